@@ -1,0 +1,1 @@
+"""The Landmark service: HTTP, jobs and storage around `core`."""

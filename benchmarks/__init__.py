@@ -1,0 +1,1 @@
+"""Peers, baselines and experiments. The product never imports them."""

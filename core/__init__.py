@@ -1,0 +1,1 @@
+"""The mathematics of landmark selection, on arrays."""

@@ -1,0 +1,67 @@
+"""A data set in memory: input columns as the user sees them, and a matrix of outputs."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+from core.arrays import Array, Matrix
+
+Task = Literal["classification", "regression"]
+Kind = Literal["number", "boolean", "date", "category", "text"]
+STRING_KINDS: tuple[Kind, ...] = ("category", "text")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind = "number"
+    # How the file spelled this column's values (decimal mark, date order), so that rows to
+    # predict can be spelled alike.
+    spelling: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Input columns before any encoding.
+
+    `numbers` has one column for each number, boolean (0/1) and date (seconds since 1970), in the
+    order of `columns`, with NaN for a missing value. It is a CSR array if the file was sparse.
+    `strings` has one object array for each category and text column, with None for a missing one.
+    """
+
+    columns: tuple[Column, ...]
+    numbers: Matrix
+    strings: dict[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of_numbers(cls, X: Matrix, names: list[str] | None = None) -> Self:
+        names = names if names is not None else [f"x{j}" for j in range(X.shape[1])]
+        return cls(tuple(Column(name) for name in names), X)
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.numbers.shape[0])
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def take(self, rows: Array | slice) -> Self:
+        strings = {name: values[rows] for name, values in self.strings.items()}
+        return replace(self, numbers=self.numbers[rows], strings=strings)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Rows of inputs and outputs.
+
+    `Y` is n×k, dense or CSR, with NaN for an unknown output; labels are 0 and 1. With `lags` = N,
+    rows are in time order and `features` holds the N rows of outputs before each, oldest first.
+    `ignored` names the file's columns that are neither features nor outputs.
+    """
+
+    features: Table
+    Y: Matrix
+    output_names: list[str]
+    task: Task
+    lags: int = 0
+    ignored: tuple[str, ...] = ()
