@@ -1,0 +1,118 @@
+"""The mean and covariance of the outputs, from dense, sparse or partly unknown Y."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from core.arrays import Array, Matrix, dense, stored
+from core.errors import InputError
+from core.selection.gram import DenseGram, FactoredGram, Gram, blocks
+from core.selection.missing import completed_covariance
+
+# Up to this many outputs, G is held whole (32 MB).
+MAX_DENSE_OUTPUTS = 2048
+# Beyond this, squares of covariances overflow.
+MAX_MAGNITUDE = 1e100
+# How many dense multiplications cost as much as one in a sparse product.
+SPARSE_COST = 200
+
+
+class Covariance:
+    """G = YcᵀYc/n for an n×k matrix Y, dense or sparse, with NaN for an unknown value.
+
+    G is always positive semi-definite, and the row of a constant output is exactly zero.
+    """
+
+    def __init__(self, Y: Matrix) -> None:
+        Y = _checked(Y)
+        self.n_rows: int = Y.shape[0]
+        self.gram: Gram
+        self.mean, self.gram = _of_sparse(Y) if sparse.issparse(Y) else _of_dense(Y)
+        self.diagonal: Array = self.gram.diagonal
+
+    def rows(self, indices: ArrayLike) -> Array:
+        return self.gram.rows(np.asarray(indices, dtype=np.intp))
+
+
+def _checked(Y: Matrix) -> Matrix:
+    try:
+        if sparse.issparse(Y):
+            Y = sparse.csr_array(Y, dtype=np.float64, copy=True)
+            Y.sum_duplicates()
+        else:
+            Y = np.asarray(Y)
+            Y = Y if Y.dtype.kind in "biuf" else Y.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Y is not a matrix of numbers ({error}).") from error
+    if Y.ndim != 2 or 0 in Y.shape:
+        raise InputError(f"Y has shape {Y.shape}; give rows × outputs, at least one of each.")
+    values = stored(Y)
+    if values.size and values.dtype.kind == "f":
+        extremes = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        for value in map(float, extremes):
+            if abs(value) > MAX_MAGNITUDE:
+                row, column = (int(axis[0]) for axis in (value == Y).nonzero())
+                raise InputError(
+                    f"Y holds {value} in row {row}, output {column}; "
+                    f"use values within ±{MAX_MAGNITUDE:g}, or NaN for an unknown one."
+                )
+    return Y
+
+
+def _of_dense(Y: Array) -> tuple[Array, Gram]:
+    n, k = Y.shape
+    known = np.zeros(k)
+    total = np.zeros(k)
+    for block in blocks(n, k):
+        present = ~np.isnan(Y[block])
+        known += present.sum(axis=0)
+        total += Y[block].sum(axis=0, dtype=np.float64, where=present)
+    low, high = np.fmin.reduce(Y, axis=0), np.fmax.reduce(Y, axis=0)
+    # A sum of equal values is rounded, and would leave a constant output some variance.
+    mean = np.where(low == high, low, total / np.maximum(known, 1))
+    if k > max(n, MAX_DENSE_OUTPUTS) or (k > MAX_DENSE_OUTPUTS and (known < n).any()):
+        Z = np.nan_to_num(Y - mean, copy=False)
+        Z /= np.sqrt(np.maximum(known, 1))
+        return mean, FactoredGram(Z, np.zeros(k))
+    return _whole(Y, mean, complete=bool((known == n).all()))
+
+
+def _of_sparse(Y: Matrix) -> tuple[Array, Gram]:
+    """Takes ownership of Y."""
+    n, k = Y.shape
+    column, unknown = Y.indices, np.isnan(Y.data)
+    known = n - np.bincount(column[unknown], minlength=k)
+    mean = np.bincount(column, np.where(unknown, 0.0, Y.data), k) / np.maximum(known, 1)
+    full = np.bincount(column, minlength=k) == n
+    if full.any():
+        low, high = np.full(k, np.inf), np.full(k, -np.inf)
+        np.fmin.at(low, column, Y.data)
+        np.fmax.at(high, column, Y.data)
+        mean = np.where(full & (low == high), low, mean)
+    pairs = (np.diff(Y.indptr).astype(float) ** 2).sum()
+    if k <= MAX_DENSE_OUTPUTS and (unknown.any() or SPARSE_COST * pairs > n * k * k):
+        return _whole(Y, mean, complete=not unknown.any())
+
+    # An unknown value counts as the mean, and its column is stretched back to its variance.
+    Y.data[unknown] = mean[column[unknown]]
+    # Only a column without zeros can have a mean so large that the rank-one term would cancel
+    # its variance, and such a column can be centred in place.
+    offset = np.where(full, mean, 0.0)
+    root = np.sqrt(np.maximum(known, 1))
+    Y.data = (Y.data - offset[column]) / root[column]
+    c = (mean - offset) * np.sqrt(n) / root
+    if k > MAX_DENSE_OUTPUTS:
+        return mean, FactoredGram(Y, c)
+    return mean, DenseGram(dense(Y.T @ Y) - np.outer(c, c))
+
+
+def _whole(Y: Matrix, mean: Array, complete: bool) -> tuple[Array, Gram]:
+    if not complete:
+        mean, G = completed_covariance(Y, mean)
+        return mean, DenseGram(G)
+    n, k = Y.shape
+    G = np.zeros((k, k))
+    for block in blocks(n, k):
+        centred = dense(Y[block]) - mean
+        G += centred.T @ centred
+    return mean, DenseGram(G / n)

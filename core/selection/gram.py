@@ -1,0 +1,113 @@
+"""The k×k matrix G through which Y enters the objective: held whole, or as a factor."""
+
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from core.arrays import Array, Matrix, dense
+
+# The most cells that a temporary block may have.
+BLOCK_CELLS = 1 << 22
+
+
+def blocks(length: int, width: int) -> list[slice]:
+    """Split `length` rows of `width` cells into blocks of bounded size."""
+    step = max(1, BLOCK_CELLS // max(1, width))
+    return [slice(start, start + step) for start in range(0, length, step)]
+
+
+def row_dots(A: Array, B: Array) -> Array:
+    return np.vecdot(A, B)
+
+
+def stable_cholesky(M: Array) -> Array:
+    """The Cholesky factor of a semi-definite M, after the least lift of its diagonal that works."""
+    diagonal = np.diag(np.diag(M))
+    for lift in (1e-13, 1e-11, 1e-9, 1e-7):
+        try:
+            return np.linalg.cholesky(M + lift * diagonal)
+        except np.linalg.LinAlgError:
+            continue
+    return np.linalg.cholesky(M + 1e-5 * diagonal)
+
+
+def invert_lower(L: Array) -> Array:
+    # scipy's triangular routines run on a second BLAS, whose threads fight with numpy's.
+    half = len(L) // 2
+    if half < 32:
+        return np.linalg.inv(L)
+    inverse = np.zeros_like(L)
+    top = inverse[:half, :half] = invert_lower(L[:half, :half])
+    bottom = inverse[half:, half:] = invert_lower(L[half:, half:])
+    inverse[half:, :half] = -bottom @ (L[half:, :half] @ top)
+    return inverse
+
+
+class DenseGram:
+    def __init__(self, G: Array) -> None:
+        self._G = G
+        self.diagonal = np.diag(G).copy()
+
+    def rows(self, indices: Array, dtype: DTypeLike = np.float64) -> Array:
+        return (self._single if dtype == np.float32 else self._G)[indices]
+
+    def times(self, V: Array) -> Array:
+        """V·G, for V with k columns."""
+        return V @ self._G
+
+    def scaled(self, scale: Array) -> "DenseGram":
+        """G of the outputs multiplied by `scale`."""
+        return DenseGram(self._G * scale[:, None] * scale)
+
+    @cached_property
+    def squared_row_norms(self) -> Array:
+        return row_dots(self._G, self._G)
+
+    @cached_property
+    def _single(self) -> Array:
+        return self._G.astype(np.float32)
+
+
+class FactoredGram:
+    """G = ZᵀZ − ccᵀ, never formed. The rank-one term centres Z and leaves it sparse."""
+
+    def __init__(self, Z: Matrix, c: Array) -> None:
+        self._Z, self._c = Z, c
+        self._Zt = Z.T.tocsr() if sparse.issparse(Z) else Z.T
+        self.diagonal = np.maximum((Z * Z).sum(axis=0) - c * c, 0.0)
+
+    def rows(self, indices: Array, dtype: DTypeLike = np.float64) -> Array:
+        rows = np.empty((len(indices), len(self._c)), dtype)
+        for block in blocks(*rows.shape):
+            chosen = indices[block]
+            rows[block] = dense(self._Zt[chosen] @ self._Z) - np.outer(self._c[chosen], self._c)
+        return rows
+
+    def times(self, V: Array) -> Array:
+        product = np.empty(V.shape)
+        for block in blocks(len(V), max(self._Z.shape)):
+            product[block] = (self._Zt @ (self._Z @ V[block].T)).T
+            product[block] -= np.outer(V[block] @ self._c, self._c)
+        return product
+
+    def scaled(self, scale: Array) -> "FactoredGram":
+        Z = self._Z * scale
+        return FactoredGram(Z.tocsr() if sparse.issparse(Z) else Z, self._c * scale)
+
+    @cached_property
+    def squared_row_norms(self) -> Array:
+        Z, Zt, c = self._Z, self._Zt, self._c
+        norms = np.empty(len(c))
+        if sparse.issparse(Z):
+            for block in blocks(len(c), len(c)):
+                product = Zt[block] @ Z
+                norms[block] = (product * product).sum(axis=1)
+        else:
+            norms[:] = row_dots(Zt @ (Z @ Zt), Zt)
+        return np.maximum(norms - 2 * c * (Zt @ (Z @ c)) + c * c * (c @ c), 0.0)
+
+
+Gram: TypeAlias = DenseGram | FactoredGram
