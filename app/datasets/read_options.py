@@ -1,0 +1,110 @@
+"""What an upload can say about its file, and how large a file may be."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from core.errors import InputError
+from core.features.spelling import quote
+
+
+class TooLarge(InputError):
+    """The data is past a limit."""
+
+
+class OutputsNotNamed(InputError):
+    """Neither the upload nor the file says which columns are the outputs."""
+
+    def __init__(self, message: str, columns: list[str], likely: list[str]) -> None:
+        super().__init__(message)
+        self.columns, self.likely = columns, likely
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.columns, self.likely)
+
+
+def _option(help: str) -> Any:
+    return field(default=None, metadata={"help": help})
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    targets: str | None = _option(
+        "The output columns: names or globs separated by commas (TAG_*), last:N or first:N."
+    )
+    labels_file: Path | None = _option("Instead of targets: a Mulan XML file that names them.")
+    y_file: Path | None = _option("Instead of targets: a second table of outputs, row for row.")
+    tags: str | None = _option("Instead of targets: one column that lists each row's tags.")
+    ignore: str | None = _option("Columns to leave out, written like targets.")
+    lags: int | None = _option(
+        "For rows in time order: predict every column from this many rows before."
+    )
+    format: str | None = _option(
+        "csv, tsv, xlsx, parquet, json, jsonl, arff, xmc, libsvm or npz. Detected if unset."
+    )
+    encoding: str | None = _option("The text encoding, such as cp1252. Detected if unset.")
+    delimiter: str | None = _option("The character between fields, or 'tab'. Detected if unset.")
+    sheet: str | None = _option("The workbook's sheet, by name or by number from 1.")
+    types: str | None = _option(
+        "Column types to override, as in zip:category,note*:text. "
+        "The types are number, boolean, category, date and text."
+    )
+    header: bool | None = _option("Whether the first row names the columns. Detected if unset.")
+    skip_rows: int | None = _option("How many lines stand above the table. Detected if unset.")
+    decimal: str | None = _option("The decimal mark, '.' or ','. Detected if unset.")
+    date_order: str | None = _option("'dmy' or 'mdy', for dates such as 03/04/2024.")
+    first_index: int | None = _option(
+        "0 or 1: where XMC and LIBSVM text counts features from. Detected if unset."
+    )
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            # A form sends the fields that were left blank.
+            if value == "":
+                object.__setattr__(self, name, None)
+        choices = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "first_index": (0, 1)}
+        for name, allowed in choices.items():
+            if (value := getattr(self, name)) not in (*allowed, None):
+                raise InputError(f"{name} is {quote(value)}; use {allowed[0]!r} or {allowed[1]!r}.")
+        for name, least in (("lags", 1), ("skip_rows", 0)):
+            if (value := getattr(self, name)) is not None and not least <= value < 2**31:
+                raise InputError(f"{name} is {quote(value)}; use a whole number from {least}.")
+        ways = [way for way in ("targets", "labels_file", "y_file", "tags") if getattr(self, way)]
+        if self.lags and ways not in ([], ["targets"]):
+            ways.append("lags")
+        if len(ways) > 1:
+            raise InputError(f"{' and '.join(ways)} each name the outputs; give only one of them.")
+
+
+@dataclass(frozen=True)
+class ReadLimits:
+    """`max_cells` counts rows × columns of a dense table, and the stored values of a sparse one."""
+
+    max_unpacked_bytes: int = 4 * 2**30
+    max_cells: int = 200_000_000
+    max_columns: int = 2_000_000
+
+    def check_bytes(self, size: int) -> None:
+        if size > self.max_unpacked_bytes:
+            raise TooLarge(
+                f"The file unpacks to more than the limit of {self.max_unpacked_bytes:,} bytes; "
+                "upload less, or raise LANDMARK_MAX_UNPACKED_BYTES."
+            )
+
+    def check_columns(self, columns: int, place: str = "The data") -> None:
+        if columns > self.max_columns:
+            raise TooLarge(
+                f"{place} calls for {columns:,} columns, past the limit of {self.max_columns:,}; "
+                "use fewer columns, numbered without gaps."
+            )
+
+    def check_cells(self, cells: int, place: str = "The data") -> None:
+        if cells > self.max_cells:
+            raise TooLarge(
+                f"{place} calls for {cells:,} cells or more, past the limit of {self.max_cells:,}; "
+                "upload fewer rows or columns, use a sparse format, or raise LANDMARK_MAX_CELLS."
+            )
+
+    def check_shape(self, rows: int, columns: int, place: str = "The data") -> None:
+        self.check_columns(columns, place)
+        self.check_cells(rows * max(columns, 1), f"{place} ({rows:,} rows × {columns:,} columns)")

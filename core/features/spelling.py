@@ -1,0 +1,142 @@
+"""How people spell names, numbers, booleans and missing values.
+
+Files and rows to predict are read by these same rules, so they cannot disagree.
+"""
+
+import math
+import re
+import unicodedata
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from core.errors import InputError
+
+# Models compute in float32, where anything larger is infinite.
+LARGEST = float(np.finfo(np.float32).max)
+
+MISSING = frozenset(
+    {"", "?", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "\\n"}
+    | {"null", "none", "nil", "missing", "(blank)", "#n/a", "#na", "#nv", "#null!"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
+)
+TRUE = ("true", "yes", "y", "t", "on", "ja", "oui", "sí", "si", "wahr", "vrai", "verdadero")
+FALSE = ("false", "no", "n", "f", "off", "nein", "non", "falsch", "faux", "falso")
+BOOLEANS = dict.fromkeys(TRUE, 1.0) | dict.fromkeys(FALSE, 0.0)
+
+# One mark before exactly three digits: 1,234 is a thousand to some and about one to others.
+AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+
+_INVISIBLE = dict.fromkeys([0x00, 0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_CURRENCY = "$€£¥₹₩₽₺₪"
+_AFFIXES = re.compile(
+    rf"([+-]?)(?:([A-Z]{{0,2}}[{_CURRENCY}]|(?:USD|EUR|GBP|CHF)(?= )) ?)?"
+    r"([+-]?[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][+-]?\d+)?)"
+    rf" ?([%‰°{_CURRENCY}]|°?[^\W\d_]{{1,8}}(?:/[^\W\d_]{{1,3}})?[23]?)?"
+)
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    groups = rf"[1-9]\d{{0,2}}(?:[{thousands}' ]\d{{3}})+|[1-9]\d?(?:{thousands}\d\d)+,\d{{3}}"
+    if decimal == ",":
+        groups = groups.partition("|")[0]
+    mark = re.escape(decimal)
+    return re.compile(rf"[+-]?(?:(?:{groups}|\d+)(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?")
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_PLAIN = {
+    ".": str.maketrans("", "", ",' "),
+    ",": str.maketrans(",", ".", ".' "),
+}
+_LONGEST_NUMBER = 400
+
+
+def tidy(text: str) -> str:
+    """The text without invisible characters, odd spaces or decomposed accents."""
+    if not text.isascii() or "\0" in text:
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
+
+
+def fold(text: str) -> str:
+    """What two spellings of one name or word have in common."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+    return tidy(text).casefold()
+
+
+def quote(value: Any) -> str:
+    """A user's value, short enough for a message."""
+    if isinstance(value, int) and abs(value) > 10**60:
+        return "a number of over 60 digits"
+    shown = repr(value.item() if isinstance(value, np.generic) else value)
+    return shown if len(shown) <= 60 else shown[:57] + "..."
+
+
+def split_unit(text: str) -> tuple[str, str] | None:
+    """The digits and the unit of '$1,200' or '3.5 kg'. None if the text is no quantity."""
+    if len(text) > _LONGEST_NUMBER:
+        return None
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+    text = tidy(text)
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    match = _AFFIXES.fullmatch(text)
+    if not match:
+        return None
+    sign, before, digits, after = match.groups("")
+    return sign + digits, before + after
+
+
+def decimal_marks(digits: str) -> str:
+    """The decimal marks under which `digits` is a number: '.', ',', both or neither."""
+    return "".join(mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(digits))
+
+
+def parse_number(text: str, decimal: str = ".", unit: str = "") -> float | None:
+    """The number that `text` spells, or None. `decimal` settles only what has two readings."""
+    digits, found = split_unit(text) or ("", "")
+    marks = decimal_marks(digits)
+    if not marks or found not in ("", unit):
+        return None
+    return float(digits.translate(_PLAIN[decimal if decimal in marks else marks]))
+
+
+def spell_number(value: float) -> str:
+    """The number in a spelling that reads the same under either decimal mark."""
+    if value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    text = repr(value)
+    return text + "0" if AMBIGUOUS.fullmatch(text) else text
+
+
+def category_key(text: str) -> str:
+    """One key for 'Red', ' red' and 'RED.', for '7', '07' and '7.0', and for 'yes' and 'true'."""
+    key = fold(text)
+    key = key.removesuffix(".") or key
+    if key in ("true", "yes", "false", "no"):
+        return "true" if BOOLEANS[key] else "false"
+    # Longer runs of digits are codes that a float would round together.
+    if key[-1:].isdigit() and len(key) <= 15 and (number := parse_number(key)) is not None:
+        return spell_number(number)
+    return key
+
+
+def parse_output(value: Any) -> float:
+    """An output's value as a number: 0 or 1 for a boolean, NaN for an unknown one."""
+    if value is None:
+        return math.nan
+    number: Any = None
+    if isinstance(value, str):
+        word = fold(value)
+        if word in MISSING:
+            return math.nan
+        number = BOOLEANS.get(word, parse_number(value))
+    elif isinstance(value, Real | np.bool_):
+        number = value
+    if number is None or not abs(number) <= LARGEST:
+        raise InputError(f"{quote(value)} is not a finite number, a boolean or null.")
+    return float(number)
