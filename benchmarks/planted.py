@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Array
 
 PARENTS = 3
-LANDMARK_NOISE = 0.17
+LANDMARK_NOISE = 0.18
 OUTPUT_NOISE = 0.34
 POSITIVE_SHARE = 0.2
 

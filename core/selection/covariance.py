@@ -108,8 +108,7 @@ def _of_sparse(Y: Matrix) -> tuple[Array, Gram]:
 
 def _whole(Y: Matrix, mean: Array, complete: bool) -> tuple[Array, Gram]:
     if not complete:
-        mean, G = completed_covariance(Y, mean)
-        return mean, DenseGram(G)
+        return mean, DenseGram(completed_covariance(Y, mean))
     n, k = Y.shape
     G = np.zeros((k, k))
     for block in blocks(n, k):

@@ -1,24 +1,73 @@
-"""The covariance of outputs some of whose values are unknown."""
+"""The covariance of outputs some of whose values are unknown.
+
+Estimating each pair from the rows where both are known is unbiased, but its errors are as large
+as the noise that tells a landmark from the outputs it feeds. So the unknown cells are filled from
+the leading principal components, and only what those leave over is estimated pair by pair.
+"""
 
 import numpy as np
 
 from core.arrays import Array, Matrix, dense
 from core.selection.gram import blocks
 
+ROUNDS = 3
+FILL_STEPS = 6
+MAX_COMPONENTS = 256
+# With this many rows for each output, the first components are already as good as any.
+AMPLE_ROWS = 10
 
-def completed_covariance(Y: Matrix, mean: Array) -> tuple[Array, Array]:
+
+def completed_covariance(Y: Matrix, mean: Array) -> Array:
+    """A positive semi-definite k×k estimate whose diagonal is the variance of the known values."""
     n, k = Y.shape
-    products, counts = np.zeros((k, k)), np.zeros((k, k))
+    products, together = np.zeros((k, k)), np.zeros((k, k))
     for block in blocks(n, k):
-        centred = dense(Y[block]) - mean
-        known = (~np.isnan(centred)).astype(np.float32)
-        np.nan_to_num(centred, copy=False)
-        products += centred.T @ centred
-        counts += known.T @ known
-    G = products / np.maximum(counts, 1)
-    spread = np.sqrt(np.diag(G))
+        Z = dense(Y[block]) - mean
+        unknown = np.isnan(Z)
+        Z[unknown] = 0
+        known = (~unknown).astype(np.float32)
+        products += Z.T @ Z
+        together += known.T @ known
+    counts = np.maximum(np.diag(together), 1)
+    spread = np.sqrt(np.diag(products) / counts)
     unit = np.where(spread > 0, spread, 1)
-    values, vectors = np.linalg.eigh(G / unit / unit[:, None])
-    F = vectors * np.sqrt(np.maximum(values, 0))
-    F *= (spread / np.maximum(np.linalg.norm(F, axis=1), 1e-12))[:, None]
-    return mean, F @ F.T
+    # A pair seldom known together would otherwise magnify the few products it has.
+    together = np.maximum(together, np.outer(counts, counts) / n)
+
+    values, vectors = np.linalg.eigh(products / unit / unit[:, None] / together)
+    for _ in range(1 if n >= AMPLE_ROWS * k else ROUNDS):
+        components = _components(values, vectors, n)
+        C = np.zeros((k, k))
+        inflation = 1 / together - 1 / n
+        for block in blocks(n, k):
+            filled, rest = _fill((dense(Y[block]) - mean) / unit, components)
+            C += (filled.T @ filled) / n + (rest.T @ rest) * inflation
+        values, vectors = np.linalg.eigh(C)
+
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    root *= (spread / np.maximum(np.linalg.norm(root, axis=1), 1e-12))[:, None]
+    return root @ root.T
+
+
+def _components(values: Array, vectors: Array, n: int) -> Array:
+    """F such that z·F·Fᵀ is a row's signal, each component shrunk by its share of noise."""
+    k = len(values)
+    # Negative eigenvalues are pure estimation error, and show how far such error reaches.
+    strong = np.count_nonzero(values > max(1, -values[0]))
+    rank = min(strong, k // 2, n // 4, MAX_COMPONENTS)
+    noise = max(float(values[: k - rank].mean()), 0)
+    return vectors[:, k - rank :] * np.sqrt(1 - noise / values[k - rank :])
+
+
+def _fill(Z: Array, components: Array) -> tuple[Array, Array]:
+    """Z with its NaNs filled, and what the components leave of its known cells."""
+    unknown = np.isnan(Z)
+    Z[unknown] = 0
+    F, hidden = components.astype(np.float32), unknown.astype(np.float32)
+    observed = Z.astype(np.float32) @ F
+    signal = observed @ F.T
+    for _ in range(FILL_STEPS):
+        signal *= hidden
+        signal = (observed + signal @ F) @ F.T
+    Z += signal * hidden
+    return Z, Z - signal
