@@ -1,0 +1,35 @@
+// Numbers, times and metrics as people read them.
+
+const METRICS = {
+  f1: "F1",
+  micro_f1: "Micro F1",
+  macro_f1: "Macro F1",
+  hamming_loss: "Hamming loss",
+  p_at_1: "Precision at 1",
+  p_at_3: "Precision at 3",
+  p_at_5: "Precision at 5",
+  mse: "Mean squared error",
+  relative_mse: "Relative MSE",
+  mae: "Mean absolute error",
+  r2: "R²",
+};
+const LOSSES = ["hamming_loss", "mse", "relative_mse", "mae"];
+
+export const metricName = (key) => METRICS[key] ?? key;
+export const isLoss = (key) => LOSSES.includes(key);
+export const taskName = (task) => (task === "classification" ? "labels" : "numbers");
+
+export const whole = (number) => number.toLocaleString("en");
+export const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export function figure(value, digits = 3) {
+  if (value == null) return "–";
+  const size = Math.abs(value);
+  if (size === 0) return "0";
+  if (size < 1e-4 || size >= 1e9) return value.toExponential(1);
+  return size >= 10 ** (digits - 1) ? whole(Math.round(value)) : value.toPrecision(digits);
+}
+
+export const when = (timestamp) =>
+  new Date(timestamp).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });

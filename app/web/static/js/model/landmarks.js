@@ -1,0 +1,94 @@
+// The ranked landmarks beside a picture of what they feed. The picture holds a few dozen names at
+// a time, so it reads the same at ten outputs and at ten thousand.
+
+import { get, path } from "../api.js";
+import { fill, h } from "../dom.js";
+import { count, whole } from "../format.js";
+import { button, card, errorNotice, suggestions } from "../widgets.js";
+import { flow } from "./flow.js";
+import { ranking } from "./ranking.js";
+
+export const LINKS_OF_ONE = 16;
+const LANDMARKS_AT_ONCE = 6;
+const LINKS_EACH = 4;
+
+const linksOf = (landmark, limit) =>
+  landmark.outputs
+    .filter(({ name }) => name !== landmark.name)
+    .slice(0, limit)
+    .map(({ name, coefficient }) => ({ from: landmark.name, to: name, coefficient }));
+
+export function landmarksCard(model, landmarks, feeds) {
+  const title = h("h3", { tabindex: -1 });
+  const picture = h("div.stack");
+  const ranked = ranking(landmarks, showLandmark);
+  const steps = h("div.row");
+  let first = 0;
+  let turn = 0;
+
+  // A redraw removes the button that was pressed, so the keyboard is given a place nearby.
+  const keepingFocus = (show) => async (value) => {
+    await show(value);
+    title.focus({ preventScroll: true });
+  };
+  const clicks = { onLandmark: keepingFocus(showLandmark), onOutput: keepingFocus(showOutput) };
+  const step = (text, to) => button(text, () => keepingFocus(showGroup)(to), ".quiet");
+
+  function draw(text, links, marked, ...buttons) {
+    turn += 1;
+    title.textContent = text;
+    ranked.mark(marked);
+    fill(steps, buttons.length ? buttons : step("Back to the overview", first));
+    fill(picture, links.length
+      ? flow(links, clicks)
+      : h("p.notice", "There is nothing to draw: no landmark here passes anything to another output."));
+  }
+
+  function showGroup(start) {
+    first = start;
+    const group = feeds.slice(start, start + LANDMARKS_AT_ONCE);
+    const end = start + group.length;
+    draw(`Landmarks ${start + 1} to ${end} of ${whole(feeds.length)}, and what each feeds most`,
+      group.flatMap((landmark) => linksOf(landmark, LINKS_EACH)), null,
+      start > 0 && step("Previous", start - LANDMARKS_AT_ONCE),
+      end < feeds.length && step("Next", end));
+  }
+
+  function showLandmark(name) {
+    const landmark = feeds.find((it) => it.name === name);
+    draw(`What ${name} feeds most`, linksOf(landmark, LINKS_OF_ONE), name);
+  }
+
+  async function showOutput(name) {
+    const asked = ++turn;
+    const reply = await get(
+      path`models/${model.name}/explain?version=${model.version}&output=${name}`,
+    ).catch((error) => error);
+    if (asked !== turn) return;
+    if (reply instanceof Error) return fill(picture, errorNotice(reply.message));
+    const links = reply.landmarks
+      .slice(0, LINKS_OF_ONE)
+      .map(({ name: from, coefficient }) => ({ from, to: name, coefficient }));
+    draw(`What feeds ${name} most`, links, name);
+  }
+
+  const names = suggestions(model.output_names);
+  const search = h("input", {
+    type: "search",
+    list: names.id,
+    placeholder: "Find an output",
+    "aria-label": "Find an output",
+    onchange: () => search.value && showOutput(search.value),
+  });
+  showGroup(0);
+
+  const others = model.output_names.length - landmarks.length;
+  const lead = others
+    ? `The other ${count(others, "output")} follow from these ${whole(landmarks.length)}.`
+    : "Every output is a landmark in this model.";
+  return card("Landmarks", `${lead} Choose a name to see its links.`,
+    h("div.split.aside",
+      h("div.stack", search, names, ranked.element),
+      h("div.stack", h("div.row.apart", title, steps), picture,
+        h("p.hint", "A thicker line is a larger coefficient; a dashed line is a negative one."))));
+}

@@ -1,0 +1,97 @@
+// The pieces that views are built from.
+
+import { fill, h, uniqueId } from "./dom.js";
+
+export const heading = (title, ...beside) => h("header.row.apart", h("h1", title), beside);
+
+export const card = (title, lead, ...content) =>
+  h("section.card", { "aria-label": title },
+    h("header", h("h2", title), lead && h("p.muted", lead)), content);
+
+export const empty = (title, text, ...actions) =>
+  h("section.card.empty", h("h2", title), h("p.muted", text), actions);
+
+export const errorNotice = (message) => h("p.notice.error", { role: "alert" }, message);
+export const badge = (word) => h(`span.badge.${word}`, word);
+export const clipped = (text) => h("bdi.clip", { title: text }, text);
+export const button = (text, onclick, classes = "") =>
+  h(`button${classes}`, { type: "button", onclick }, text);
+
+export const bar = (fraction) =>
+  h("span.bar", h("span", { style: { width: `${100 * Math.min(Math.max(fraction, 0), 1)}%` } }));
+
+export const facts = (pairs, classes = "") =>
+  h(`dl.facts${classes}`,
+    pairs.filter(Boolean).map(([term, value]) => h("div", h("dt", term), h("dd", value))));
+
+export const disclosure = (summary, ...content) =>
+  h("details", h("summary", summary), h("div.stack", content));
+
+/** Each column is [title, item => content, classes]. */
+export function table(columns, items, classes = "") {
+  const row = (item) => h("tr", columns.map(([, cell, kind = ""]) => h(`td${kind}`, cell(item))));
+  const head = columns.map(([title, , kind = ""]) => h(`th${kind}`, { scope: "col" }, title));
+  return h(`div.scroll${classes}`, h("table", h("thead", h("tr", head)), h("tbody", items.map(row))));
+}
+
+export function field(label, control, hint) {
+  control.id = uniqueId();
+  const help = hint && h("p.hint", { id: uniqueId() }, hint);
+  if (help) control.setAttribute("aria-describedby", help.id);
+  return h("div.field", h("label.clip", { for: control.id, title: label }, label), control, help);
+}
+
+/** Each option is [value, text]. */
+export const select = (options, chosen, attributes = {}) =>
+  h("select", attributes,
+    options.map(([value, text]) => h("option", { value, selected: value === chosen }, text)));
+
+/** Radio buttons; each option is [value, text]. */
+export function choices(label, options, chosen, onchange) {
+  const name = uniqueId();
+  const radio = (value) =>
+    h("input", { type: "radio", name, checked: value === chosen, onchange: () => onchange(value) });
+  return h("div.choices", { role: "radiogroup", "aria-label": label },
+    options.map(([value, text]) => h("label", radio(value), text)));
+}
+
+export function suggestions(names) {
+  return h("datalist", { id: uniqueId() }, names.map((value) => h("option", { value })));
+}
+
+/** Make an event handler that runs `work` once at a time and shows its failure in `outlet`. */
+export function action(outlet, work) {
+  let busy = false;
+  return async (event) => {
+    event.preventDefault();
+    if (busy) return;
+    const control = event.submitter ?? event.currentTarget;
+    busy = true;
+    control.setAttribute("aria-disabled", "true");
+    fill(outlet);
+    try {
+      await work();
+    } catch (error) {
+      fill(outlet, errorNotice(error.message));
+      outlet.scrollIntoView({ block: "nearest" });
+    } finally {
+      busy = false;
+      control.removeAttribute("aria-disabled");
+    }
+  };
+}
+
+/** Make an upload's progress handler, which draws into `outlet`. */
+export function uploadProgress(outlet, name) {
+  const meter = h("progress", { "aria-label": "Upload", value: 0 });
+  const stage = h("p.hint", { role: "status" }, `Uploading ${name}`);
+  fill(outlet, h("div", meter, stage));
+  return (fraction) => {
+    meter.value = fraction;
+    if (fraction < 1) return;
+    meter.removeAttribute("value");
+    stage.textContent = `Reading ${name}`;
+  };
+}
+
+export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, seconds * 1000));
