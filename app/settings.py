@@ -37,11 +37,11 @@ class Settings(BaseSettings):
     allowed_hosts: CommaList = Field([], description="Host names a keyless service answers to.")
 
     max_upload_bytes: int = Field(4 * GIB, gt=0, description="The size of one upload.")
-    max_unpacked_bytes: int = Field(16 * GIB, gt=0, description="An upload's size, unpacked.")
-    max_cells: int = Field(10**9, gt=0, description="The values that one data set holds.")
-    max_json_bytes: int = Field(256 * MIB, gt=0, description="The size of a JSON body.")
+    max_unpacked_bytes: int = Field(4 * GIB, gt=0, description="An upload's size, unpacked.")
+    max_cells: int = Field(200_000_000, gt=0, description="The values that one data set holds.")
+    max_json_bytes: int = Field(64 * MIB, gt=0, description="The size of a JSON body.")
     max_json_depth: int = Field(32, gt=0, description="The nesting of a JSON body.")
-    max_reply_cells: int = Field(50_000_000, gt=0, description="Rows × outputs in one reply.")
+    max_reply_cells: int = Field(25_000_000, gt=0, description="Rows × outputs in one reply.")
     max_queued_jobs: int = Field(1000, gt=0, description="Jobs that wait to run.")
     job_seconds: float = Field(24 * 3600, gt=0, description="How long one job may train.")
     job_memory_bytes: int | None = Field(
@@ -51,7 +51,7 @@ class Settings(BaseSettings):
     job_attempts: int = Field(
         3, gt=0, description="How often a job's training process may be killed before it fails."
     )
-    worker_jobs: int = Field(1, gt=0, description="Jobs that one worker runs at once.")
+    job_niceness: int = Field(10, ge=0, le=19, description="How far training yields to serving.")
     worker_timeout_seconds: float = Field(
         30, gt=0, description="The silence after which another worker takes over a worker's job."
     )

@@ -1,0 +1,85 @@
+"""A worker's hold on a job.
+
+Claiming a job raises its count of attempts, and every later write names that count. So once a job
+is cancelled or taken over, whoever held it before can change nothing, and publishes no version.
+"""
+
+from typing import Any, Self
+
+import sqlalchemy as sa
+
+from app.database import Database
+from app.jobs.records import as_job
+from app.jobs.schemas import UNFINISHED, Job
+from app.tables import jobs
+
+
+class Lost(Exception):
+    """The job was cancelled, or another worker has taken it."""
+
+
+class Claim:
+    def __init__(self, database: Database, row: Any) -> None:
+        self._database = database
+        self.job: Job = as_job(row)
+        self.crashes: int = row.crashes
+        self.interruptions: int = row.interruptions
+        self._held = sa.and_(
+            jobs.c.id == row.id, jobs.c.state == "running", jobs.c.attempts == row.attempts
+        )
+
+    @classmethod
+    def take(cls, database: Database, job_id: str, *, again: bool = False) -> Self | None:
+        """Start an attempt, or give None if the job has ended.
+
+        A job that is found running has lost its worker, unless the same worker tries `again`.
+        """
+        lost_worker = 0 if again else sa.case((jobs.c.state == "running", 1), else_=0)
+        start = (
+            jobs.update()
+            .where(jobs.c.id == job_id, jobs.c.state.in_(UNFINISHED))
+            .values(
+                state="running",
+                stage="starting",
+                fraction=0.0,
+                attempts=jobs.c.attempts + 1,
+                interruptions=jobs.c.interruptions + lost_worker,
+                started_at=sa.func.coalesce(jobs.c.started_at, database.now),
+            )
+        )
+        with database.write() as connection:
+            row = connection.execute(start.returning(jobs)).first()
+        return cls(database, row) if row else None
+
+    def check(self) -> None:
+        if self._database.row(sa.select(jobs.c.id).where(self._held)) is None:
+            raise Lost
+
+    def report(self, stage: str, fraction: float) -> None:
+        self._update(stage=stage, fraction=fraction)
+
+    def count_crash(self) -> None:
+        self._update(crashes=self.crashes + 1)
+
+    def release(self) -> None:
+        self._update(state="queued", stage="queued", fraction=0.0)
+
+    def fail(self, reason: str) -> None:
+        reason = reason.encode(errors="backslashreplace").decode()
+        self._update(state="failed", stage="failed", error=reason, finished_at=self._database.now)
+
+    def succeed(self, connection: sa.Connection, version: int) -> None:
+        """End the job in the transaction that adds its version."""
+        ended = jobs.update().values(
+            state="succeeded",
+            stage="done",
+            fraction=1.0,
+            version=version,
+            finished_at=self._database.now,
+        )
+        if not connection.execute(ended.where(self._held)).rowcount:
+            raise Lost
+
+    def _update(self, **values: Any) -> None:
+        if not self._database.execute(jobs.update().where(self._held).values(**values)):
+            raise Lost
