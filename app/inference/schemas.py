@@ -1,0 +1,135 @@
+"""The protocol's bodies. A tensor's data is checked as an array, not element by element."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation
+
+from app.predict.schemas import DEMO_ROW
+
+Datatype = Literal[
+    "BOOL", "UINT8", "UINT16", "UINT32", "UINT64", "INT8", "INT16", "INT32", "INT64",
+    "FP16", "FP32", "FP64", "BYTES",
+]  # fmt: skip
+Parameters = dict[str, Any]
+
+
+def _example(value: Any, **config: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [value]}, **config)
+
+
+class InputTensor(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    name: str = Field(description="Any name for the features, or `known` for measured outputs.")
+    shape: list[Annotated[int, Field(ge=0, lt=2**31)]] = Field(
+        min_length=1, max_length=2, description="Rows and columns, or the columns of one row."
+    )
+    datatype: Datatype
+    parameters: Parameters | None = None
+    data: SkipValidation[list[Any] | None] = Field(
+        None, description="Row by row, flat or nested. Left out if the data is binary."
+    )
+
+
+class RequestedOutput(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    name: Literal["predictions", "scores"]
+    parameters: Parameters | None = None
+
+
+class InferenceRequest(BaseModel):
+    model_config = _example(
+        {"inputs": [{"name": "input", "shape": [1, 8], "datatype": "FP64", "data": DEMO_ROW}]},
+        extra="forbid",
+        strict=True,
+    )
+
+    id: str | None = None
+    parameters: Parameters | None = None
+    inputs: list[InputTensor] = Field(min_length=1, max_length=2)
+    outputs: list[RequestedOutput] | None = Field(None, max_length=2, description="Default: all.")
+
+
+class TensorMetadata(BaseModel):
+    name: str
+    datatype: Datatype
+    shape: list[int]
+
+
+class OutputTensor(TensorMetadata):
+    parameters: Parameters = Field(default_factory=dict)
+    data: list[float] = Field(default_factory=list, description="Flat, row by row.")
+
+
+class InferenceReply(BaseModel):
+    model_config = _example(
+        {
+            "model_name": "demo",
+            "model_version": "1",
+            "outputs": [
+                {"name": "predictions", "datatype": "UINT8", "shape": [1, 3], "data": [0, 1, 0]}
+            ],
+        }
+    )
+
+    model_name: str
+    model_version: str
+    id: str = ""
+    outputs: list[OutputTensor]
+
+
+class InferenceModel(BaseModel):
+    model_config = _example(
+        {
+            "name": "demo",
+            "versions": ["1"],
+            "platform": "landmark",
+            "inputs": [{"name": "input", "datatype": "FP64", "shape": [-1, 8]}],
+            "outputs": [
+                {"name": "predictions", "datatype": "UINT8", "shape": [-1, 24]},
+                {"name": "scores", "datatype": "FP32", "shape": [-1, 24]},
+            ],
+        }
+    )
+
+    name: str
+    versions: list[str]
+    platform: str
+    inputs: list[TensorMetadata]
+    outputs: list[TensorMetadata]
+
+
+class InferenceServer(BaseModel):
+    model_config = _example(
+        {"name": "landmark", "version": "1.0.0", "extensions": ["binary_tensor_data"]}
+    )
+
+    name: str
+    version: str
+    extensions: list[str]
+
+
+class ServerLive(BaseModel):
+    model_config = _example({"live": True})
+
+    live: bool
+
+
+class ServerReady(BaseModel):
+    model_config = _example({"ready": True})
+
+    ready: bool
+
+
+class ModelReady(BaseModel):
+    model_config = _example({"name": "demo", "ready": True})
+
+    name: str
+    ready: bool
+
+
+class InferenceError(BaseModel):
+    model_config = _example({"error": "There is no model 'tags'. GET /models lists the models."})
+
+    error: str

@@ -1,0 +1,84 @@
+"""What the OpenAPI schema must say and FastAPI cannot know: the gateway's errors and keys, and
+the bodies of routes that parse for themselves."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from app.errors import MEDIA_TYPE, PROBLEM_SCHEMA, problem_responses
+from app.gateway.access import is_open
+from app.gateway.problems import protocol_status, speaks_protocol
+from app.inference.schemas import InferenceError, InferenceRequest
+from app.predict.schemas import PredictRequest
+
+DESCRIPTION = """\
+Predict thousands of outputs by learning only the few that explain the rest.
+
+Upload a file with `POST /datasets`, train with `POST /jobs`, and call `POST /predict`.
+The examples work as they are on a service started with `--demo`.
+Errors are `application/problem+json`. If the service has keys, press **Authorize**.
+"""
+
+SELF_PARSED: list[type[BaseModel]] = [PredictRequest, InferenceRequest, InferenceError]
+REFERENCE = "#/components/schemas/{model}"
+
+
+def complete_schema(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        schema = generate()
+        if "security" not in schema:
+            _complete(schema)
+        return schema
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _complete(schema: dict[str, Any]) -> None:
+    components = schema["components"]
+    _, bodies = models_json_schema(
+        [(model, "validation") for model in SELF_PARSED], ref_template=REFERENCE
+    )
+    components["schemas"] |= {**bodies["$defs"], "Problem": PROBLEM_SCHEMA}
+    for replaced in ("HTTPValidationError", "ValidationError"):
+        components["schemas"].pop(replaced, None)
+    components["securitySchemes"] = {
+        "key": {
+            "type": "http",
+            "scheme": "bearer",
+            "description": "One of LANDMARK_API_KEYS or LANDMARK_PREDICT_KEYS, if any are set.",
+        }
+    }
+    # The empty alternative: a service without keys asks for none.
+    schema["security"] = [{"key": []}, {}]
+    for path, operations in schema["paths"].items():
+        for method, operation in operations.items():
+            if is_open(method.upper(), path):
+                operation["security"] = []
+            else:
+                _add_errors(path, method, operation)
+
+
+def _add_errors(path: str, method: str, operation: dict[str, Any]) -> None:
+    statuses = {401, 403, 422, 500, 503}
+    if "{" in path:
+        statuses.add(404)
+    if "requestBody" in operation:
+        statuses |= {400, 413, 415}
+    if method != "get" and not (path == "/predict" or speaks_protocol(path)):
+        statuses.add(507)
+    responses = operation["responses"]
+    if MEDIA_TYPE not in responses.get("422", {}).get("content", {}):
+        responses.pop("422", None)
+    if speaks_protocol(path):
+        errors = problem_responses(*map(protocol_status, statuses))
+        shape = {"$ref": REFERENCE.format(model="InferenceError")}
+        for error in errors.values():
+            error["content"] = {"application/json": {"schema": shape}}
+    else:
+        errors = problem_responses(*statuses)
+    merged = {str(status): error for status, error in errors.items()} | responses
+    operation["responses"] = dict(sorted(merged.items()))

@@ -1,0 +1,1 @@
+"""Prediction: the loaded models, and the route that answers from them."""
