@@ -1,1 +1,31 @@
-"""The mathematics of landmark selection, on arrays."""
+"""The mathematics of landmark selection, on arrays.
+
+Names load on first use, so that serving a model never imports scikit-learn or numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from core.artifact import load
+    from core.estimators import LandmarkClassifier, LandmarkRegressor
+    from core.selection import select_landmarks
+
+__all__ = ["LandmarkClassifier", "LandmarkRegressor", "load", "select_landmarks"]
+
+_MODULES = {
+    "LandmarkClassifier": "core.estimators",
+    "LandmarkRegressor": "core.estimators",
+    "load": "core.artifact",
+    "select_landmarks": "core.selection",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'core' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -22,3 +22,18 @@ def stored(M: Matrix) -> Array:
 
 def has_missing(M: Matrix) -> bool:
     return bool(np.isnan(stored(M)).any())
+
+
+def known_moments(Y: Matrix) -> tuple[Array, Array]:
+    """The mean and variance of each column's known values; 0 for a column with none."""
+    n, k = Y.shape
+    missing = np.isnan(stored(Y))
+    values = np.where(missing, 0, stored(Y)).astype(np.float64)
+    if sparse.issparse(Y):
+        columns = Y.tocoo().col
+        count = np.maximum(n - np.bincount(columns, missing, k), 1)
+        mean = np.bincount(columns, values, k) / count
+        return mean, np.maximum(np.bincount(columns, values**2, k) / count - mean**2, 0)
+    count = np.maximum(n - missing.sum(axis=0), 1)
+    mean = values.sum(axis=0) / count
+    return mean, (np.where(missing, 0, values - mean) ** 2).sum(axis=0) / count

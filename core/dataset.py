@@ -26,6 +26,7 @@ class Table:
     `numbers` has one column for each number, boolean (0/1) and date (seconds since 1970), in the
     order of `columns`, with NaN for a missing value. It is a CSR array if the file was sparse.
     `strings` has one object array for each category and text column, with None for a missing one.
+    It may also hold columns left out as identifiers, which another model may use as inputs.
     """
 
     columns: tuple[Column, ...]

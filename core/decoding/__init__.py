@@ -1,0 +1,1 @@
+"""From landmarks to all outputs: decoders, cuts, probabilities, intervals and filling in."""

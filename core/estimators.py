@@ -1,0 +1,193 @@
+"""The method as scikit-learn estimators."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import fields
+from numbers import Real
+from typing import Any, Literal, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, ClassifierMixin, MultiOutputMixin, RegressorMixin
+from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from core.arrays import Array, Matrix
+from core.errors import InputError
+from core.fitting import check_lambda1, fit
+from core.options import DecoderOption, Effort, LearnerOption, Metric, Options, TaskOption
+from core.pipeline import Estimate
+from core.problem import Fixed, Problem, holds_labels
+from core.tuning.search import no_progress, recipe_for
+from core.weighting import WEIGHTINGS
+
+_MATRIX: dict[str, Any] = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
+
+
+class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
+    """Selects landmarks among the columns of Y, learns them from X, and decodes the rest.
+
+    X (n×d) and Y (n×k) may be dense or sparse, with NaN for a missing value.
+
+    Parameters
+    ----------
+    n_landmarks, lambda1, lambda2, learner, decoder, metric, effort, seed, task
+        A training job's options; see `core.options.Options`.
+    polish : bool
+        Follow SpaRSA with the exchange pass.
+    standardize : bool or "auto"
+        Select on outputs scaled to unit variance.
+    alpha : float or "auto"
+        The learner's penalty, for rows of mean squared length 1.
+    weighting : "standard", "range", "plain", "tfidf" or "auto"
+        How features are scaled; see `core.weighting.Weighting`.
+
+    Attributes
+    ----------
+    landmarks_ : ndarray of shape (s,)
+        The landmarks' columns in Y, ascending.
+    landmark_weights_ : ndarray of shape (s,)
+        Their strengths.
+    chosen_ : dict
+        The settings used, and whether the selection `converged`.
+    output_names_ : ndarray of shape (k,)
+        Y's column names, if it had any.
+    """
+
+    def __init__(
+        self,
+        n_landmarks: int | Literal["auto"] = Options.n_landmarks,
+        *,
+        lambda1: float | None = Options.lambda1,
+        lambda2: float | None = Options.lambda2,
+        learner: LearnerOption = Options.learner,
+        decoder: DecoderOption = Options.decoder,
+        metric: Metric | None = Options.metric,
+        effort: Effort = Options.effort,
+        seed: int = Options.seed,
+        task: TaskOption = Options.task,
+        polish: bool = True,
+        standardize: bool | Literal["auto"] = "auto",
+        alpha: float | Literal["auto"] = "auto",
+        weighting: str = "auto",
+    ) -> None:
+        self.n_landmarks = n_landmarks
+        self.lambda1 = lambda1
+        self.lambda2 = lambda2
+        self.learner = learner
+        self.decoder = decoder
+        self.metric = metric
+        self.effort = effort
+        self.seed = seed
+        self.task = task
+        self.polish = polish
+        self.standardize = standardize
+        self.alpha = alpha
+        self.weighting = weighting
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.allow_nan = True
+        return tags
+
+    def _inputs(self, X: Any, y: Any) -> Matrix:
+        if y is None:
+            name = type(self).__name__
+            raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+        X = validate_data(self, X, dtype=np.float64, **_MATRIX)
+        check_consistent_length(X, y)
+        vars(self).pop("output_names_", None)
+        if hasattr(y, "columns"):
+            self.output_names_ = np.asarray(y.columns, dtype=object)
+        return X
+
+    def _fit(self, X: Matrix, Y: Matrix, task: TaskOption) -> Self:
+        if self.task not in ("auto", task):
+            raise InputError(f"task is {self.task!r}, but {type(self).__name__} does {task}.")
+        given = {field.name: getattr(self, field.name) for field in fields(Options)}
+        problem = Problem.of(X, Y, Options(**given | {"task": task}), self._fixed())
+        check_lambda1(problem)
+        fitted = fit(problem, recipe_for(problem), no_progress, with_errors=False)
+        self.pipeline_, self.chosen_ = fitted.pipeline, fitted.chosen
+        self.landmarks_, self.landmark_weights_ = fitted.pipeline.landmarks, fitted.weights
+        return self
+
+    def _fixed(self) -> Fixed:
+        alpha = self.alpha
+        if alpha != "auto" and not (isinstance(alpha, Real) and 0 < alpha < math.inf):
+            raise InputError(f"alpha is {alpha!r}; use 'auto' or a number above 0.")
+        if self.standardize not in ("auto", True, False):
+            raise InputError(f"standardize is {self.standardize!r}; use 'auto', True or False.")
+        if self.weighting not in ("auto", *WEIGHTINGS):
+            raise InputError(f"weighting is {self.weighting!r}; use 'auto' or one of {WEIGHTINGS}.")
+        return Fixed(
+            polish=bool(self.polish),
+            standardize=None if self.standardize == "auto" else bool(self.standardize),
+            alpha=None if alpha == "auto" else float(alpha),
+            weighting=None if self.weighting == "auto" else self.weighting,
+        )
+
+    def _estimates(self, X: Any) -> Iterator[Estimate]:
+        check_is_fitted(self, "pipeline_")
+        X = validate_data(self, X, dtype=np.float64, reset=False, **_MATRIX)
+        starts = range(0, X.shape[0], 2048)
+        return (self.pipeline_.estimate(X[at : at + 2048]) for at in starts)
+
+
+class LandmarkClassifier(ClassifierMixin, _LandmarkEstimator):
+    __doc__ = f"""Many labels, each 0 or 1. A single column of classes works too, one label each.
+
+    {_LandmarkEstimator.__doc__}"""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        return tags
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X = self._inputs(X, y)
+        y = check_array(y, ensure_2d=False, dtype=None, input_name="y", **_MATRIX)
+        self.multilabel_ = y.ndim == 2 and (y.shape[1] > 1 or sparse.issparse(y))
+        self._column, self._dtype = y.ndim == 2, np.dtype(int) if y.dtype == object else y.dtype
+        if self.multilabel_:
+            Y = y.astype(np.float32)
+            if not holds_labels(Y):
+                raise InputError("y holds values other than 0 and 1; use LandmarkRegressor.")
+            self.classes_ = np.arange(Y.shape[1])
+        else:
+            y = column_or_1d(check_array(y, ensure_2d=False, dtype=None, input_name="y").ravel())
+            check_classification_targets(y)
+            self.classes_, codes = np.unique(y, return_inverse=True)
+            Y = sparse.eye_array(len(self.classes_), format="csr")[codes]
+        return self._fit(X, Y, "classification")
+
+    def predict(self, X: Any) -> Array:
+        check_is_fitted(self, "pipeline_")
+        if self.multilabel_:
+            blocks = [self.pipeline_.predictions(estimate) for estimate in self._estimates(X)]
+            return np.concatenate(blocks).astype(self._dtype)
+        classes = self.classes_[self.predict_proba(X).argmax(axis=1)]
+        return classes[:, None] if self._column else classes
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each label's probability, n×k."""
+        blocks = [self.pipeline_.probabilities(estimate) for estimate in self._estimates(X)]
+        P = np.clip(np.concatenate(blocks, dtype=np.float64), 1e-9, 1 - 1e-9)
+        return P if self.multilabel_ else P / P.sum(axis=1, keepdims=True)
+
+
+class LandmarkRegressor(RegressorMixin, _LandmarkEstimator):
+    __doc__ = f"""Many numeric outputs.
+
+    {_LandmarkEstimator.__doc__}"""
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X = self._inputs(X, y)
+        Y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y", **_MATRIX)
+        self._flat = Y.ndim == 1
+        return self._fit(X, Y[:, None] if self._flat else Y, "regression")
+
+    def predict(self, X: Any) -> Array:
+        Y = np.concatenate([estimate.values for estimate in self._estimates(X)])
+        return Y[:, 0] if self._flat else Y

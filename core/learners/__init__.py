@@ -1,0 +1,1 @@
+"""Learners of x → landmarks, behind the protocol in `protocol.py`."""

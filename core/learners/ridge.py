@@ -1,0 +1,111 @@
+"""Ridge from one factorisation, which serves every output and every penalty."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from core.arrays import Array, Matrix, dense, known_moments
+from core.learners.protocol import inner_folds
+from core.predictors import LinearPredictor, apply_link
+
+
+class SpectralRidge:
+    """Minimises ‖Y − XW − b‖² + α‖W‖² exactly.
+
+    With the centred X = U·diag(√e)·Vᵀ, the fitted values are H·Y for the hat matrix
+    H = 11ᵀ/n + U·diag(e/(e + α))·Uᵀ, and row i's leave-one-out residual is its residual over
+    1 − H_ii. A sparse X is centred only implicitly.
+    """
+
+    def __init__(self, X: Matrix, labels: bool, seed: int) -> None:
+        n, d = X.shape
+        self.X, self.seed = X, seed
+        self.link = "clip" if labels else "identity"
+        self.dtype = np.float32 if labels else np.float64
+        self.centre = np.asarray(X.mean(axis=0)).ravel()
+        self.V: Array | None = None
+        if d <= n:
+            self.e, self.V = _spectrum(dense(X.T @ X) - n * np.outer(self.centre, self.centre))
+            self.U = X @ self.V
+            self.U -= self.centre @ self.V
+            self.U /= np.sqrt(self.e)
+        else:
+            K = dense(X @ X.T)
+            K -= K.mean(axis=0)
+            K -= K.mean(axis=1)[:, None]
+            self.e, self.U = _spectrum(K)
+
+    def fit(self, Y: Matrix, alpha: float) -> LinearPredictor:
+        return self._solve(self._completed(dense(Y), alpha), alpha)
+
+    def cross_fit(self, Y: Matrix, alpha: float) -> tuple[LinearPredictor, Array]:
+        Y = dense(Y)
+        if np.isnan(Y).any() or len(Y) == 1:
+            scores = np.empty(Y.shape)
+            for _, scored in inner_folds(len(Y), 5, self.seed):
+                hidden = Y.copy()
+                hidden[scored] = np.nan
+                scores[scored] = self._completed(hidden, alpha)[scored]
+        else:
+            shrink = self.e / (self.e + alpha)
+            leverage = np.einsum("ij,ij,j->i", self.U, self.U, shrink) + 1 / len(Y)
+            scores = Y - self._residual(Y, alpha) / np.maximum(1 - leverage, 1e-9)[:, None]
+        return self.fit(Y, alpha), apply_link(scores.astype(self.dtype), self.link)
+
+    def _solve(self, Y: Array, alpha: float) -> LinearPredictor:
+        mean = Y.mean(axis=0, dtype=np.float64)
+        projected = self.U.T @ (Y - mean).astype(self.U.dtype) / (self.e + alpha)[:, None]
+        if self.V is not None:
+            coef = self.V @ (np.sqrt(self.e)[:, None] * projected)
+        else:
+            duals = self.U @ projected
+            coef = self.X.T @ duals - np.outer(self.centre, duals.sum(axis=0))
+        intercept = (mean - self.centre @ coef).astype(self.dtype)
+        return LinearPredictor(np.ascontiguousarray(coef, self.dtype), intercept, self.link)
+
+    def _residual(self, Y: Array, alpha: float) -> Array:
+        """(I − H)·Y"""
+        centred = (Y - Y.mean(axis=0, dtype=np.float64)).astype(self.U.dtype)
+        return centred - self.U @ ((self.e / (self.e + alpha))[:, None] * (self.U.T @ centred))
+
+    def _completed(self, Y: Array, alpha: float) -> Array:
+        """Y with each unknown cell set to what a fit on its column's known cells predicts.
+
+        Those are the values that leave the unknown cells no residual, so fitting the completed
+        column is fitting the known cells alone. Conjugate gradients find them for all columns.
+        """
+        unknown = np.isnan(Y)
+        if not unknown.any():
+            return Y
+        Y = np.where(unknown, known_moments(Y)[0], Y)
+        residual = -self._residual(Y, alpha) * unknown
+        direction, size = residual.copy(), (residual**2).sum(axis=0)
+        goal = 1e-10 * size
+        for _ in range(200):
+            active = size > goal
+            if not active.any():
+                break
+            image = self._residual(direction, alpha) * unknown
+            curvature = (direction * image).sum(axis=0)
+            step = np.divide(
+                size, curvature, out=np.zeros_like(size), where=active & (curvature > 0)
+            )
+            Y += step * direction
+            residual -= step * image
+            size, previous = (residual**2).sum(axis=0), size
+            direction = residual + direction * (size / np.where(previous > 0, previous, 1))
+        return Y
+
+
+def can_factorise(X: Matrix, labels: bool) -> bool:
+    """Whether the factorisation is affordable, and worth more than coordinate descent."""
+    n, d = X.shape
+    if not sparse.issparse(X):
+        return bool(min(n, d) <= (1500 if labels else 5000))
+    return bool(not labels and min(n, d) <= 2500 and n * min(n, d) <= 5e7)
+
+
+def _spectrum(gram: Array) -> tuple[Array, Array]:
+    """The eigenvalues that stand clear of rounding, and their vectors."""
+    values, vectors = linalg.eigh(gram, overwrite_a=True, check_finite=False, driver="evd")
+    kept = values > 10 * np.finfo(gram.dtype).eps * max(values[-1], 1e-6)
+    return values[kept], vectors[:, kept]

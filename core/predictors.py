@@ -1,0 +1,103 @@
+"""What the learners leave behind: maps from weighted features to landmark scores."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix, dense
+
+_CORNER = 0.02
+
+
+class Predictor(Protocol):
+    def __call__(self, X: Matrix) -> Array:
+        """Expected landmark values, n×s."""
+
+
+def apply_link(scores: Array, link: str) -> Array:
+    """Turn raw scores into expected values, in place.
+
+    'clip' holds a score within (0, 1) but rounds the corners, so that scores beyond either end
+    keep their order.
+    """
+    if link == "logistic":
+        scores *= 0.5
+        np.tanh(scores, out=scores)
+    elif link == "clip":
+        # |f| − |f − 1| with each corner rounded, as a ratio that does not cancel in the tails.
+        ends = np.sqrt(scores * scores + _CORNER**2)
+        ends += np.sqrt((scores - 1) ** 2 + _CORNER**2)
+        scores *= 2
+        scores -= 1
+        scores /= ends
+    else:
+        return scores
+    scores += 1
+    scores *= 0.5
+    return scores
+
+
+def squared_lengths(X: Matrix) -> Array:
+    if sparse.issparse(X):
+        return np.asarray(X.multiply(X).sum(axis=1)).ravel()
+    return np.einsum("ij,ij->i", X, X)
+
+
+def radial_basis(X: Matrix, centres: Matrix, gamma: float) -> Array:
+    """exp(−γ‖x − c‖²) for each row x and each column c of `centres`."""
+    K = dense(X @ centres)
+    K *= 2
+    K -= squared_lengths(X)[:, None]
+    K -= squared_lengths(centres.T)
+    np.minimum(K, 0, out=K)
+    K *= gamma
+    return np.exp(K, out=K)
+
+
+@dataclass(frozen=True)
+class LinearPredictor:
+    coef: Array
+    intercept: Array
+    link: str
+
+    def __call__(self, X: Matrix) -> Array:
+        scores = X.astype(self.coef.dtype, copy=False) @ self.coef
+        scores += self.intercept
+        return apply_link(scores, self.link)
+
+
+@dataclass(frozen=True)
+class KernelPredictor:
+    centres: Matrix
+    gamma: float
+    linear: LinearPredictor
+
+    def __call__(self, X: Matrix) -> Array:
+        X = X.astype(self.centres.dtype, copy=False)
+        starts = range(0, max(X.shape[0], 1), 2048)
+        blocks = (radial_basis(X[at : at + 2048], self.centres, self.gamma) for at in starts)
+        return np.concatenate([self.linear(K) for K in blocks])
+
+
+@dataclass(frozen=True)
+class NetworkPredictor:
+    columns: Array
+    hidden: LinearPredictor
+    output: LinearPredictor
+
+    def __call__(self, X: Matrix) -> Array:
+        return self.output(np.maximum(self.hidden(X[:, self.columns]), 0))
+
+
+@dataclass(frozen=True)
+class Blend:
+    parts: list[Predictor]
+    weights: list[float]
+
+    def __call__(self, X: Matrix) -> Array:
+        total = self.parts[0](X) * self.weights[0]
+        for part, weight in zip(self.parts[1:], self.weights[1:], strict=True):
+            total += part(X) * weight
+        return total

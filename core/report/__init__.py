@@ -1,0 +1,1 @@
+"""What rows that chose nothing say about a model."""

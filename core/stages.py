@@ -1,0 +1,151 @@
+"""The three stages (select, learn, decode) on one set of rows, with the work that they share."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from core.arrays import Array, Matrix, has_missing
+from core.decoding.decoders import Decoder, refit_coef, stacked_coef, through_mean
+from core.learners.kernel import KernelRidge
+from core.learners.linear import DualLinear
+from core.learners.network import Network
+from core.learners.protocol import Learner
+from core.learners.ridge import SpectralRidge, can_factorise
+from core.predictors import Blend, Predictor
+from core.problem import LearnerChoice, Problem, Recipe
+from core.selection import Covariance, LandmarkPath, Selection
+from core.series import Anchor
+from core.weighting import Weighting
+
+# With the count given, the landmarks do not depend on it: it only settles A's last digits.
+_COUNT_TOL = 1e-2
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """`A` holds their rows of the selection's solution, where a decoder needs them."""
+
+    indices: Array
+    A: Array | None = None
+    restricted: bool = False
+
+
+class Stages:
+    """`X` is the weighted features, and `Y` the outputs less the recipe's anchor."""
+
+    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+        self.problem, self._weighting = problem, recipe.weighting
+        self.anchor: Anchor | None = None
+        self.Y: Matrix = problem.Y
+        if recipe.anchor != "level":
+            self.anchor = Anchor.fit(problem.X, problem.Y, recipe.anchor)
+            self.Y = problem.Y - self.anchor(problem.X)
+        self._learners: dict[str, tuple[float, Learner]] = {}
+        self._paths: dict[tuple[bool, float], LandmarkPath] = {}
+
+    @cached_property
+    def weighting(self) -> Weighting:
+        return Weighting.fit(self.problem.X, self._weighting)
+
+    @cached_property
+    def X(self) -> Matrix:
+        return self.weighting.apply(self.problem.X)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return Covariance(self.Y)
+
+    def path(self, recipe: Recipe) -> LandmarkPath:
+        key = recipe.standardize, recipe.lambda2_ratio
+        options = self.problem.options
+        if key not in self._paths:
+            self._paths[key] = LandmarkPath(
+                self.covariance,
+                standardize=recipe.standardize,
+                lambda2=options.lambda2,
+                lambda2_ratio=recipe.lambda2_ratio,
+                tol=1e-6 if options.lambda1 is not None else _COUNT_TOL,
+            )
+        return self._paths[key]
+
+    def selection(self, recipe: Recipe) -> Selection:
+        """Never empty: a λ1 that suits all rows may be just too large for some of them."""
+        path, polish = self.path(recipe), self.problem.fixed.polish
+        if recipe.count is not None:
+            return path.select(recipe.count, polish)
+        selection = path.at(self.problem.options.lambda1 or 0.0, polish)
+        return selection if len(selection.landmarks) else path.select(1, polish)
+
+    def landmarks(self, recipe: Recipe, selection: Selection | None = None) -> Landmarks:
+        options = self.problem.options
+        if recipe.count == self.problem.n_outputs:
+            return Landmarks(np.arange(recipe.count))
+        restricted = bool(options.lambda2 or recipe.lambda2_ratio)
+        if selection is None:
+            if recipe.count and not restricted and options.decoder != "paper":
+                polish = self.problem.fixed.polish
+                return Landmarks(self.path(recipe).landmarks(recipe.count, polish))
+            selection = self.selection(recipe)
+        return Landmarks(selection.landmarks, selection.coef, restricted)
+
+    def learner(self, choice: LearnerChoice) -> Learner:
+        """One of each kind is kept, with its factorisation."""
+        if self._learners.get(choice.name, (None,))[0] != choice.gamma:
+            self._learners.pop(choice.name, None)
+            self._learners[choice.name] = choice.gamma, self._new_learner(choice)
+        return self._learners[choice.name][1]
+
+    def _new_learner(self, choice: LearnerChoice) -> Learner:
+        labels, seed = self.problem.labels, int(self.problem.options.seed)
+        if choice.name == "kernel":
+            return KernelRidge(self.X, choice.gamma, labels, seed)
+        if choice.name == "mlp":
+            return Network(self.X, labels, seed)
+        if choice.name == "ridge" and can_factorise(self.X, labels):
+            return SpectralRidge(self.X, labels, seed)
+        return DualLinear(self.X, choice.name, labels, seed)
+
+    def learn(self, choices: tuple[LearnerChoice, ...], columns: Array) -> tuple[Predictor, Array]:
+        """The predictor of these outputs, and its out-of-fold scores."""
+        Y = self.Y[:, columns]
+        fits = [self.learner(choice).cross_fit(Y, choice.alpha) for choice in choices]
+        if len(fits) == 1:
+            return fits[0]
+        weights = [choice.weight for choice in choices]
+        scores = np.sum([w * fit[1] for w, fit in zip(weights, fits, strict=True)], axis=0)
+        return Blend([fit[0] for fit in fits], weights), scores
+
+    def decoders(self, names: list[str], landmarks: Landmarks, P: Array | None) -> list[Decoder]:
+        """The named decoders. `P`, the out-of-fold landmark scores, is needed for 'stacked'."""
+        labels, indices, k = self.problem.labels, landmarks.indices, self.problem.n_outputs
+        whole = len(indices) == k
+        identity = Decoder(None, np.zeros(k, np.float32 if labels else np.float64))
+        prior = None
+        made = []
+        for name in names:
+            if whole and name != "stacked":
+                made.append(replace(identity, hard=labels and name == "paper"))
+                continue
+            mean, variance = self.covariance.mean, self.covariance.diagonal
+            if name == "paper" and landmarks.A is not None:
+                decoder = through_mean(landmarks.A, mean[indices], mean, labels)
+                made.append(replace(decoder, hard=labels))
+                continue
+            if prior is None:
+                prior = np.eye(k) if whole else self._refit(landmarks)
+            coef, centre = prior, mean[indices]
+            if name == "stacked":
+                assert P is not None
+                scale = variance[indices]
+                # Labels share a unit, and a rare one's few rows should not buy a large weight.
+                scale = np.full(len(scale), scale.mean()) if labels else scale
+                coef, centre = stacked_coef(P, self.Y, mean, variance, prior, scale)
+            made.append(through_mean(coef, centre, mean, labels))
+        return made
+
+    def _refit(self, landmarks: Landmarks) -> Array:
+        support = landmarks.A != 0 if landmarks.restricted and landmarks.A is not None else None
+        jitter = 0.01 if has_missing(self.Y) else 1e-8
+        G = self.covariance.rows(landmarks.indices)
+        return refit_coef(G, landmarks.indices, support, jitter)

@@ -1,0 +1,121 @@
+"""Choosing how many landmarks, how to select them, and their decoder."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from core.metrics import standard_error
+from core.problem import Progress, Recipe
+from core.stages import Landmarks, Stages
+from core.tuning.trial import Outcome, Validation, most_landmarks
+
+MAX_SEARCHED = 1024
+# A gap counts as measurable past one standard error, held within these shares of the merit.
+# Without the floor, ample data would buy any number of landmarks for a trifle; without the
+# ceiling, scant data would excuse a real loss.
+LEAST_GAP, MOST_GAP = 0.005, 0.01
+_VARIANT_COUNT = 64
+
+
+def tolerance(best: Outcome, other: Outcome) -> float:
+    size = abs(best.merit)
+    return float(np.clip(standard_error(best.rows - other.rows), LEAST_GAP * size, MOST_GAP * size))
+
+
+def near(best: Outcome, other: Outcome) -> bool:
+    return best.merit - other.merit <= tolerance(best, other)
+
+
+class LandmarkSearch:
+    """Selects on all tuning rows, once, and judges each selection on the validation folds."""
+
+    def __init__(self, stages: Stages, validation: Validation, recipe: Recipe) -> None:
+        self.stages, self.validation, self.problem = stages, validation, stages.problem
+        self.recipe = recipe
+        self._select = select = cache(stages.landmarks)
+        self._judge = cache(lambda recipe: validation.judge(select(recipe)))
+
+    def landmarks(self, count: int) -> Landmarks:
+        return self._select(replace(self.recipe, count=count))
+
+    def at(self, count: int | None) -> Outcome:
+        return self._judge(replace(self.recipe, count=count))
+
+    def run(self, progress: Progress) -> Recipe:
+        options, k = self.problem.options, self.problem.n_outputs
+        count = None if options.n_landmarks == "auto" else int(options.n_landmarks)
+        if options.lambda1 is None:
+            if count is None and k <= most_landmarks(self.problem):
+                self.validation.learn(np.arange(k))
+            if count != k and k > 2:
+                self._choose_variant(count)
+            if count is None:
+                count = self._fewest(progress) if self.problem.has_features else self._knee()
+        return replace(self.recipe, count=count, decoder=self.at(count).decoder)
+
+    def _choose_variant(self, count: int | None) -> None:
+        """Scale the outputs, or make the map sparse, only for a measurable gain."""
+        count = min(count or self.problem.n_outputs // 4 or 1, _VARIANT_COUNT)
+        variants: list[dict[str, Any]] = []
+        if self.problem.fixed.standardize is None:
+            variants.append({"standardize": True})
+        if self.problem.options.lambda2 is None:
+            variants.append({"lambda2_ratio": 0.1 if not self.problem.labels else 0.01})
+        for variant in variants:
+            current, other = (
+                self.at(count),
+                self._judge(replace(self.recipe, count=count, **variant)),
+            )
+            gap = max(2 * standard_error(other.rows - current.rows), tolerance(other, current))
+            if other.merit - current.merit > gap:
+                self.recipe = replace(self.recipe, **variant)
+
+    def _ladder(self) -> list[int]:
+        top = min(most_landmarks(self.problem), MAX_SEARCHED, self.problem.n_outputs - 1)
+        return [2**i for i in range(top.bit_length()) if 2**i >= top / 64]
+
+    def _fewest(self, progress: Progress) -> int:
+        """The least count that is not measurably worse than the best."""
+        k, ladder = self.problem.n_outputs, self._ladder()
+        whole = k <= most_landmarks(self.problem)
+        tried = {k: self.at(k)} if whole else {}
+
+        def passes(count: int) -> bool:
+            tried[count] = self.at(count)
+            return near(max(tried.values(), key=lambda outcome: outcome.merit), tried[count])
+
+        for i, count in enumerate(ladder):
+            progress("choosing the number of landmarks", i / (len(ladder) + 2))
+            if passes(count) and whole and i and passes(ladder[i - 1]):
+                break
+        high = min(count for count in list(tried) if passes(count))
+        low = max((count for count in tried if count < high), default=0)
+        # Halving the gap pays only while a step still changes something.
+        while high - low > 1 and (high - low > high / 4 or (low and self._steep(low, high))):
+            middle = (low + high) // 2
+            low, high = (low, middle) if passes(middle) else (middle, high)
+        return min(count for count in list(tried) if passes(count))
+
+    def _steep(self, low: int, high: int) -> bool:
+        better, worse = self.at(high), self.at(low)
+        return better.merit - worse.merit > 3 * tolerance(better, worse)
+
+    def _knee(self) -> int:
+        """With no features more landmarks always help, so each must earn its measuring: it has to
+        explain more than the average output's share of the variance.
+        """
+        ladder = self._ladder() or [1]
+        worth = float(self.stages.covariance.diagonal.mean()) / self.problem.n_outputs
+
+        def cost(count: int) -> float:
+            return count * worth - self.at(count).merit
+
+        best = min(ladder, key=cost)
+        step = best // 2
+        while step >= max(best // 32, 1):
+            around = [best - step, best, best + step]
+            best = min((c for c in around if 1 <= c < self.problem.n_outputs), key=cost)
+            step //= 2
+        return best

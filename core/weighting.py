@@ -1,0 +1,113 @@
+"""Imputing and scaling of encoded features, learnt from training rows."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix, dense, stored
+
+WEIGHTINGS = ("standard", "range", "plain", "tfidf")
+SPARSE_DENSITY = 0.3
+
+
+def canonical(X: Matrix) -> Matrix:
+    """X as CSR if it is mostly zeros and dense otherwise, so its container changes no result."""
+    cells = X.shape[0] * X.shape[1]
+    if np.count_nonzero(stored(X)) >= SPARSE_DENSITY * cells:
+        return np.asarray(dense(X), dtype=np.float64)
+    X = sparse.csr_array(X, dtype=np.float64, copy=True)
+    X.sum_duplicates()
+    X.eliminate_zeros()
+    return X
+
+
+def weightings_for(X: Matrix) -> list[str]:
+    """The weightings worth trying on a canonical X, the likeliest first."""
+    if not sparse.issparse(X):
+        return ["standard", "plain"]
+    if (X.data < 0).any():
+        return ["plain", "standard"]
+    return ["tfidf", "range"] + ([] if (X.data == 1).all() else ["standard", "plain"])
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """x ↦ (x − shift)·scale, with `fill` for a missing value.
+
+    'standard' divides by each column's deviation, 'range' by its largest magnitude, and 'plain'
+    keeps the columns' proportions. Only columns that are mostly non-zero are shifted, so sparse
+    data stays sparse. 'tfidf' damps counts, weights by rarity and gives rows unit length. Under
+    each, the mean squared length of a row is 1, so one range of penalties suits all data.
+    """
+
+    kind: str
+    fill: Array
+    shift: Array
+    scale: Array
+
+    @classmethod
+    def fit(cls, X: Matrix, kind: str) -> Self:
+        n, d = X.shape
+        missing = np.isnan(stored(X))
+        present = _column_sums(X, np.where(missing, 0, stored(X)))
+        fill = present / np.maximum(n - _column_sums(X, missing), 1)
+        used = _column_sums(X, stored(X) != 0)
+        if kind == "tfidf":
+            return cls(kind, fill, np.zeros(d), (np.log((1 + n) / (1 + used)) + 1) * (used > 0))
+        shift = np.where(used > n / 2, fill, 0.0) if sparse.issparse(X) else fill
+        shifted = cls(kind, fill, shift, np.ones(d)).apply(X)
+        square = _column_sums(shifted, stored(shifted) ** 2) / n
+        spread = np.sqrt(np.maximum(square - (fill - shift) ** 2, 0))
+        # Rounding leaves a constant column a spread in its last digits.
+        varies = spread > 1e-12 * np.abs(fill)
+        if kind == "range":
+            spread = dense(abs(shifted).max(axis=0)).ravel()
+        scale = np.divide(1, 1 if kind == "plain" else spread, out=np.zeros(d), where=varies)
+        return cls(kind, fill, shift, scale / (np.sqrt(square @ scale**2) or 1))
+
+    def apply(self, X: Matrix, dtype: type = np.float64) -> Matrix:
+        """The weighted rows; X itself is not changed."""
+        if sparse.issparse(X):
+            return self._apply_sparse(sparse.csr_array(X), dtype)
+        missing = np.isnan(X)
+        if missing.any():
+            X = np.where(missing, self.fill, X)
+        if self.kind == "tfidf":
+            X = np.log1p(np.maximum(X, 0)) * self.scale
+            X /= np.maximum(np.sqrt(np.einsum("ij,ij->i", X, X)), 1e-300)[:, None]
+        else:
+            X = X - self.shift
+            X *= self.scale
+        return _bounded(X, dtype)
+
+    def _apply_sparse(self, X: Matrix, dtype: type) -> Matrix:
+        n = X.shape[0]
+        values = np.where(np.isnan(X.data), self.fill[X.indices], X.data)
+        if self.kind == "tfidf":
+            values = np.log1p(np.maximum(values, 0)) * self.scale[X.indices]
+            rows = np.repeat(np.arange(n), np.diff(X.indptr))
+            values /= np.maximum(np.sqrt(np.bincount(rows, values**2, n)), 1e-300)[rows]
+        else:
+            values = values * self.scale[X.indices]
+            if self.shift.any():
+                offset = sparse.csr_array((self.shift * self.scale)[None, :])
+                X = sparse.csr_array((values, X.indices, X.indptr), shape=X.shape)
+                X = X - offset[np.zeros(n, dtype=int)]
+                values = X.data
+        return sparse.csr_array((_bounded(values, dtype), X.indices, X.indptr), shape=X.shape)
+
+
+def _bounded(values: Array, dtype: type) -> Array:
+    """Values in `dtype`, held where no later product or square can overflow."""
+    np.minimum(values, 1e15, out=values)
+    np.maximum(values, -1e15, out=values)
+    return values.astype(dtype, copy=False)
+
+
+def _column_sums(X: Matrix, values: Array) -> Array:
+    """Sums by column of `values`, which stand in the places of X's stored values."""
+    if sparse.issparse(X):
+        return np.bincount(X.indices, values, X.shape[1]).astype(np.float64)
+    return np.asarray(values.sum(axis=0, dtype=np.float64))
