@@ -7,6 +7,7 @@ answers with lines of JSON: any number of `progress`, then `done` or `error`.
 import ctypes
 import json
 import os
+import select
 import signal
 import sys
 import threading
@@ -53,9 +54,9 @@ def main() -> None:
 
 
 def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
-    from core.artifact import save
-
     from app.datasets.container import load_dataset
+    from core.artifact import save
+    from core.learners.dual import compile_kernel
     from core.options import Options
     from core.training import train
 
@@ -66,6 +67,9 @@ def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
         save(model, Path(order["artifact"]))
         return model.describe()
 
+    # With no order waiting, spend the time on what the first job would have to wait for.
+    if not select.select([sys.stdin], [], [], 0)[0]:
+        compile_kernel()
     return carry_out
 
 

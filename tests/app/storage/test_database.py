@@ -1,0 +1,88 @@
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+import app
+from app import tables
+from app.database import FORMAT, VERSION_TABLE
+from app.errors import StoreError
+from app.jobs.schemas import JobRequest
+from app.settings import Settings
+from app.store import Store
+from benchmarks.server import environment, free_port
+
+
+def test_the_migrations_build_the_tables_that_the_code_uses(store):
+    def is_ours(name, kind, _):
+        return kind != "table" or name in tables.metadata.tables
+
+    with store.database.engine.connect() as connection:
+        context = MigrationContext.configure(connection, opts={"include_name": is_ours})
+        assert compare_metadata(context, tables.metadata) == []
+    assert ScriptDirectory(Path(app.__file__).parent / "migrations").get_heads() == [FORMAT]
+
+
+def test_a_newer_format_is_refused_by_name_and_left_alone(store, open_store):
+    store.database.execute(sa.text(f"UPDATE {VERSION_TABLE} SET version_num = '0099'"))
+    with pytest.raises(StoreError, match=f"format 0099.*up to {FORMAT}"):
+        open_store()
+    assert store.database.row(sa.text(f"SELECT version_num FROM {VERSION_TABLE}"))[0] == "0099"
+
+
+def test_several_processes_can_create_one_store_at_once(tmp_path, database_url):
+    program = (
+        "import alembic.command, dbos; from app.store import Store, Settings; print(flush=True);"
+        "input(); Store(Settings()).ping()"
+    )
+    env = environment(Settings(store=tmp_path, database_url=database_url).environment())
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    starters = [subprocess.Popen([sys.executable, "-c", program], env=env, **pipes) for _ in "abc"]
+    for starter in starters:
+        starter.stdout.readline()
+    for starter in starters:
+        starter.stdin.write(b"\n")
+        starter.stdin.flush()
+    outcomes = [(starter.communicate(timeout=180)[1], starter.returncode) for starter in starters]
+    assert [status for _, status in outcomes] == [0, 0, 0], outcomes
+
+
+def test_a_copied_store_opens_and_names_neither_its_path_nor_its_host(tmp_path, reading, publish):
+    first, second = tmp_path / "odd 100%?#name", tmp_path / "second"
+    with closing(Store(Settings(store=first))) as store:
+        dataset = store.datasets.add(reading, "rows")
+        store.jobs.submit(JobRequest(dataset_id=dataset.id, model="m"))
+        publish(store)
+    shutil.copytree(first, second)
+    shutil.rmtree(first)
+    content = b"".join(path.read_bytes() for path in second.rglob("*") if path.is_file())
+    assert tmp_path.name.encode() not in content
+    assert len(socket.gethostname()) < 10 or socket.gethostname().encode() not in content
+    with closing(Store(Settings(store=second))) as store:
+        assert store.datasets.load(dataset.id).Y.tolist() == reading.dataset.Y.tolist()
+        assert store.models.artifact_path(store.models.find("m")).read_bytes() == b"artifact"
+        assert store.jobs.counts()["queued"] == 1
+
+
+def test_an_unreachable_database_is_one_line_without_the_password(tmp_path):
+    url = f"postgresql://landmark:hunter2@127.0.0.1:{free_port()}/landmark"
+    with pytest.raises(StoreError, match="LANDMARK_DATABASE_URL") as caught:
+        Store(Settings(store=tmp_path, database_url=url))
+    assert "hunter2" not in str(caught.value)
+    assert "\n" not in str(caught.value)
+
+
+def test_a_store_that_cannot_be_opened_says_why(tmp_path):
+    (tmp_path / "landmark.sqlite").write_text("These are notes, not a database. " * 10)
+    with pytest.raises(StoreError, match="not a database"):
+        Store(Settings(store=tmp_path))
+    with pytest.raises(StoreError, match="--store"):
+        Store(Settings(store=tmp_path / "landmark.sqlite"))

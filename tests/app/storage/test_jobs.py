@@ -1,0 +1,101 @@
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from app.errors import Conflict, Invalid, TooMany
+from app.jobs.claim import Claim, Lost
+from app.jobs.process import Standby
+from app.jobs.runner import MAX_INTERRUPTIONS, Runner
+from app.jobs.takeover import Identity, Takeover
+
+
+def test_one_key_makes_one_job_however_many_send_it_at_once(store, submit):
+    with ThreadPoolExecutor(6) as pool:
+        ids = {job.id for job in pool.map(submit, ["key"] * 6)}
+    assert len(ids) == 1
+    assert store.queue.in_flight().keys() == ids
+    with pytest.raises(Invalid, match="another body"):
+        submit("key", seed=1)
+    assert submit("other").id not in ids
+
+
+def test_a_full_queue_refuses_new_jobs_but_not_repeats(open_store, submit):
+    small = open_store(max_queued_jobs=1)
+    first = submit("key", to=small)
+    with pytest.raises(TooMany, match="LANDMARK_MAX_QUEUED_JOBS"):
+        submit(to=small)
+    assert submit("key", to=small).id == first.id
+    small.jobs.cancel(first.id)
+    assert submit(to=small).state == "queued"
+
+
+def test_a_data_set_stays_while_a_job_needs_it(store, submit):
+    job = submit()
+    with pytest.raises(Conflict, match=job.id):
+        store.datasets.delete(job.dataset_id)
+    store.jobs.cancel(job.id)
+    store.datasets.delete(job.dataset_id)
+    assert list((store.settings.store / "datasets").iterdir()) == []
+
+
+def test_only_the_latest_claim_can_publish(store, submit, publish):
+    job = submit()
+    stale, fresh = (Claim.take(store.database, job.id) for _ in range(2))
+    with pytest.raises(Lost):
+        publish(store, before_commit=stale.succeed)
+    with pytest.raises(Lost):
+        stale.fail("Too late.")
+    publish(store, before_commit=fresh.succeed)
+    with pytest.raises(Lost):
+        publish(store, before_commit=fresh.succeed)
+    assert list(store.models.snapshot()["m"].versions) == [store.jobs.get(job.id).version] == [1]
+    with pytest.raises(Conflict, match="already succeeded"):
+        store.jobs.cancel(job.id)
+
+
+def test_a_cancelled_job_publishes_nothing_and_cannot_be_claimed(store, submit, publish):
+    job = submit()
+    claim = Claim.take(store.database, job.id)
+    assert store.jobs.cancel(job.id).state == store.jobs.cancel(job.id).state == "cancelled"
+    with pytest.raises(Lost):
+        publish(store, before_commit=claim.succeed)
+    assert Claim.take(store.database, job.id) is None
+    assert store.models.snapshot() == {}
+
+
+def test_a_job_that_keeps_taking_its_worker_down_fails(store, submit):
+    job = submit()
+    for _ in range(MAX_INTERRUPTIONS):
+        Claim.take(store.database, job.id)
+    assert Runner(store, Standby(store.settings), threading.Event()).run(job.id)
+    assert f"died {MAX_INTERRUPTIONS} times" in store.jobs.get(job.id).error
+
+
+def test_orderly_restarts_do_not_count_against_a_job(store, submit):
+    job = submit()
+    for _ in range(3):
+        Claim.take(store.database, job.id).release()
+    assert Claim.take(store.database, job.id).interruptions == 0
+
+
+def test_a_job_whose_workflow_ended_without_it_is_queued_again(store, submit):
+    job = submit()
+    store.queue.cancel(job.id)
+    takeover = Takeover(store, "worker")
+    takeover.recover(running=())
+    assert store.queue.in_flight() == {}
+    takeover.recover(running=())
+    assert store.queue.in_flight() == {job.id: None}
+
+
+def test_workers_ids_are_unique_and_outlast_a_restart(tmp_path):
+    first, second = Identity(tmp_path), Identity(tmp_path)
+    first.close()
+    restarted = Identity(tmp_path)
+    assert restarted.id == first.id != second.id
+
+
+def test_a_job_is_stamped_by_the_clock(submit):
+    assert submit().created_at.timestamp() == pytest.approx(time.time(), abs=120)
