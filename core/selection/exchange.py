@@ -36,7 +36,7 @@ def complete(gram: Gram, ranked: Array, count: int, polish: bool) -> tuple[Array
 
 
 def _independent(gram: Gram, ranked: Array) -> Array:
-    pivots = np.diag(stable_cholesky(gram.rows(ranked)[:, ranked]))
+    pivots = np.diag(stable_cholesky(gram.block(ranked, ranked)))
     return ranked[pivots**2 > REDUNDANT * gram.diagonal[ranked]]
 
 

@@ -54,6 +54,9 @@ class DenseGram:
     def rows(self, indices: Array, dtype: DTypeLike = np.float64) -> Array:
         return (self._single if dtype == np.float32 else self._G)[indices]
 
+    def block(self, rows: Array, columns: Array) -> Array:
+        return self._G[rows][:, columns]
+
     def times(self, V: Array) -> Array:
         """V·G, for V with k columns."""
         return V @ self._G
@@ -83,14 +86,21 @@ class FactoredGram:
         rows = np.empty((len(indices), len(self._c)), dtype)
         for block in blocks(*rows.shape):
             chosen = indices[block]
-            rows[block] = dense(self._Zt[chosen] @ self._Z) - np.outer(self._c[chosen], self._c)
+            rows[block] = dense((self._Zt[chosen] @ self._Z).astype(dtype))
+            rows[block] -= np.outer(self._c[chosen].astype(dtype), self._c.astype(dtype))
         return rows
 
+    def block(self, rows: Array, columns: Array) -> Array:
+        return dense(self._Zt[rows] @ self._Zt[columns].T) - np.outer(
+            self._c[rows], self._c[columns]
+        )
+
     def times(self, V: Array) -> Array:
-        product = np.empty(V.shape)
-        for block in blocks(len(V), max(self._Z.shape)):
-            product[block] = (self._Zt @ (self._Z @ V[block].T)).T
-            product[block] -= np.outer(V[block] @ self._c, self._c)
+        Z, Zt, c = (M.astype(V.dtype, copy=False) for M in (self._Z, self._Zt, self._c))
+        product = np.empty_like(V)
+        for block in blocks(len(V), max(Z.shape)):
+            product[block] = (Zt @ (Z @ V[block].T)).T
+            product[block] -= np.outer(V[block] @ c, c)
         return product
 
     def scaled(self, scale: Array) -> "FactoredGram":

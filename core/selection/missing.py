@@ -15,6 +15,8 @@ FILL_STEPS = 6
 MAX_COMPONENTS = 256
 # With this many rows for each output, the first components are already as good as any.
 AMPLE_ROWS = 10
+# Errors below this share of the noise do less harm than filling in, which has a slight bias.
+HARMLESS = 0.25
 
 
 def completed_covariance(Y: Matrix, mean: Array) -> Array:
@@ -36,7 +38,9 @@ def completed_covariance(Y: Matrix, mean: Array) -> Array:
 
     values, vectors = np.linalg.eigh(products / unit / unit[:, None] / together)
     for _ in range(1 if n >= AMPLE_ROWS * k else ROUNDS):
-        components = _components(values, vectors, n)
+        components, noise = _components(values, vectors, n)
+        if -values[0] <= HARMLESS * noise:
+            break
         C = np.zeros((k, k))
         inflation = 1 / together - 1 / n
         for block in blocks(n, k):
@@ -49,14 +53,14 @@ def completed_covariance(Y: Matrix, mean: Array) -> Array:
     return root @ root.T
 
 
-def _components(values: Array, vectors: Array, n: int) -> Array:
-    """F such that z·F·Fᵀ is a row's signal, each component shrunk by its share of noise."""
+def _components(values: Array, vectors: Array, n: int) -> tuple[Array, float]:
+    """F such that z·F·Fᵀ is a row's signal, and the variance of the noise beside it."""
     k = len(values)
     # Negative eigenvalues are pure estimation error, and show how far such error reaches.
     strong = np.count_nonzero(values > max(1, -values[0]))
     rank = min(strong, k // 2, n // 4, MAX_COMPONENTS)
     noise = max(float(values[: k - rank].mean()), 0)
-    return vectors[:, k - rank :] * np.sqrt(1 - noise / values[k - rank :])
+    return vectors[:, k - rank :] * np.sqrt(1 - noise / values[k - rank :]), noise
 
 
 def _fill(Z: Array, components: Array) -> tuple[Array, Array]:

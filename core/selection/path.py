@@ -18,6 +18,10 @@ from core.selection.working_set import Solution, objective, solve
 
 TOL = 1e-6
 MAX_STEPS = 20_000
+MAX_STEPS_ON_LANDMARKS = 2000
+# Enough to see whether a landmark's row will vanish.
+ROUGH_TOL = 0.01
+ROUGH_STEPS = 150
 MAX_HALVINGS = 12
 
 
@@ -120,7 +124,9 @@ class LandmarkPath:
         independent, _, lambda1 = self._choose(count, polish)
         solution = self._search.latest
         for halvings in range(MAX_HALVINGS + 1):
-            solution = self._minimise_on(independent, lambda1, solution)
+            solution = self._minimise_on(independent, lambda1, solution, rough=True)
+            if len(solution.rows) == len(independent) or halvings == MAX_HALVINGS:
+                solution = self._minimise_on(independent, lambda1, solution)
             if len(solution.rows) == len(independent) or halvings == MAX_HALVINGS:
                 break
             lambda1 /= 2
@@ -179,14 +185,15 @@ class LandmarkPath:
         start = Solution.zero(self._k)
         return solve(self._gram, penalty, start, tol=self._tol, max_steps=MAX_STEPS)
 
-    def _minimise_on(self, rows: Array, lambda1: float, near: Solution) -> Solution:
+    def _minimise_on(
+        self, rows: Array, lambda1: float, near: Solution, rough: bool = False
+    ) -> Solution:
         allowed = np.zeros(self._k, bool)
         allowed[rows] = True
         start = near.on(rows, np.float64)
+        tol, steps = (ROUGH_TOL, ROUGH_STEPS) if rough else (self._tol, MAX_STEPS_ON_LANDMARKS)
         penalty = self._penalty(lambda1)
-        return solve(
-            self._gram, penalty, start, tol=self._tol, max_steps=MAX_STEPS, allowed=allowed
-        )
+        return solve(self._gram, penalty, start, tol=tol, max_steps=steps, allowed=allowed)
 
     def _selection(self, lambda1: float, solution: Solution, landmarks: Array) -> Selection:
         penalty = self._penalty(lambda1)

@@ -12,8 +12,8 @@ from core.selection.penalty import Penalty
 from core.selection.working_set import Solution, solve
 
 # Only the set of non-zero rows matters here, and it settles long before their values do.
-LOOSE_TOL = 0.02
-MAX_STEPS = 200
+LOOSE_TOL = 0.05
+MAX_STEPS = 100
 # The share of surplus rows that may be cut off instead of searching on.
 SURPLUS = 0.1
 MAX_SOLVES = 16
@@ -56,6 +56,7 @@ class CountSearch:
         if not above:
             return self._points[0]
         below = None
+        max_rows = most + count // 4 + 4
         for _ in range(MAX_SOLVES):
             if below is not None:
                 if below.size <= most or below.lambda1 > 0.99 * above[-1].lambda1:
@@ -63,15 +64,18 @@ class CountSearch:
                 lambda1 = _between(above[-1], below, goal)
             elif above[-1].lambda1 <= self._floor:
                 break
+            elif len(above) == 1:
+                lambda1 = max(self._first_guess(most), self._floor)
             else:
                 lambda1 = max(_beyond(above, goal), self._floor)
+            start = self.latest.on(self.latest.ranked(self._gram)[:max_rows], np.float32)
             self.latest = solve(
                 self._gram,
                 self._penalty(lambda1),
-                self.latest,
+                start,
                 tol=LOOSE_TOL,
                 max_steps=MAX_STEPS,
-                max_rows=most + count // 4 + 4,
+                max_rows=max_rows,
             )
             point = Point(lambda1, self.latest.ranked(self._gram))
             if point.size >= count:
@@ -81,6 +85,12 @@ class CountSearch:
             if point.size <= most:
                 self._points.append(point)
         return below or above[-1]
+
+    def _first_guess(self, count: int) -> float:
+        """The λ1 for this count if the outputs were independent. Correlation only lowers it."""
+        pulls = np.sqrt(np.sort(self._gram.squared_row_norms)[::-1])
+        share = float(pulls[min(count, len(pulls) - 1)] / pulls[0])
+        return self._points[0].lambda1 * min(share, 0.95) / (1 + LOOSE_TOL)
 
 
 def _beyond(above: list[Point], goal: float) -> float:

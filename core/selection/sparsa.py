@@ -6,6 +6,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.selection.gram import invert_lower, row_dots, stable_cholesky
+from core.selection.newton import newton
 from core.selection.penalty import Penalty
 
 # A step must improve on the worst of this many past objectives, by this share of its length.
@@ -14,6 +15,8 @@ SUFFICIENT_DECREASE = 1e-4
 MIN_CURVATURE = 1e-10
 # Rotating pays once the outputs outnumber the rows by this factor.
 ROTATE_FROM = 3
+# After this many steps, Newton's method is the cheaper way to finish.
+PATIENCE = 60
 
 
 def sparsa(
@@ -24,15 +27,28 @@ def sparsa(
     For rows W, Q = G[W, W] and B = G[W, :]. Stops when no row's proximal gradient is longer than
     `tolerance`. Returns the solution and the number of steps taken.
     """
-    if penalty.lambda2 or B.shape[1] < ROTATE_FROM * len(B):
+    if penalty.lambda2:
         return _descend(Q, B, A, penalty, tolerance, max_steps)
+    if B.shape[1] < ROTATE_FROM * len(B):
+        return _descend_and_finish(Q, B, A, penalty, tolerance, max_steps)
     # Without λ2 the problem is unchanged by a rotation of the columns, and its solution lies in
     # the row space of B. With B = L·basis, w columns do the work of k.
     B64 = B.astype(np.float64, copy=False)
     L = stable_cholesky(B64 @ B64.T)
     basis = (invert_lower(L) @ B64).astype(A.dtype, copy=False)
-    rotated, steps = _descend(Q, L.astype(A.dtype), A @ basis.T, penalty, tolerance, max_steps)
-    return rotated @ basis, steps
+    A, steps = _descend_and_finish(Q, L.astype(A.dtype), A @ basis.T, penalty, tolerance, max_steps)
+    return A @ basis, steps
+
+
+def _descend_and_finish(
+    Q: Array, B: Array, A: Array, penalty: Penalty, tolerance: float, max_steps: int
+) -> tuple[Array, int]:
+    if A.dtype != np.float64 or max_steps < 2 * PATIENCE:
+        return _descend(Q, B, A, penalty, tolerance, max_steps)
+    A, steps = _descend(Q, B, A, penalty, tolerance, PATIENCE)
+    if steps < PATIENCE:
+        return A, steps
+    return newton(Q, B, A, penalty.lambda1, tolerance), max(2 * PATIENCE, max_steps // 10)
 
 
 def _descend(

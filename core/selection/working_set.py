@@ -69,8 +69,9 @@ def solve(
         if max_rows is not None:
             if len(rows) > max_rows and steps_left < max_steps:
                 return Solution(rows, A)
-            room = min(room, max(max_rows - len(rows), 0) + 1 + max_rows // 8)
-        entering, worst = _violators(gram, penalty, rows, A, B, open_rows, tolerance, room)
+            room = max(max_rows - len(rows), 0) + 1 + max_rows // 8
+        current = Solution(rows, A)
+        entering, worst = _violators(gram, penalty, current, B, open_rows, tolerance, room)
         if not len(entering):
             violation = penalty.violation(A, 2 * (B[:, rows] @ A - B))
             if violation.max(initial=0) <= tolerance:
@@ -96,8 +97,7 @@ def solve(
 def _violators(
     gram: Gram,
     penalty: Penalty,
-    rows: Array,
-    A: Array,
+    current: Solution,
     B: Array,
     open_rows: Array,
     tolerance: float,
@@ -107,6 +107,7 @@ def _violators(
 
     Closes in `open_rows` the copies of other outputs that it meets.
     """
+    rows, A = current.rows, current.A
     limit = penalty.lambda1 + tolerance
     candidates = np.setdiff1d(np.flatnonzero(open_rows), rows, assume_unique=True)
     screened = isinstance(gram, FactoredGram) and len(candidates) > len(rows)
@@ -114,6 +115,9 @@ def _violators(
         bounds = _gradient_bounds(gram, A, B)[candidates]
         order = np.argsort(-bounds, kind="stable")
         candidates = candidates[order[bounds[order] > limit]]
+        if A.dtype == np.float32:
+            # A search for a count proves nothing, so it need not look past the likeliest rows.
+            candidates = candidates[: 2 * room]
     pulls = np.zeros(len(candidates))
     for block in blocks(len(candidates), A.shape[1]):
         half_gradient = B[:, candidates[block]].T @ A
@@ -129,13 +133,12 @@ def _violators(
     copies = _copies(gram, entering, rows)
     open_rows[entering[copies]] = False
     if copies.all():
-        return _violators(gram, penalty, rows, A, B, open_rows, tolerance, 2 * room)
+        return _violators(gram, penalty, current, B, open_rows, tolerance, 2 * room)
     return entering[~copies], float(pulls[order[0]]) - penalty.lambda1
 
 
 def _gradient_bounds(gram: Gram, A: Array, B: Array) -> Array:
     """An upper bound on ‖∇_i‖ for every row, without forming the k×k gradient 2(BᵀA − G)."""
-    A, B = A.astype(np.float64, copy=False), B.astype(np.float64, copy=False)
     cross = (A @ A.T) @ B - 2 * gram.times(A)
     squares = gram.squared_row_norms * (1 + 1e-6) + np.einsum("ij,ij->j", B, cross)
     return 2 * np.sqrt(np.maximum(squares, 0))
@@ -147,7 +150,7 @@ def _copies(gram: Gram, entering: Array, rows: Array) -> Array:
     The optimum never needs them, but would share weight with them and so waste landmarks.
     """
     others = np.concatenate([rows, entering])
-    G = gram.rows(entering)[:, others]
+    G = gram.block(entering, others)
     own, other = gram.diagonal[entering, None], gram.diagonal[others]
     twins = ((1 - TWINS) * own * other <= G * G) & (own <= (1 + TWINS) * other)
     return np.tril(twins, len(rows) - 1).any(axis=1)
