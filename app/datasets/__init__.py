@@ -1,0 +1,1 @@
+"""Data sets: reading files, storing them, and their routes."""
