@@ -121,7 +121,9 @@ def _read_y_file(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Fram
         ours, theirs = (spelled(c).to_pylist() for c in (frame.column(twin), outputs.column(j)))
         if ours == theirs and len(outputs.names) > len(outputs.unused) + 1:
             outputs.unused.add(j)
-            frame.warnings.append(f"y_file: column {quote(name)} is in both files, so not an output.")
+            frame.warnings.append(
+                f"y_file: column {quote(name)} is in both files, so not an output."
+            )
         elif has_identifier_name(name) and ours != theirs:
             row = int(np.argmax([a != b for a, b in zip(ours, theirs, strict=True)]))
             raise InputError(

@@ -68,7 +68,9 @@ class ColumnTyper:
         if unit := attempt.spelling.get("unit"):
             name = quote(self.frame.names[j])
             self.warnings.append(f"Column {name} was read as numbers without its {quote(unit)}.")
-        if any(fold(v) == "nan" for v, on in zip(column.values, column.present, strict=True) if not on):
+        if any(
+            fold(v) == "nan" for v, on in zip(column.values, column.present, strict=True) if not on
+        ):
             attempt.spelling["nan"] = "missing"
         return self._typed(j, tried, attempt.values[column.codes], attempt.spelling)
 

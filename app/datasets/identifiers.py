@@ -39,7 +39,9 @@ def is_identifier(typed: Typed, by_name_only: bool = False) -> bool:
     sample = [value for value in values[:200] if value]
     if named:
         return all(len(value.split()) <= 2 for value in sample)
-    return n >= _ENOUGH_ROWS and sum(bool(_CODE.fullmatch(v[:100])) for v in sample) > 0.9 * len(sample)
+    return n >= _ENOUGH_ROWS and sum(bool(_CODE.fullmatch(v[:100])) for v in sample) > 0.9 * len(
+        sample
+    )
 
 
 def _all_differ(distinct: int, n: int) -> bool:

@@ -17,7 +17,11 @@ def feature_table(typer: ColumnTyper, chosen: list[int], kinds: dict[int, Kind])
     frame = typer.frame
     typed = {j: typer.feature(j, kinds.get(j)) for j in chosen if j in frame.cells or j in kinds}
     keys = [j for j in chosen if j not in kinds and _is_key(frame, j, typed.get(j))]
-    keys = keys if len(keys) < len(chosen) else [j for j in keys if _is_key(frame, j, typed.get(j), True)]
+    keys = (
+        keys
+        if len(keys) < len(chosen)
+        else [j for j in keys if _is_key(frame, j, typed.get(j), True)]
+    )
     # Kept aside, in case a model that was trained on another file needs the column after all.
     strings = {frame.names[j]: np.array(spelled(frame.column(j)).to_pylist(), object) for j in keys}
     if keys:
@@ -117,7 +121,9 @@ def _first(M: Matrix, marked: Array) -> tuple[int, int]:
     return divmod(at, M.shape[1])
 
 
-def _warn_of_missing(typer: ColumnTyper, chosen: list[int], M: Matrix, what: str, fate: str) -> None:
+def _warn_of_missing(
+    typer: ColumnTyper, chosen: list[int], M: Matrix, what: str, fate: str
+) -> None:
     missing = np.isnan(stored(M))
     if not (count := int(missing.sum())):
         return

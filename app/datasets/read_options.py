@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from core.errors import InputError
-from core.features.spelling import quote
 
 
 class TooLarge(InputError):
@@ -65,10 +64,10 @@ class ReadOptions:
         choices = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "first_index": (0, 1)}
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in (*allowed, None):
-                raise InputError(f"{name} is {quote(value)}; use {allowed[0]!r} or {allowed[1]!r}.")
+                raise InputError(f"{name} is {value!r:.60}; use {allowed[0]!r} or {allowed[1]!r}.")
         for name, least in (("lags", 1), ("skip_rows", 0)):
             if (value := getattr(self, name)) is not None and not least <= value < 2**31:
-                raise InputError(f"{name} is {quote(value)}; use a whole number from {least}.")
+                raise InputError(f"{name} is {value!r:.60}; use a whole number from {least}.")
         ways = [way for way in ("targets", "labels_file", "y_file", "tags") if getattr(self, way)]
         if self.lags and ways not in ([], ["targets"]):
             ways.append("lags")

@@ -6,10 +6,12 @@ The parsers and their libraries are imported on first use, to keep them out of s
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from app.datasets.read_options import OutputsNotNamed, ReadLimits, ReadOptions, TooLarge
-from core.dataset import Dataset
+
+if TYPE_CHECKING:
+    from core.dataset import Dataset
 
 __all__ = [
     "OutputsNotNamed",
@@ -28,7 +30,7 @@ DEFAULT_LIMITS = ReadLimits()
 
 @dataclass(frozen=True)
 class Reading:
-    dataset: Dataset
+    dataset: "Dataset"
     warnings: list[str]
     format: str
 
@@ -75,8 +77,14 @@ def iter_rows(
     feature_names: Sequence[str],
     output_names: Sequence[str],
     batch_size: int = 1000,
+    partial: bool = False,
 ) -> Iterator[list[Any]]:
-    """Batches of JSON-ready rows for a model with these columns. Other columns are passed over."""
+    """Batches of JSON-ready rows for a model with these columns. Other columns are passed over.
+
+    For a model of series, each row holds one run of `lags` rows of the file. With `partial`, a
+    row is an object with those of `feature_names` that the file has a value for.
+    """
     from app.datasets.batches import iter_batches
 
-    return iter_batches(Path(path), options, list(feature_names), list(output_names), batch_size)
+    names = list(feature_names), list(output_names)
+    return iter_batches(Path(path), options, *names, batch_size, partial)

@@ -138,9 +138,7 @@ class RowReader:
     def _number(self, value: Any, j: int, i: int) -> float:
         return read_number(value, self.columns[j], i, self._nan_is_missing)
 
-    def _numbers(
-        self, positions: Sequence[int], cells: Sequence[Any], i: int
-    ) -> list[float]:
+    def _numbers(self, positions: Sequence[int], cells: Sequence[Any], i: int) -> list[float]:
         return [
             value
             if type(value) in (float, int) and -LARGEST <= value <= LARGEST
@@ -209,7 +207,9 @@ class RowReader:
         return list(found), list(found.values())
 
     def _indexed_entries(self, indices: Any, values: Any, i: int) -> Entries:
-        indices, values = (v.tolist() if isinstance(v, np.ndarray) else v for v in (indices, values))
+        indices, values = (
+            v.tolist() if isinstance(v, np.ndarray) else v for v in (indices, values)
+        )
         if not isinstance(values, list | tuple) or len(indices) != len(values):
             raise InputError(
                 f"Row {i}: indices has {len(indices)} entries, but values is {quote(values)}; "

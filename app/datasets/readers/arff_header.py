@@ -29,7 +29,9 @@ class Attribute:
         return self.kind in ("number", "boolean")
 
 
-def read_header(lines: Iterator[tuple[int, str]], limits: ReadLimits) -> tuple[str, list[Attribute]]:
+def read_header(
+    lines: Iterator[tuple[int, str]], limits: ReadLimits
+) -> tuple[str, list[Attribute]]:
     """The relation's name and the attributes. Leaves `lines` after @data."""
     relation = ""
     attributes: list[Attribute] = []

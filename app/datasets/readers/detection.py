@@ -85,7 +85,9 @@ def _text_format(source: Source) -> str:
     sized = bool(re.fullmatch(r"\d+\s+\d+\s+\d+", first))
     rows = lines[sized:]
     if any(":" in row for row in rows) and not source.options.delimiter:
-        fitting = [bool(_SPARSE_ROW.fullmatch(row[:2000].rpartition(" ")[0] or row)) for row in rows]
+        fitting = [
+            bool(_SPARSE_ROW.fullmatch(row[:2000].rpartition(" ")[0] or row)) for row in rows
+        ]
         if sized or (fitting[0] and sum(fitting) >= len(rows) / 2):
             return "xmc" if sized else "libsvm"
     return "csv"

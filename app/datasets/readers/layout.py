@@ -152,7 +152,9 @@ def _is_units(cells: list[str], typed: list[int]) -> bool:
 
 def _reads_as_names(first: list[str], body: list[list[str]], typed: list[int]) -> bool:
     columns = [[row[j] for row in body if j < len(row)] for j in range(len(first))]
-    recurring = sum(bool(cell) and cell in cells for cell, cells in zip(first, columns, strict=True))
+    recurring = sum(
+        bool(cell) and cell in cells for cell, cells in zip(first, columns, strict=True)
+    )
     if not typed:
         return recurring <= len(first) / 2 - 0.25 and (bool(body) or any(map(_is_word, first)))
     pairs = [(first[j], columns[j]) for j in typed if j < len(first) and (first[j] or j)]
