@@ -1,7 +1,7 @@
 // How good a model is: the curve, the baselines and the outputs that it serves worst.
 
 import { fill, h } from "../dom.js";
-import { capital, count, figure, isLoss, metricName } from "../format.js";
+import { count, figure, isLoss, metricName } from "../format.js";
 import { card, clipped, disclosure, select, table } from "../widgets.js";
 import { curve, swatch } from "./curve.js";
 
@@ -16,7 +16,7 @@ export function qualityCard(model, report) {
   ].map((contender, index) => ({ ...contender, index }));
   const label = ({ name, description, index }) =>
     h("div.keyed", swatch(index),
-      index ? h("div", capital(name), h("p.hint", description)) : h("strong", name));
+      index ? description : h("strong", name));
 
   const direction = h("span.hint");
   const figures = h("div.split");

@@ -17,7 +17,7 @@ const settings = (values) =>
     [name, typeof value === "number" && !Number.isInteger(value) ? figure(value) : String(value)],
   ), ".small");
 
-export function versionsCard({ name, version: shown, versions, live_version, options, chosen }, reload) {
+export function versionsCard({ name, version: shown, versions, live_version: live, options, chosen }, reload) {
   const outlet = h("div.stack");
   const promote = (version) => action(outlet, async () => {
     await call("PUT", path`models/${name}/live`, { version });
@@ -34,9 +34,9 @@ export function versionsCard({ name, version: shown, versions, live_version, opt
       version === shown
         ? h("strong", `Version ${version}`)
         : h("a", { href: path`#/models/${name}?version=${version}` }, `Version ${version}`),
-      version === live_version && badge("live"));
+      version === live && badge("live"));
   const actions = (version) => [
-    version !== live_version && [
+    version !== live && [
       button("Make live", promote(version), ".quiet"),
       button("Delete", remove(version), ".quiet.danger"),
     ],

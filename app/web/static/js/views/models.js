@@ -6,10 +6,7 @@ import { taskName, when, whole } from "../format.js";
 import { pageOf } from "../paging.js";
 import { clipped, empty, heading, table } from "../widgets.js";
 
-function link({ name, live_version, versions }) {
-  const query = live_version ? "" : `?version=${Math.max(...versions)}`;
-  return h("a", { href: path`#/models/${name}` + query }, h("strong", clipped(name)));
-}
+const link = ({ name }) => h("a", { href: path`#/models/${name}` }, h("strong", clipped(name)));
 
 export async function modelsView({ query }) {
   const { items, total, pager } = await pageOf("models", query);

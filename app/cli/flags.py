@@ -1,0 +1,98 @@
+"""Flags: those that every client command has, and those made from a dataclass of options."""
+
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import fields
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import typer
+
+from app.cli.connection import DEFAULT_URL
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+ModelName = Annotated[str, typer.Argument(metavar="NAME", help="The model.")]
+JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
+Version = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="A version other than the live one.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document, for scripts.")]
+
+
+def _keyword(name: str, kind: Any, option: Any, default: Any = None) -> inspect.Parameter:
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
+
+
+def _connection_flag(name: str, envvar: str, help: str, default: str | None) -> inspect.Parameter:
+    option = typer.Option(
+        f"--{name}", envvar=envvar, metavar=name.upper(), help=help, rich_help_panel="Service"
+    )
+    return _keyword(name, str | None, option, default)
+
+
+CONNECTION_FLAGS = [
+    _connection_flag("url", "LANDMARK_URL", "Where the service listens.", DEFAULT_URL),
+    _connection_flag("key", "LANDMARK_API_KEY", "A key, if the service has keys.", None),
+]
+
+
+def set_parameters(command: Callable[..., None], parameters: list[inspect.Parameter]) -> None:
+    """Make typer see these parameters; it reads both the signature and the annotations."""
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+
+
+def flags_from(
+    options: type, panel: str, without: Collection[str] = ()
+) -> Callable[[Command], Command]:
+    """Give a command one flag per field of `options`. They arrive in its `**flags`."""
+    hints = get_type_hints(options)
+    added = [
+        _flag(field.name, hints[field.name], field.default, field.metadata["help"], panel)
+        for field in fields(options)
+        if field.name not in without
+    ]
+
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command).parameters.values()
+        set_parameters(command, [p for p in own if p.kind is not p.VAR_KEYWORD] + added)
+        return command
+
+    return decorate
+
+
+def given(options: type, flags: dict[str, Any]) -> dict[str, Any]:
+    """Pick the fields of `options` that were set on the command line."""
+    names = [field.name for field in fields(options)]
+    return {name: flags[name] for name in names if flags.get(name) is not None}
+
+
+def _flag(name: str, hint: Any, default: Any, help: str, panel: str) -> inspect.Parameter:
+    members = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    kinds = [member for member in members if member is not NoneType]
+    kind, parser = kinds[0], None
+    if len(kinds) > 1:
+        kind, parser, metavar = str, _count_or_word, "|".join(["N", *get_args(kinds[1])])
+    elif get_origin(kind) is Literal:
+        # Listed in the help, since a long list of choices would squeeze that column to nothing.
+        metavar, help = "CHOICE", f"{help} One of: {', '.join(map(str, get_args(kind)))}."
+    else:
+        metavar = {int: "N", float: "NUMBER", Path: "FILE"}.get(kind, "TEXT")
+    flag = name.replace("_", "-")
+    option = typer.Option(
+        f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}",
+        help=help.replace("[", r"\["),
+        metavar=None if kind is bool else metavar,
+        parser=parser,
+        show_default=False if default is None else str(default),
+        rich_help_panel=panel,
+    )
+    return _keyword(name, kind | None, option)
+
+
+def _count_or_word(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
