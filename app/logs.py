@@ -4,8 +4,10 @@ A record's structured part travels as `extra={"fields": {...}}`.
 """
 
 import logging
+import os
 import sys
 import time
+from contextlib import suppress
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
@@ -19,26 +21,17 @@ OWN_LOGGERS = ("app", "core")
 
 class JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        entry = {
-            "time": datetime.fromtimestamp(record.created, UTC),
-            "level": record.levelname.lower(),
-            "logger": record.name,
-            "pid": record.process,
-            "message": record.getMessage(),
-            **_fields(record),
-        }
+        fields = getattr(record, "fields", {})
         if record.exc_info:
-            entry["exception"] = self.formatException(record.exc_info)
-        try:
-            return orjson.dumps(entry, default=str).decode()
-        except TypeError:  # Half a surrogate pair, from a file name for example.
-            return orjson.dumps({name: _printable(value) for name, value in entry.items()}).decode()
+            fields = {**fields, "exception": self.formatException(record.exc_info)}
+        return _json_line(record.levelname, record.name, record.getMessage(), fields)
 
 
 class TerminalFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         clock = time.strftime("%H:%M:%S", time.localtime(record.created))
-        fields = "".join(f" {name}={_printable(value)}" for name, value in _fields(record).items())
+        named = _with_request_id(getattr(record, "fields", {}))
+        fields = "".join(f" {name}={_printable(value)}" for name, value in named.items())
         line = f"{clock} {record.levelname.lower():7} {record.getMessage()}{fields}"
         return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
 
@@ -54,8 +47,34 @@ def configure_logging(level: str) -> None:
         logging.getLogger(name).setLevel(threshold)
 
 
-def _fields(record: logging.LogRecord) -> dict[str, Any]:
-    fields = getattr(record, "fields", {})
+def log_often(logger: logging.Logger, level: int, message: str, fields: dict[str, Any]) -> None:
+    """The line that `logger.log` writes, without the `LogRecord` that would cost a fifth of a
+    prediction."""
+    handlers = logging.root.handlers
+    if len(handlers) == 1 and isinstance(handlers[0].formatter, JsonFormatter):
+        line = _json_line(logging.getLevelName(level), logger.name, message, fields)
+        with suppress(OSError):
+            sys.stderr.write(f"{line}\n")
+    else:
+        logger.log(level, message, extra={"fields": fields})
+
+
+def _json_line(level: str, logger: str, message: str, fields: dict[str, Any]) -> str:
+    entry = {
+        "time": datetime.now(UTC),
+        "level": level.lower(),
+        "logger": logger,
+        "pid": os.getpid(),
+        "message": message,
+        **_with_request_id(fields),
+    }
+    try:
+        return orjson.dumps(entry, default=str).decode()
+    except TypeError:  # Half a surrogate pair, from a file name for example.
+        return orjson.dumps({name: _printable(value) for name, value in entry.items()}).decode()
+
+
+def _with_request_id(fields: dict[str, Any]) -> dict[str, Any]:
     current = request_id.get()
     return {"request_id": current, **fields} if current else fields
 

@@ -4,6 +4,7 @@ the bodies of routes that parse for themselves."""
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.routing import iter_route_contexts
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
@@ -32,6 +33,7 @@ def complete_schema(app: FastAPI) -> None:
         schema = generate()
         if "security" not in schema:
             _complete(schema)
+            _restore_examples(schema, app)
         return schema
 
     app.openapi = openapi  # type: ignore[method-assign]
@@ -60,6 +62,14 @@ def _complete(schema: dict[str, Any]) -> None:
                 operation["security"] = []
             else:
                 _add_errors(path, method, operation)
+
+
+def _restore_examples(schema: dict[str, Any], app: FastAPI) -> None:
+    """FastAPI drops each null from an example, which then lacks fields that every reply has."""
+    for route in iter_route_contexts(app.routes):
+        reply = getattr(route, "response_model", None)
+        if reply and (extra := reply.model_config.get("json_schema_extra")):
+            schema["components"]["schemas"][reply.__name__] |= extra
 
 
 def _add_errors(path: str, method: str, operation: dict[str, Any]) -> None:

@@ -128,6 +128,9 @@ def _http_process(settings: Settings) -> "FastAPI":
 
     # Requests run side by side, so BLAS threads would only spin against them and against training.
     threadpool_limits(1)
+    # The event loop gives up Python's lock many times a request, and waits this long to get it
+    # back from a thread that is reading a batch or an upload. The default is 5 ms.
+    sys.setswitchinterval(0.0005)
     app = create_app(settings)
     # Otherwise each full collection walks every imported module, and shows in the slowest replies.
     gc.freeze()

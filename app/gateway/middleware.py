@@ -1,8 +1,8 @@
 """The one middleware. It is plain ASGI, because each layer costs a share of a prediction."""
 
 import logging
+import random
 import re
-import secrets
 import time
 from collections.abc import Awaitable, Callable, Mapping
 
@@ -15,7 +15,7 @@ from app.errors import Invalid, NotFound
 from app.gateway.access import Access, Headers
 from app.gateway.bodies import limited_upload, parse_json, read_body, refuse_nul
 from app.gateway.problems import error_response, speaks_protocol
-from app.logs import request_id
+from app.logs import log_often, request_id
 from app.operations.metrics import record_request
 from app.settings import Settings
 
@@ -50,7 +50,7 @@ class Gateway:
         headers = dict(scope["headers"])
         identity = headers.get(b"x-request-id", b"")
         if not REQUEST_ID.fullmatch(identity):
-            identity = secrets.token_hex(8).encode()
+            identity = b"%016x" % random.getrandbits(64)
         token = request_id.set(identity.decode())
         status = None
 
@@ -131,12 +131,7 @@ class Gateway:
                 "ms": round(seconds * 1000, 2),
                 "client": (scope.get("client") or [None])[0],
             }
-            # `log.info` would also search the stack for its caller.
-            log.handle(
-                log.makeRecord(
-                    log.name, level, "", 0, "request", (), None, extra={"fields": fields}
-                )
-            )
+            log_often(log, level, "request", fields)
 
 
 def _is_upload(path: str, headers: Headers) -> bool:

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import orjson
-from core.model import Model
 from fastapi import Response
 
 from app.errors import Invalid
 from app.gateway.bodies import parse_json
 from app.gateway.problems import validated
-from app.inference.schemas import InferenceRequest, TensorMetadata
+from app.inference.schemas import Datatype, InferenceRequest, TensorMetadata
 from app.inference.tensors import DTYPES, decode
-from app.predict.predictor import Predictor
+from app.predict.predictor import Predictor, takes_only_numbers
 from app.predict.registry import Loaded
 from app.settings import Settings
 from core.arrays import Array
-from core.dataset import STRING_KINDS
+from core.model import Model
 
 JSON_LENGTH = "Inference-Header-Content-Length"
 KNOWN = "known"
@@ -33,9 +32,9 @@ class Inference:
 def input_tensors(model: Model) -> list[TensorMetadata]:
     if not model.feature_names:
         return [TensorMetadata(name=KNOWN, datatype="FP64", shape=[-1, len(model.output_names)])]
-    worded = any(column.kind in (*STRING_KINDS, "date") for column in model.encoder.columns)
+    datatype: Datatype = "FP64" if takes_only_numbers(model) else "BYTES"
     shape = [-1, len(model.feature_names)]
-    return [TensorMetadata(name="input", datatype="BYTES" if worded else "FP64", shape=shape)]
+    return [TensorMetadata(name="input", datatype=datatype, shape=shape)]
 
 
 def output_tensors(model: Model) -> list[TensorMetadata]:

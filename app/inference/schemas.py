@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, SkipValidation
+from pydantic import BaseModel, Field, SkipValidation
 
 from app.predict.schemas import DEMO_ROW
+from app.resources import Strict, example
 
 Datatype = Literal[
     "BOOL", "UINT8", "UINT16", "UINT32", "UINT64", "INT8", "INT16", "INT32", "INT64",
@@ -13,13 +14,7 @@ Datatype = Literal[
 Parameters = dict[str, Any]
 
 
-def _example(value: Any, **config: Any) -> ConfigDict:
-    return ConfigDict(json_schema_extra={"examples": [value]}, **config)
-
-
-class InputTensor(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True)
-
+class InputTensor(Strict):
     name: str = Field(description="Any name for the features, or `known` for measured outputs.")
     shape: list[Annotated[int, Field(ge=0, lt=2**31)]] = Field(
         min_length=1, max_length=2, description="Rows and columns, or the columns of one row."
@@ -31,18 +26,14 @@ class InputTensor(BaseModel):
     )
 
 
-class RequestedOutput(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True)
-
+class RequestedOutput(Strict):
     name: Literal["predictions", "scores"]
     parameters: Parameters | None = None
 
 
-class InferenceRequest(BaseModel):
-    model_config = _example(
-        {"inputs": [{"name": "input", "shape": [1, 8], "datatype": "FP64", "data": DEMO_ROW}]},
-        extra="forbid",
-        strict=True,
+class InferenceRequest(Strict):
+    model_config = example(
+        {"inputs": [{"name": "input", "shape": [1, 8], "datatype": "FP64", "data": DEMO_ROW}]}
     )
 
     id: str | None = None
@@ -63,7 +54,7 @@ class OutputTensor(TensorMetadata):
 
 
 class InferenceReply(BaseModel):
-    model_config = _example(
+    model_config = example(
         {
             "model_name": "demo",
             "model_version": "1",
@@ -80,7 +71,7 @@ class InferenceReply(BaseModel):
 
 
 class InferenceModel(BaseModel):
-    model_config = _example(
+    model_config = example(
         {
             "name": "demo",
             "versions": ["1"],
@@ -101,7 +92,7 @@ class InferenceModel(BaseModel):
 
 
 class InferenceServer(BaseModel):
-    model_config = _example(
+    model_config = example(
         {"name": "landmark", "version": "1.0.0", "extensions": ["binary_tensor_data"]}
     )
 
@@ -111,25 +102,25 @@ class InferenceServer(BaseModel):
 
 
 class ServerLive(BaseModel):
-    model_config = _example({"live": True})
+    model_config = example({"live": True})
 
     live: bool
 
 
 class ServerReady(BaseModel):
-    model_config = _example({"ready": True})
+    model_config = example({"ready": True})
 
     ready: bool
 
 
 class ModelReady(BaseModel):
-    model_config = _example({"name": "demo", "ready": True})
+    model_config = example({"name": "demo", "ready": True})
 
     name: str
     ready: bool
 
 
 class InferenceError(BaseModel):
-    model_config = _example({"error": "There is no model 'tags'. GET /models lists the models."})
+    model_config = example({"error": "There is no model 'tags'. GET /models lists the models."})
 
     error: str

@@ -3,15 +3,16 @@
 from typing import Literal
 
 from fastapi import APIRouter, Request
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from app.errors import problem_responses
+from app.resources import example
 
 router = APIRouter(prefix="/health", tags=["Operations"])
 
 
 class Health(BaseModel):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"status": "ok"}]})
+    model_config = example({"status": "ok"})
 
     status: Literal["ok"]
 

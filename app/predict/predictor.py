@@ -10,6 +10,7 @@ from app.errors import TooLarge
 from app.operations.metrics import record_rows
 from app.predict.registry import Loaded, Registry
 from app.settings import Settings
+from core.model import Model
 from core.threads import available_cores
 
 Result = TypeVar("Result")
@@ -79,6 +80,10 @@ class Predictor:
                 "LANDMARK_MAX_REPLY_CELLS.",
                 max_rows=self._max_cells // per_row,
             )
+
+
+def takes_only_numbers(model: Model) -> bool:
+    return all(column.kind in ("number", "boolean") for column in model.encoder.columns)
 
 
 def count_rows(inputs: Any, known: Any) -> int:

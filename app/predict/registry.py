@@ -4,17 +4,16 @@ import itertools
 import logging
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Self
-
-from core.model import Model
 
 from app.errors import NotFound, Unavailable
 from app.models.catalogue import ModelState, VersionRef
 from app.store import Store
 from core import artifact
+from core.model import Model
 
 log = logging.getLogger(__name__)
 
@@ -47,13 +46,13 @@ class Registry:
         self._cache_bytes = cache_bytes
         self._on_change = on_change
         self._catalogue: dict[str, ModelState] = {}
-        self._cache: dict[Hashable, Loaded] = {}
+        self._cache: dict[str, Loaded] = {}
         self._uses = itertools.count()
         self._looked_at = float("-inf")
         self._reachable = True
         self._looking = threading.Lock()
         self._changing = threading.Lock()
-        self._loading: dict[Hashable, threading.Lock] = {}
+        self._loading: dict[str, threading.Lock] = {}
         self._closed = threading.Event()
 
     def __enter__(self) -> Self:
@@ -148,7 +147,7 @@ class Registry:
         finally:
             self._loading.pop(ref.id, None)
 
-    def _update_cache(self, added: dict[Hashable, Loaded]) -> None:
+    def _update_cache(self, added: dict[str, Loaded]) -> None:
         """Add these, and drop deleted versions and those that no longer fit."""
         with self._changing:
             states = self._catalogue.values()

@@ -1,17 +1,21 @@
 """POST /predict."""
 
-import orjson
+from contextlib import suppress
+from typing import Any
+
 from fastapi import APIRouter, Request, Response
 
-from app.errors import Invalid, problem_responses
+from app.errors import Invalid, Problem, problem_responses
 from app.gateway.bodies import parse_json
 from app.gateway.problems import validated
 from app.models.schemas import VersionQuery
-from app.predict.predictor import INLINE_BODY_BYTES, Predictor, is_small
+from app.predict.batches import RawRows, dump_reply, find_rows
+from app.predict.predictor import INLINE_BODY_BYTES, Predictor, is_small, takes_only_numbers
 from app.predict.registry import Loaded
 from app.predict.schemas import DEMO_ROW, PredictReply, PredictRequest
 from app.resources import MAX_INTEGER
 from app.settings import Settings
+from core.model import Model
 
 router = APIRouter(tags=["Prediction"])
 
@@ -58,18 +62,30 @@ async def predict(request: Request) -> Response:
     state = request.app.state
     predictor: Predictor = state.predictor
     body: bytes = request.scope["state"].pop("body")
-    short = len(body) <= INLINE_BODY_BYTES
-    asked = await predictor.run(short, _parse, body, state.settings)
-    del body
+    if short := len(body) <= INLINE_BODY_BYTES:
+        asked, raw = _parse(body, state.settings), None
+    else:
+        asked, raw = await predictor.run(False, _parse_around_rows, body, state.settings)
     version = _version(request, asked) if request.scope["query_string"] else asked.version
     loaded = await predictor.find(asked.model, version)
     small = short and is_small(loaded, asked.inputs, asked.known)
-    reply = await predictor.run(small, _answer, predictor, loaded, asked)
+    reply = await predictor.run(small, _answer, predictor, loaded, asked, raw, state.settings)
     return Response(reply, media_type="application/json")
 
 
 def _parse(body: bytes, settings: Settings) -> PredictRequest:
     return validated(PredictRequest, parse_json(body, settings))
+
+
+def _parse_around_rows(body: bytes, settings: Settings) -> tuple[PredictRequest, RawRows | None]:
+    """Leave rows of numbers for later, when the model is known. Any fault is left to `_parse`,
+    which names its place in the body as it was sent."""
+    if raw := find_rows(body):
+        with suppress(Problem):
+            envelope = parse_json(raw.envelope(), settings)
+            if raw.are_inputs_of(envelope):
+                return validated(PredictRequest, envelope), raw
+    return _parse(body, settings), None
 
 
 def _version(request: Request, asked: PredictRequest) -> int | None:
@@ -79,9 +95,22 @@ def _version(request: Request, asked: PredictRequest) -> int | None:
     return version or asked.version
 
 
-def _answer(predictor: Predictor, loaded: Loaded, asked: PredictRequest) -> bytes:
+def _answer(
+    predictor: Predictor,
+    loaded: Loaded,
+    asked: PredictRequest,
+    raw: RawRows | None,
+    settings: Settings,
+) -> bytes:
+    inputs = _read_rows(raw, loaded.model, settings) if raw else asked.inputs
     result = predictor.predict(
-        loaded, asked.inputs, asked.known, asked.include, asked.top_k, asked.coverage
+        loaded, inputs, asked.known, asked.include, asked.top_k, asked.coverage
     )
-    reply = {"model": loaded.name, "version": loaded.version, **result}
-    return orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY)
+    return dump_reply({"model": loaded.name, "version": loaded.version, **result})
+
+
+def _read_rows(raw: RawRows, model: Model, settings: Settings) -> Any:
+    max_rows = settings.max_reply_cells // len(model.output_names)
+    # In an array, the category 3 would become 3.0.
+    X = raw.numbers(len(model.feature_names), max_rows) if takes_only_numbers(model) else None
+    return _parse(raw.body, settings).inputs if X is None else X

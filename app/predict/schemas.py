@@ -6,31 +6,27 @@ pydantic would take longer over them than the prediction does.
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, SkipValidation, field_validator, model_validator
+from pydantic import BaseModel, Field, SkipValidation, field_validator, model_validator
 
 from app.models.names import MODEL_NAME
+from app.resources import Strict, example
 
 DEMO_ROW = [0.5, -1.2, 0.3, 0.8, -0.4, 1.1, 0.0, -0.7]
+DEFAULT_INCLUDE: list[Any] = ["predictions"]
 
 Include = Literal["predictions", "scores", "labels", "top", "intervals"]
 Cell = float | bool | str | None
 
 
-class SparseRow(BaseModel):
+class SparseRow(Strict):
     """The features that are not 0."""
-
-    model_config = ConfigDict(extra="forbid")
 
     indices: list[Annotated[int, Field(ge=0)]] = Field(description="Features, counted from 0.")
     values: list[Cell]
 
 
-class PredictRequest(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        strict=True,
-        json_schema_extra={"examples": [{"model": "demo", "inputs": [DEMO_ROW]}]},
-    )
+class PredictRequest(Strict):
+    model_config = example({"model": "demo", "inputs": [DEMO_ROW]})
 
     model: str = Field(pattern=MODEL_NAME)
     version: int | None = Field(None, ge=1, description="The live one, if left out.")
@@ -45,11 +41,12 @@ class PredictRequest(BaseModel):
         "the rest. With these, `inputs` may be left out.",
     )
     include: list[Include] = Field(
-        default_factory=lambda: ["predictions"],
+        # pydantic would deep-copy a plain default for every request.
+        default_factory=DEFAULT_INCLUDE.copy,
+        json_schema_extra={"default": DEFAULT_INCLUDE},
         min_length=1,
         max_length=20,
         description="What the reply holds.",
-        json_schema_extra={"default": ["predictions"]},
     )
     top_k: int = Field(5, ge=1, description="How many outputs `top` lists.")
     coverage: float = Field(
@@ -78,11 +75,7 @@ class ScoredOutput(BaseModel):
 class PredictReply(BaseModel):
     """One entry per row under each key that `include` asked for."""
 
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [{"model": "demo", "version": 1, "predictions": [[0, 1, 0, 0, 1]]}]
-        }
-    )
+    model_config = example({"model": "demo", "version": 1, "predictions": [[0, 1, 0, 0, 1]]})
 
     model: str
     version: int

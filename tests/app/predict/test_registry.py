@@ -4,7 +4,6 @@ from contextlib import closing
 import numpy as np
 import pytest
 import sqlalchemy as sa
-from core.training import train
 
 from app.errors import NotFound, Unavailable
 from app.predict.registry import Registry
@@ -13,6 +12,7 @@ from app.store import Store
 from core import artifact
 from core.dataset import Dataset, Table
 from core.options import Options
+from core.training import train
 
 
 @pytest.fixture(scope="module")

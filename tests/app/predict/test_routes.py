@@ -69,6 +69,27 @@ def test_the_version_may_be_in_the_query(server):
     assert server.client.post("/predict?version=1", json={**body, "version": 2}).status_code == 422
 
 
+@pytest.mark.parametrize(
+    ("last", "named"),
+    [
+        ("[1, 2]", "Row 5000 has 2 values"),
+        ("[1, 2, 3, 4, 5, 6, 7, NaN]", "holds NaN at line 2"),
+        ("[1, 2, 3, 4, 5, 6, 7, 1e300]", "x8"),
+        ('[1, 2, 3, 4, 5, 6, 7, "tall"]', "x8"),
+        ("[1, 2, 3, 4, 5, 6, 7, null]", None),
+        (json.dumps(NAMED), None),
+    ],
+)
+def test_a_large_batch_is_read_like_a_small_one(server, last, named):
+    body = f'{{"inputs": [{f"{DEMO_ROW}, " * 5000}\n{last}], "model": "demo"}}'
+    reply = server.client.post("/predict", content=body).json()
+    if named:
+        assert named in reply["detail"]
+    else:
+        alone = predict(server, inputs=[DEMO_ROW, json.loads(last)]).json()["predictions"]
+        assert reply["predictions"] == [alone[0]] * 5000 + [alone[1]]
+
+
 def test_no_rows_give_no_predictions(server):
     assert predict(server, inputs=[]).json()["predictions"] == []
 
