@@ -55,7 +55,7 @@ def _select(frame: Frame, text: str | None, field: str) -> list[int]:
     used = [j for j in range(len(frame.names)) if j not in frame.unused]
     if text == "*":
         return used
-    return [used[i] for i in select(text, [frame.names[j] for j in used], field)]
+    return [used[i] for i in select(text, [frame.names[j] for j in used], field, frame.warnings)]
 
 
 def _series_columns(frame: Frame, options: ReadOptions, ignored: set[int]) -> list[int]:
@@ -112,6 +112,8 @@ def _read_y_file(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Fram
             "give one row of outputs for each row, with a header in both files or in neither."
         )
     outputs = outputs.paired or outputs
+    if not outputs.named:
+        outputs.names = [f"y{j}" for j in range(len(outputs.names))]
     outputs = replace(outputs, unit=f"y_file, {outputs.unit.lower()}", unused=set(outputs.unused))
     index = NameIndex(frame.names)
     for j, name in enumerate(outputs.names):

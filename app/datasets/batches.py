@@ -4,6 +4,7 @@ import math
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from app.datasets.readers import iter_frames
 from app.datasets.series import lag_names
 from core.arrays import Array, dense, stored
 from core.errors import InputError
-from core.features.dates import date_order, spell_date
+from core.features.dates import spell_date
 from core.features.names import NameIndex, list_names
 
 # The file is the caller's own and only one chunk of it is held at a time.
@@ -65,7 +66,9 @@ def _rows(
         if sparse_ok and sparse.issparse(frame.block) and not frame.cells.keys() & set(positions):
             yield from _sparse_rows(frame, positions)
         else:
-            yield from _dense_rows(frame, options, positions)
+            typer = ColumnTyper(frame, options, [])
+            yield from _dense_rows(typer, positions)
+            options = typer.options
 
 
 def _windows(rows: Iterable[list[Any]], lags: int) -> Iterator[list[Any]]:
@@ -83,7 +86,7 @@ def _present(frame: Frame, options: ReadOptions, names: list[str]) -> Iterator[d
         frame = frame.paired
     index = NameIndex(frame.names)
     found = {name: j for name in names if (j := index.find(name)) is not None}
-    for row in _dense_rows(frame, options, list(found.values())):
+    for row in _dense_rows(ColumnTyper(frame, options, []), list(found.values())):
         yield {name: value for name, value in zip(found, row, strict=True) if value is not None}
 
 
@@ -119,8 +122,8 @@ def _sparse_rows(frame: Frame, positions: list[int]) -> Iterator[dict[str, Any]]
         yield {"indices": X.indices[start:stop].tolist(), "values": _listed(X.data[start:stop])}
 
 
-def _dense_rows(frame: Frame, options: ReadOptions, positions: list[int]) -> Iterator[list[Any]]:
-    typer = ColumnTyper(frame, options, [])
+def _dense_rows(typer: ColumnTyper, positions: list[int]) -> Iterator[list[Any]]:
+    frame = typer.frame
     own = {slot: _values(typer, j) for slot, j in enumerate(positions) if j in frame.cells}
     slots = [slot for slot, j in enumerate(positions) if j >= 0 and slot not in own]
     X = frame.block[:, [positions[slot] for slot in slots]] if slots else None
@@ -143,11 +146,9 @@ def _values(typer: ColumnTyper, j: int) -> Array:
         typed = typer.feature(j)
     except InputError:
         typed = None
-    if (
-        typed
-        and typed.column.kind == "date"
-        and date_order(cells.drop_null()[0].as_py()) is not None
-    ):
+    if typed and (order := typed.column.spelling.get("order")):
+        # Later chunks may hold only dates that read both ways.
+        typer.options = replace(typer.options, date_order=order)
         return np.array([None if math.isnan(v) else spell_date(v) for v in typed.values], object)
     if typed and typed.column.kind in ("number", "boolean"):
         plain = not typed.column.spelling.keys() & {"unit", "true", "false"}
@@ -168,7 +169,9 @@ def _refuse_infinite(frame: Frame, X: Any, positions: list[int]) -> None:
 
 
 def _objects(values: Array) -> Array:
-    return np.where(np.isnan(values), None, values.astype(object))
+    objects = values.astype(object)
+    objects[np.isnan(values)] = None
+    return objects
 
 
 def _listed(values: Array) -> list[float | None]:

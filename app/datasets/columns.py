@@ -1,5 +1,6 @@
 """Which kind each column has, and its values as that kind."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,9 +14,11 @@ from core.arrays import Array
 from core.dataset import STRING_KINDS, Column, Kind
 from core.errors import InputError
 from core.features.dates import parse_date
+from core.features.names import name_key
 from core.features.spelling import fold, quote, split_unit
 from core.features.text import tokens
 
+_DATE_NAME = re.compile(r"\b(date|datum|fecha|day|when|created|updated|timestamp)\b")
 _NOUNS = {"number": "a number", "boolean": "a boolean", "date": "a date"}
 
 
@@ -49,6 +52,8 @@ class ColumnTyper:
             values, spelling = plain
             known = values[~np.isnan(values)]
             binary = not kind and known.size and ((known == 0) | (known == 1)).all()
+            if not (kind or output):
+                self._warn_of_serial_dates(j, known)
             return self._typed(j, "boolean" if binary else "number", values, spelling)
         column = Distinct(spelled(cells))
         if kind in STRING_KINDS:
@@ -73,6 +78,15 @@ class ColumnTyper:
         ):
             attempt.spelling["nan"] = "missing"
         return self._typed(j, tried, attempt.values[column.codes], attempt.spelling)
+
+    def _warn_of_serial_dates(self, j: int, values: Array) -> None:
+        name = self.frame.names[j]
+        in_range = values.size and values.min() > 20_000 and values.max() < 60_000
+        if in_range and _DATE_NAME.search(name_key(name)):
+            self.warnings.append(
+                f"Column {quote(name)} was read as numbers, but looks like a spreadsheet's serial "
+                f"dates; if it is, set `types` to {name[:60]}:date."
+            )
 
     def _plain(self, cells: Cells) -> tuple[Array, dict[str, str]] | None:
         if not is_spelled(cells):
@@ -139,7 +153,8 @@ class ColumnTyper:
         if output:
             raise InputError(
                 f"{fault}, and an output holds numbers or booleans; correct it, leave it empty if "
-                "it is unknown, or name a column of label names in `tags`."
+                "it is unknown, leave the column out with `ignore`, or if it holds label names, "
+                "name it in `tags`."
             )
         if forced:
             raise InputError(f"{fault}; correct it, leave it empty, or choose another type.")

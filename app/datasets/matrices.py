@@ -50,8 +50,8 @@ def output_matrix(
     """With `skip_keys`, for outputs that were not picked by name, dates and identifiers go."""
     frame = typer.frame
     if skip_keys and (keys := [j for j in chosen if _labels_rows(typer, j)]):
-        names = list_names([frame.names[j] for j in keys])
-        typer.warnings.append(f"Left out as a date, identifier or row number: {names}.")
+        listed = list_names([frame.names[j] for j in keys])
+        typer.warnings.append(f"Left out as a date, identifier or row number: {listed}.")
         chosen = [j for j in chosen if j not in keys]
     if not chosen:
         raise InputError("The data has no outputs; name at least one column that is not ignored.")

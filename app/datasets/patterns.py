@@ -10,7 +10,7 @@ import orjson
 
 from core.dataset import Kind
 from core.errors import InputError
-from core.features.names import NameIndex
+from core.features.names import NameIndex, list_names, name_key
 from core.features.spelling import fold, quote
 
 _END = re.compile(r"(first|last) ?: ?(.*)")
@@ -31,7 +31,9 @@ def split_patterns(text: str | None) -> list[str]:
     return [entry.strip() for entry in entries if entry.strip()]
 
 
-def select(text: str | None, names: Sequence[str], field: str) -> list[int]:
+def select(
+    text: str | None, names: Sequence[str], field: str, warnings: list[str] | None = None
+) -> list[int]:
     """The positions that `text` names, in the file's order."""
     if not text:
         return []
@@ -40,14 +42,14 @@ def select(text: str | None, names: Sequence[str], field: str) -> list[int]:
         return [whole]
     chosen: set[int] = set()
     for pattern in split_patterns(text):
-        chosen.update(_matches(pattern, names, index, field))
+        chosen.update(_matches(pattern, names, index, field, warnings))
     return sorted(chosen)
 
 
 def mentions(patterns: Sequence[str], cells: Sequence[str]) -> bool:
     """Whether one of the cells is a name that the patterns spell, at least in part."""
-    folded = {fold(cell) for cell in cells}
-    for pattern in map(fold, patterns[:200]):
+    folded = set(map(name_key, cells))
+    for pattern in map(name_key, patterns[:200]):
         if pattern in folded:
             return True
         if "*" in pattern and re.search("[a-z]", pattern) and fnmatch.filter(folded, pattern):
@@ -74,7 +76,13 @@ def select_types(text: str | None, names: Sequence[str]) -> dict[int, Kind]:
     return kinds
 
 
-def _matches(pattern: str, names: Sequence[str], index: NameIndex, field: str) -> Sequence[int]:
+def _matches(
+    pattern: str,
+    names: Sequence[str],
+    index: NameIndex,
+    field: str,
+    warnings: list[str] | None = None,
+) -> Sequence[int]:
     if pattern != "*" and (position := index.find(pattern)) is not None:
         return [position]
     if end := _END.fullmatch(fold(pattern)):
@@ -86,10 +94,15 @@ def _matches(pattern: str, names: Sequence[str], index: NameIndex, field: str) -
             )
         return range(count) if end[1] == "first" else range(len(names) - count, len(names))
     found = [j for j, name in enumerate(names) if fnmatch.fnmatchcase(name, pattern)]
-    glob = fold(pattern)
-    # The exact case comes first: in word counts, `TAG_*` must not take the feature `tag_cloud`.
-    if not found:
-        found = [j for j, name in enumerate(names) if fnmatch.fnmatchcase(fold(name), glob)]
+    glob = re.compile(fnmatch.translate(name_key(pattern)))
+    alike = [j for j, name in enumerate(names) if glob.match(name_key(name))]
+    # The exact spelling comes first: in word counts, `TAG_*` must not take the word `tag_cloud`.
+    if found and warnings is not None and (passed := sorted(set(alike) - set(found))):
+        warnings.append(
+            f"{field}: {quote(pattern)} was matched exactly, which passes over "
+            f"{list_names([names[j] for j in passed])}; add such columns by name if they belong."
+        )
+    found = found or alike
     nested = (pattern + "[", pattern + ".")
     found = found or [j for j, name in enumerate(names) if name.startswith(nested)]
     if not found:

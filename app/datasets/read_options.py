@@ -31,8 +31,12 @@ class ReadOptions:
     targets: str | None = _option(
         "The output columns: names or globs separated by commas (TAG_*), last:N or first:N."
     )
-    labels_file: Path | None = _option("Instead of targets: a Mulan XML file that names them.")
-    y_file: Path | None = _option("Instead of targets: a second table of outputs, row for row.")
+    labels_file: Path | None = field(
+        default=None, metadata={"help": "Instead of targets: a Mulan XML file that names them."}
+    )
+    y_file: Path | None = field(
+        default=None, metadata={"help": "Instead of targets: a table of outputs, row for row."}
+    )
     tags: str | None = _option("Instead of targets: one column that lists each row's tags.")
     ignore: str | None = _option("Columns to leave out, written like targets.")
     lags: int | None = _option(

@@ -33,15 +33,15 @@ def read_tags(frame: Frame, j: int, limits: ReadLimits) -> tuple[Matrix, list[st
     limits.check_columns(len(uses), "The column of tags")
     limits.check_cells(uses.total(), "The column of tags")
     usual: dict[str, str] = {}
-    for tag, _ in uses.most_common():
-        usual.setdefault(fold(tag), tag)
+    for tag in sorted(uses, key=lambda tag: (tag.endswith("."), -uses[tag])):
+        usual.setdefault(_key(tag), tag)
     names = sorted(usual.values())
     if variants := sorted(uses.keys() - set(names)):
         frame.warnings.append(
-            f"Tags that differ only in letter case were merged: {list_names(variants)}."
+            f"Tags that differ only in letter case or a full stop were merged: {list_names(variants)}."
         )
-    position = {fold(name): i for i, name in enumerate(names)}
-    of_tag = {tag: position[fold(tag)] for tag in uses}
+    position = {_key(name): i for i, name in enumerate(names)}
+    of_tag = {tag: position[_key(tag)] for tag in uses}
     rows = [sorted({of_tag[tag] for tag in tags}) for tags in lists]
     indices = np.array([i for row in rows for i in row], np.int32)
     starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
@@ -57,6 +57,10 @@ def split_tags(cell: str) -> list[str]:
     else:
         items = cell.split(next((mark for mark in "|;,\n" if mark in cell), "|"))
     return [tag for tag in map(tidy, items) if tag]
+
+
+def _key(tag: str) -> str:
+    return fold(tag).removesuffix(".")
 
 
 def _split_all(cells: list[str], name: str, warnings: list[str]) -> list[list[str]]:

@@ -9,6 +9,7 @@ from core.arrays import Array
 from core.features.spelling import fold
 
 DAY = 86_400.0
+N_DATE_PARTS = 12
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET_EPOCH_DAYS = 25_569
 

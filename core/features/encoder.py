@@ -10,7 +10,7 @@ from core.arrays import Array, Matrix, dense
 from core.dataset import STRING_KINDS, Column, Table
 from core.features.alignment import align
 from core.features.categories import CategoryEncoder
-from core.features.dates import date_parts
+from core.features.dates import N_DATE_PARTS, date_parts
 from core.features.rows import RowReader
 from core.features.text import TextEncoder
 
@@ -59,7 +59,11 @@ class FeatureEncoder:
         encoder = cls(*layout, np.empty(0), np.empty(0))
         if not encoder.scaled:
             return encoder
-        return cls(*layout, *_moments(encoder._expand(table.numbers)))
+        mean, scale = _moments(encoder._expand(table.numbers))
+        # A few weeks hardly vary in season; standardised, any later month would be far out.
+        cycles = scale[encoder._others.size :].reshape(-1, N_DATE_PARTS)[:, 1:]
+        np.minimum(cycles, 1.0, out=cycles)
+        return cls(*layout, mean, scale)
 
     def read(self, rows: Any) -> Table:
         """Rows in any of their forms, a 2-D array or a sparse matrix, checked cell by cell."""

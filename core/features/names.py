@@ -20,13 +20,13 @@ class NameIndex:
     def _folded(self) -> dict[str, int | None]:
         folded: dict[str, int | None] = {}
         for name, position in self.exact.items():
-            key = _key(name)
+            key = name_key(name)
             folded[key] = None if key in folded else position
         return folded
 
     def find(self, name: str) -> int | None:
         position = self.exact.get(name)
-        return position if position is not None else self._folded.get(_key(name))
+        return position if position is not None else self._folded.get(name_key(name))
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and self.find(name) is not None
@@ -60,5 +60,6 @@ def flatten(
             yield name, value
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
+    """One key for `Unit Price` and `unit_price`."""
     return fold(name).replace("_", " ")

@@ -39,7 +39,7 @@ class RowReader:
         self._nan_is_missing = any("nan" in column.spelling for column in columns)
         self._by_name = _getter(self.names)
         self._numeric_cells = _getter(self._numeric)
-        self._pack = struct.Struct(f"{len(self._numeric)}d").pack_into
+        self._pack: Callable[..., None] = struct.Struct(f"{len(self._numeric)}d").pack_into
 
     def read(self, rows: Any) -> Table:
         if isinstance(rows, np.ndarray) or sparse.issparse(rows):

@@ -84,6 +84,8 @@ def split_unit(text: str) -> tuple[str, str] | None:
     text = tidy(text)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-") and text[-2:-1].isdigit():
+        text = "-" + text[:-1]
     match = _AFFIXES.fullmatch(text)
     if not match:
         return None

@@ -12,6 +12,8 @@ from core.arrays import Array, Matrix
 from core.features.spelling import fold
 
 MAX_TERMS = 50_000
+# Pairs are rare, so at full weight they would drown the words that they are made of.
+PAIR_WEIGHT = 0.5
 
 # Scripts without spaces give one token a character; the pairs then stand in for words.
 _UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff"
@@ -47,7 +49,8 @@ class TextEncoder:
         common = [term for term, count in rows_with.items() if count >= fewest]
         terms = sorted(common, key=lambda term: (-rows_with[term], term))[:MAX_TERMS]
         counts = np.array([rows_with[term] for term in terms], dtype=np.float64)
-        return cls(terms, 1 + np.log((1 + len(texts)) / (1 + counts)))
+        rarity = 1 + np.log((1 + len(texts)) / (1 + counts))
+        return cls(terms, rarity * [PAIR_WEIGHT if " " in term else 1.0 for term in terms])
 
     @property
     def width(self) -> int:

@@ -71,7 +71,7 @@ def _text_format(source: Source) -> str:
             "save it as one of them, or set `encoding` if it is text."
         )
     lines = [line.strip() for line in source.head]
-    lines = [line for line in lines if line and not line.startswith(("#", "```"))]
+    lines = [line for line in lines if line and not line.startswith(("#", "//", "```"))]
     first = next((line for line in lines if not line.startswith("%")), "")
     if re.match(r"@(relation|attribute)\b", first, re.IGNORECASE) or (lines and not first):
         return "arff"
@@ -84,6 +84,8 @@ def _text_format(source: Source) -> str:
         )
     sized = bool(re.fullmatch(r"\d+\s+\d+\s+\d+", first))
     rows = lines[sized:]
+    if sized and rows and all(re.fullmatch(_LABELS, row[:2000]) for row in rows):
+        return "xmc"
     if any(":" in row for row in rows) and not source.options.delimiter:
         fitting = [
             bool(_SPARSE_ROW.fullmatch(row[:2000].rpartition(" ")[0] or row)) for row in rows

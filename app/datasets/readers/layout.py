@@ -147,7 +147,9 @@ def _groups_columns(grid: list[list[str]], typed: list[int]) -> bool:
 
 def _is_units(cells: list[str], typed: list[int]) -> bool:
     under = [cells[j] for j in typed if j < len(cells)]
-    return sum(map(_is_word, under)) >= 2 and not any(map(_is_value, under))
+    if len(under) < 2 or any(map(_is_value, under)):
+        return False
+    return any(map(_is_word, under)) or set(under) == {"-"}
 
 
 def _reads_as_names(first: list[str], body: list[list[str]], typed: list[int]) -> bool:
@@ -161,14 +163,14 @@ def _reads_as_names(first: list[str], body: list[list[str]], typed: list[int]) -
     names = [name for name, _ in pairs]
     if not names or len(set(names)) < len(names):
         return False
-    if all(_shape(name) not in map(_shape, cells) for name, cells in pairs if len(cells) > 2):
-        if len(body) > 2 and (len(names) > 1 or _shape(names[0]) != "whole"):
-            return True
+    unlike = all(_shape(name) not in map(_shape, cells) for name, cells in pairs)
+    if unlike and len(body) > 2 and (len(names) > 1 or _shape(names[0]) != "whole"):
+        return True
     numbers = [parse_number(name) for name in names]
     if len(names) < 2 or None in numbers:
         return False
-    if len(names) > 2 and numbers in (list(range(len(names))), list(range(1, len(names) + 1))):
-        return not all(recurring > j for j in range(len(names)))
+    if len(names) > 4 and numbers in (list(range(len(names))), list(range(1, len(names) + 1))):
+        return recurring < len(names)
     outlying = sum(_is_outlying(name, cells) for name, cells in pairs)
     return len(body) > 2 and outlying >= 0.8 * len(names)
 

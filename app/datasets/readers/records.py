@@ -172,7 +172,7 @@ class _Columns:
         return frame
 
     def _add(self, keys: list[str], rows: list[dict[str, Any]]) -> None:
-        """`Price` in one record and `price` in the next are one column, unless a record has both."""
+        """`Price` here and `price` there are one column, unless a record has both."""
         for key in keys:
             twin = self._folded.setdefault(fold(key), key)
             if twin != key and not any(key in row and twin in row for row in rows):

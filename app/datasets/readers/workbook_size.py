@@ -101,8 +101,8 @@ class _Part:
             raise InputError("The workbook declares more strings than it has; save it again.")
 
     def _use_string(self, text: str) -> None:
-        self._uses[text.strip()] += 1
-        self._parser.CharacterDataHandler = None
+        if not text.isspace():
+            self._uses[text.strip()] += 1
 
     def _measure_string(self, text: str) -> None:
         self._lengths[-1] += len(text)
