@@ -11,8 +11,9 @@ import typer
 
 from app.cli import datasets, jobs, models, predict, train
 from app.cli.connection import Connection
-from app.cli.flags import CONNECTION_FLAGS, set_parameters
+from app.cli.flags import CONNECTION_FLAGS, set_parameters, with_flags
 from app.cli.terminal import CommandError, note
+from app.datasets.read_options import ReadOptions
 from core.errors import InputError
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
@@ -65,4 +66,4 @@ def _connected(command: Callable[..., None]) -> Callable[..., None]:
 def _told(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    return str(error)
+    return with_flags(str(error), ReadOptions)

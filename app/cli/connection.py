@@ -1,5 +1,6 @@
 """Calls to a running service. Each way in which one can fail becomes a CommandError."""
 
+import re
 import shlex
 from typing import Any
 from urllib.parse import quote
@@ -113,7 +114,7 @@ class Connection:
             message = f"{self.url} answered {status}, and not as Landmark{moved}; check --url."
             return Refused(message, status, {})
         problem = orjson.loads(content)
-        message = problem["detail"]
+        message = re.sub(r"GET /(models|jobs|datasets)(?= )", r"`landmark \1`", problem["detail"])
         if status == 401:
             cause = "does not accept this key" if self.key else "needs a key"
             message = f"{self.url} {cause}; give one with --key or LANDMARK_API_KEY."

@@ -1,18 +1,14 @@
 """Upload and list data sets."""
 
-import dataclasses
-import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from app.cli.connection import Connection, Refused
+from app.cli.connection import Connection
 from app.cli.flags import AsJson
 from app.cli.listing import Limit, local_time, print_list
 from app.cli.local_files import WatchedFile, seekable
 from app.cli.progress import progress_bar
-from app.cli.terminal import CommandError
-from app.datasets.read_options import ReadOptions
 
 
 def datasets(service: Connection, limit: Limit = 50, as_json: AsJson = False) -> None:
@@ -47,17 +43,4 @@ def upload(service: Connection, path: Path, fields: dict[str, Any]) -> dict[str,
             if isinstance(value, Path):
                 files[field] = stack.enter_context(stack.enter_context(seekable(value)).open("rb"))
         form = {field: value for field, value in fields.items() if field not in files}
-        try:
-            return service.call("POST", "/datasets", data=form, files=files)
-        except Refused as refusal:
-            raise CommandError(_with_flags(str(refusal))) from None
-
-
-def _with_flags(message: str) -> str:
-    """The service names a form's fields, as `y_file` or tags=a; here they are flags."""
-    names = "|".join(field.name for field in dataclasses.fields(ReadOptions))
-
-    def flag(match: re.Match[str]) -> str:
-        return "--" + (match[1] or match[2]).replace("_", "-")
-
-    return re.sub(rf"`({names})`|(?<= )({names})(?==)", flag, message)
+        return service.call("POST", "/datasets", data=form, files=files)

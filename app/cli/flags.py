@@ -1,6 +1,8 @@
 """Flags: those that every client command has, and those made from a dataclass of options."""
 
 import inspect
+import re
+import shlex
 from collections.abc import Callable, Collection
 from dataclasses import fields
 from pathlib import Path
@@ -69,6 +71,20 @@ def given(options: type, flags: dict[str, Any]) -> dict[str, Any]:
     """Pick the fields of `options` that were set on the command line."""
     names = [field.name for field in fields(options)]
     return {name: flags[name] for name in names if flags.get(name) is not None}
+
+
+def with_flags(message: str, options: type) -> str:
+    """Messages name fields as a form has them, `y_file` or tags=a; here they are flags."""
+    names = "|".join(field.name for field in fields(options))
+
+    def flag(match: re.Match[str]) -> str:
+        name = (match["name"] or match["key"]).replace("_", "-")
+        if match["value"]:
+            return f"--{name} {shlex.quote(match['value'])}"
+        return f"--no-{name}" if match["switch"] == " to false" else f"--{name}"
+
+    named = rf"`(?P<name>{names})`(?P<switch> to (true|false))?"
+    return re.sub(rf"{named}|(?<= )(?P<key>{names})=(?P<value>\S*[^\s.,;])", flag, message)
 
 
 def _flag(name: str, hint: Any, default: Any, help: str, panel: str) -> inspect.Parameter:

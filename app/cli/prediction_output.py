@@ -43,7 +43,7 @@ def write_csv(
         if key == "labels":
             return text("|".join(value))
         if key == "top":
-            return b",".join(text(it["name"]) + b"," + orjson.dumps(it["score"]) for it in value)
+            return b",".join(b"%s,%.7g" % (text(it["name"]), it["score"]) for it in value)
         return orjson.dumps(value)[1:-1]
 
     header = b",".join(map(text, _header(keys, outputs, top_k))) + b"\n"

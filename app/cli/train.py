@@ -9,7 +9,7 @@ import typer
 
 from app.cli.connection import Connection, Refused, Unreachable, route
 from app.cli.datasets import upload
-from app.cli.flags import AsJson, flags_from, given
+from app.cli.flags import AsJson, flags_from, given, with_flags
 from app.cli.jobs import Job, fate, follow, print_outcome, request_cancel
 from app.cli.terminal import CommandError, count, note, print_json, say, say_command
 from app.datasets.read_options import ReadOptions
@@ -82,7 +82,7 @@ def _describe(dataset: dict[str, Any]) -> None:
         f"{count(dataset['n_features'], 'feature')}, {count(dataset['n_outputs'], outputs)}"
     )
     for warning in dataset["warnings"]:
-        note(f"Warning: {warning}", "yellow")
+        note(f"Warning: {with_flags(warning, ReadOptions)}", "yellow")
 
 
 def _run(service: Connection, body: dict[str, Any], wait: bool, uploaded: bool) -> Job:

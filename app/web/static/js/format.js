@@ -8,9 +8,9 @@ const METRICS = {
   p_at_1: "Precision at 1",
   p_at_3: "Precision at 3",
   p_at_5: "Precision at 5",
-  mse: "Mean squared error",
+  mse: "MSE",
   relative_mse: "Relative MSE",
-  mae: "Mean absolute error",
+  mae: "MAE",
   r2: "R²",
 };
 const LOSSES = ["hamming_loss", "mse", "relative_mse", "mae"];

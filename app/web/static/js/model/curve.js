@@ -20,10 +20,11 @@ function scale(low, high, from, to) {
   return (value) => from + (to - from) * (high === low ? 0.5 : (value - low) / (high - low));
 }
 
-const tickText = (value) =>
-  value !== 0 && (Math.abs(value) < 1e-4 || Math.abs(value) >= 1e15)
-    ? value.toExponential(1)
-    : value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 4 });
+function tickText(value, step) {
+  if (value !== 0 && (step < 1e-5 || Math.abs(value) >= 1e15)) return value.toExponential(2);
+  if (step < 1) return value.toFixed(Math.min(Math.ceil(-Math.log10(step) - 1e-6), 5));
+  return value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 5 });
+}
 
 function draw(width, report, metric, chosen) {
   const points = report.curve
@@ -33,6 +34,7 @@ function draw(width, report, metric, chosen) {
   const own = report.metrics[metric];
   const values = [own, ...points.map(([, value]) => value), ...levels.filter((it) => it != null)];
   const counts = [...new Set([chosen, ...points.map(([n]) => n)])].sort((a, b) => a - b);
+  if (own == null) return h("p.notice", "This metric has no value on the held-out rows.");
   const ticks = roundTicks(Math.min(...values), Math.max(...values));
   const [left, right] = [MARGIN.left, width - MARGIN.right];
   const floor = HEIGHT - MARGIN.bottom;
@@ -55,7 +57,8 @@ function draw(width, report, metric, chosen) {
   const label = `${metricName(metric)} against the number of landmarks: ${summary}`;
 
   return svg("svg", { width, height: HEIGHT, role: "img", "aria-label": label },
-    ticks.map((tick) => [level("grid", tick), text("", left - 8, y(tick) + 4, "end", tickText(tick))]),
+    ticks.map((tick) => level("grid", tick)),
+    ticks.map((tick) => text("", left - 8, y(tick) + 4, "end", tickText(tick, ticks[1] - ticks[0]))),
     labelled.map((n) => text("", x(n), floor + 18, "middle", whole(n))),
     text("", (left + right) / 2, HEIGHT - 4, "middle", "landmarks (log scale)"),
     levels.map((value, i) => value != null && level(`series.series-${(i % 5) + 1}`, value)),

@@ -19,7 +19,7 @@ export function flow(links, { onLandmark, onOutput }) {
   };
   targets.sort((a, b) => pull(a) - pull(b));
 
-  const height = Math.max(targets.length * ROW_HEIGHT, sources.length * 28);
+  const height = Math.max(targets.length * ROW_HEIGHT, sources.length * (targets.length > 1 ? 56 : 26));
   const level = (names, name) => ((names.indexOf(name) + 0.5) * height) / names.length;
   const largest = Math.max(...links.map((link) => Math.abs(link.coefficient))) || 1;
   const lines = links.map(({ from, to, coefficient }) => {

@@ -8,14 +8,14 @@ import { button, card, errorNotice, suggestions } from "../widgets.js";
 import { flow } from "./flow.js";
 import { ranking } from "./ranking.js";
 
-export const LINKS_OF_ONE = 16;
-const LANDMARKS_AT_ONCE = 6;
+export const LINKS_FETCHED = 30;
+const LINKS_OF_ONE = 16;
+const LANDMARKS_AT_ONCE = innerWidth < 600 ? 3 : 6;
 const LINKS_EACH = 4;
 
-const linksOf = (landmark, limit) =>
+const linksOf = (landmark) =>
   landmark.outputs
     .filter(({ name }) => name !== landmark.name)
-    .slice(0, limit)
     .map(({ name, coefficient }) => ({ from: landmark.name, to: name, coefficient }));
 
 export function landmarksCard(model, landmarks, feeds) {
@@ -25,6 +25,15 @@ export function landmarksCard(model, landmarks, feeds) {
   const steps = h("div.row");
   let first = 0;
   let turn = 0;
+
+  // The overview is about the outputs that a landmark raises. Links between landmarks and
+  // negative corrections would tangle it, and are one click away.
+  const isLandmark = new Set(landmarks.map(({ name }) => name));
+  function mainLinks(landmark) {
+    const all = linksOf(landmark);
+    const onward = all.filter(({ to, coefficient }) => coefficient > 0 && !isLandmark.has(to));
+    return onward.length ? onward.slice(0, LINKS_EACH) : all.slice(0, 2);
+  }
 
   // A redraw removes the button that was pressed, so the keyboard is given a place nearby.
   const keepingFocus = (show) => async (value) => {
@@ -48,15 +57,16 @@ export function landmarksCard(model, landmarks, feeds) {
     first = start;
     const group = feeds.slice(start, start + LANDMARKS_AT_ONCE);
     const end = start + group.length;
-    draw(`Landmarks ${start + 1} to ${end} of ${whole(feeds.length)}, and what each feeds most`,
-      group.flatMap((landmark) => linksOf(landmark, LINKS_EACH)), null,
+    const range = `Landmarks ${start + 1} to ${end} of ${whole(feeds.length)}`;
+    draw(group.length < feeds.length ? range : "What the landmarks feed",
+      group.flatMap(mainLinks), null,
       start > 0 && step("Previous", start - LANDMARKS_AT_ONCE),
       end < feeds.length && step("Next", end));
   }
 
   function showLandmark(name) {
     const landmark = feeds.find((it) => it.name === name);
-    draw(`What ${name} feeds most`, linksOf(landmark, LINKS_OF_ONE), name);
+    draw(`What ${name} feeds most`, linksOf(landmark).slice(0, LINKS_OF_ONE), name);
   }
 
   async function showOutput(name) {
@@ -84,9 +94,9 @@ export function landmarksCard(model, landmarks, feeds) {
 
   const others = model.output_names.length - landmarks.length;
   const lead = others
-    ? `The other ${count(others, "output")} follow from these ${whole(landmarks.length)}.`
+    ? `${count(others, "other output")} ${others > 1 ? "follow" : "follows"} from the landmarks.`
     : "Every output is a landmark in this model.";
-  return card("Landmarks", `${lead} Choose a name to see its links.`,
+  return card("Landmarks", `${lead} Choose a name to see more of its links.`,
     h("div.split.aside",
       h("div.stack", search, names, ranked.element),
       h("div.stack", h("div.row.apart", title, steps), picture,

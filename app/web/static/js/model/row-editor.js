@@ -65,7 +65,7 @@ function someFields({ columns, sparse }) {
 }
 
 function pasted({ columns, lags }) {
-  const text = h("textarea", { rows: 4, spellcheck: "false" });
+  const text = h("textarea", { rows: 4, spellcheck: "false", placeholder: "Left empty, every value is missing." });
   const hint = lags
     ? `The last ${count(lags, "row")} of the series, oldest first: ${count(columns.length, "value")}.`
     : `${count(columns.length, "value")} in the order of the file, split by commas or tabs; or JSON.`;

@@ -8,17 +8,18 @@ import { curl } from "./curl.js";
 import { inputEditor, pairs } from "./row-editor.js";
 
 const COVERAGE = 0.9;
-const MOST_ROWS = 200;
+const MOST_ROWS = 1000;
 
 function labelsResult({ labels: [on], top: [top] }) {
-  const score = (label) => h("div.row", h("span.grow", bar(label.score)));
+  const others = on.filter((name) => !top.some((label) => label.name === name));
   return [
     h("p", `${count(on.length, "label")} ${on.length === 1 ? "is" : "are"} on. The likeliest:`),
     table([
       ["Label", ({ name }) => h("span.row", clipped(name), on.includes(name) && badge("on"))],
       ["Probability", (label) => label.score.toFixed(3), ".number"],
-      ["", score, ".optional"],
+      ["", (label) => bar(label.score), ".optional"],
     ], top),
+    others.length > 0 && h("p.hint", `Also on: ${others.join(", ")}`),
   ];
 }
 
@@ -91,10 +92,10 @@ export function tryCard(model, landmarks) {
   });
   return card("Try a row",
     !inputs && "This model has no features. Give the outputs you measured, and it fills in the rest.",
-    h("div.split",
+    h("div.split.three",
       h("form.stack", { onsubmit, oninput: showCommand, onchange: showCommand },
         inputs ? [inputs.element, disclosure("Add outputs that you measured", known.element)] : known.element,
         h("p", h("button.primary", "Predict"))),
-      result),
-    h("div", h("div.row.apart", h("h3", "The same call with curl"), copy), command));
+      result,
+      h("div", h("div.row.apart", h("h3", "The same call with curl"), copy), command)));
 }

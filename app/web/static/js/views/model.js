@@ -2,8 +2,8 @@
 
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
-import { capital, figure, metricName, taskName, whole } from "../format.js";
-import { LINKS_OF_ONE, landmarksCard } from "../model/landmarks.js";
+import { figure, metricName, whole } from "../format.js";
+import { LINKS_FETCHED, landmarksCard } from "../model/landmarks.js";
 import { qualityCard } from "../model/quality.js";
 import { tryCard } from "../model/try.js";
 import { versionsCard } from "../model/versions.js";
@@ -15,7 +15,7 @@ export async function modelView({ id, query, reload }) {
   const [report, { landmarks }, feeds] = await Promise.all([
     get(path`models/${id}/report?version=${model.version}`),
     get(path`models/${id}/landmarks?version=${model.version}`),
-    get(path`models/${id}/feeds?version=${model.version}&limit=${LINKS_OF_ONE + 1}`),
+    get(path`models/${id}/feeds?version=${model.version}&limit=${LINKS_FETCHED}`),
   ]);
   const score = report.metrics[report.metric];
   const isLive = model.version === model.live_version;
@@ -27,7 +27,7 @@ export async function modelView({ id, query, reload }) {
       facts([
         ["Features", whole(model.feature_names.length)],
         ["Landmarks", whole(model.n_landmarks)],
-        [capital(taskName(model.task)), whole(model.output_names.length)],
+        [model.task === "classification" ? "Labels" : "Outputs", whole(model.output_names.length)],
         score != null && [metricName(report.metric), figure(score)],
       ])),
     h("p.verdict", report.verdict),

@@ -1,0 +1,45 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+
+def test_landmarks_are_ranked_as_the_service_ranks_them(landmark, server):
+    reply = server.client.get("/models/demo/landmarks").json()
+    assert json.loads(landmark("landmarks", "demo", "--json").stdout) == reply
+    lines = landmark("landmarks", "demo").stdout.splitlines()[2:]
+    assert [line.split()[1] for line in lines] == [it["name"] for it in reply["landmarks"]]
+
+
+def test_names_are_never_markup_emoji_or_escapes(landmark, odd_job):
+    shown = landmark("landmarks", "cli-odd").stdout
+    assert "[bold red]x[/]" in shown and ":smile:" in shown and r"bell\x1b[31m" in shown
+    assert "\x1b" not in shown
+    assert "[red]odd.csv" in landmark("datasets", "--limit", 1000).stdout
+
+
+def test_lists_report_and_explanation(landmark, server, odd_job):
+    assert "cli-odd" in landmark("models", "--limit", 1000).stdout
+    assert odd_job["id"] in landmark("jobs", "--limit", 1000).stdout
+    assert len(json.loads(landmark("models", "--limit", 1, "--json").stdout)["items"]) == 1
+
+    report = server.client.get("/models/demo/report").json()
+    shown = landmark("report", "demo").stdout
+    assert f"{report['metrics']['f1']:.4f}" in shown and report["verdict"] in shown
+
+    reply = server.client.get("/models/demo/explain", params={"output": "tag_wine"}).json()
+    shown = landmark("explain", "demo", "tag_wine").stdout
+    assert shown.splitlines()[2].split()[0] == reply["landmarks"][0]["name"]
+
+
+@pytest.mark.parametrize("name", ["absent", "demo/report", "demo?version=1", "..", "a\nb", ""])
+def test_a_name_that_is_no_model_is_one_line(landmark, name):
+    [line] = landmark("landmarks", name, exit_code=1).output.splitlines()
+    assert line.startswith("Error: ")
+
+
+def test_the_commands_load_no_heavy_library():
+    script = "import sys, app.cli.client_commands; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"fastapi", "httpx", "numpy", "pyarrow", "scipy", "sklearn"} & set(loaded)
