@@ -57,7 +57,7 @@ def _components(values: Array, vectors: Array, n: int) -> tuple[Array, float]:
     """F such that z·F·Fᵀ is a row's signal, and the variance of the noise beside it."""
     k = len(values)
     # Negative eigenvalues are pure estimation error, and show how far such error reaches.
-    strong = np.count_nonzero(values > max(1, -values[0]))
+    strong = int((values > max(1, -values[0])).sum())
     rank = min(strong, k // 2, n // 4, MAX_COMPONENTS)
     noise = max(float(values[: k - rank].mean()), 0)
     return vectors[:, k - rank :] * np.sqrt(1 - noise / values[k - rank :]), noise

@@ -24,7 +24,7 @@ def newton(Q: Array, B: Array, A: Array, lambda1: float, tolerance: float) -> Ar
         Z = inverse @ B
         excess = row_norms(Z) - 1
         violation = lambda1 * np.where(norms > 0, np.abs(excess), excess).max()
-        return inverse, Z, norms @ (half - row_dots(Z, B)), violation
+        return inverse, Z, float(norms @ (half - row_dots(Z, B))), violation
 
     norms = row_norms(A)
     inverse, Z, value, violation = evaluate(norms)

@@ -49,7 +49,7 @@ class CountSearch:
         return self._reached[count].lambda1, self._reached[count].ranked
 
     def _find(self, count: int) -> Point:
-        count = min(count, np.count_nonzero(self._gram.diagonal))
+        count = min(count, int(np.count_nonzero(self._gram.diagonal)))
         most = int(count * (1 + SURPLUS)) + 1
         goal = (count + most) / 2
         above = sorted((p for p in self._points if p.size < count), key=lambda p: -p.lambda1)
