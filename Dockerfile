@@ -23,5 +23,5 @@ VOLUME /store
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=5s --start-period=30s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/health/ready'); raise SystemExit(c.getresponse().status != 200)"]
-# Refuses to start without LANDMARK_API_KEYS, unless --allow-open says that no keys are meant.
-CMD ["landmark", "serve", "--host", "0.0.0.0"]
+# Nothing reaches the port until it is published. Without LANDMARK_API_KEYS, publish it on 127.0.0.1.
+CMD ["landmark", "serve", "--host", "0.0.0.0", "--allow-open"]

@@ -133,7 +133,7 @@ def as_problem(error: BaseException) -> Problem | None:
         )
     if _is_database_down(error):
         return Unavailable(
-            "The database cannot be reached. Loaded models keep answering; "
+            "The database cannot be reached or written. Loaded models keep answering; "
             "send this request again when the database is back."
         )
     return None
@@ -152,4 +152,9 @@ def _is_disk_full(error: BaseException) -> bool:
 def _is_database_down(error: BaseException) -> bool:
     from sqlalchemy import exc
 
+    if isinstance(error, exc.DBAPIError):
+        # 25006: PostgreSQL has gone read-only, as it does in a failover.
+        read_only = getattr(error.orig, "sqlstate", None) == "25006"
+        if read_only or error.connection_invalidated:
+            return True
     return isinstance(error, exc.OperationalError | exc.InterfaceError | exc.TimeoutError)

@@ -70,13 +70,14 @@ class Runner:
                 f"{death}. Use fewer landmarks or effort 'fast', or give the worker more memory."
             )
             self._patiently(partial(claim.fail, reason))
-        except Stopping:
-            with _despite_outage(), suppress(Lost):
-                claim.release()
-            raise
         except Lost:
             raise
         except Exception as error:
+            # Shutting down pulls files and processes from under a job, which is not its fault.
+            if self._stopping.is_set():
+                with _despite_outage():
+                    claim.release()
+                raise Stopping from None
             self._patiently(partial(claim.fail, _explain(error)))
         return True
 

@@ -14,7 +14,7 @@ from alembic.script import ScriptDirectory
 import app
 from app import tables
 from app.database import FORMAT, VERSION_TABLE
-from app.errors import StoreError
+from app.errors import StoreError, as_problem
 from app.jobs.schemas import JobRequest
 from app.settings import Settings
 from app.store import Store
@@ -86,3 +86,30 @@ def test_a_store_that_cannot_be_opened_says_why(tmp_path):
         Store(Settings(store=tmp_path))
     with pytest.raises(StoreError, match="--store"):
         Store(Settings(store=tmp_path / "landmark.sqlite"))
+
+
+def test_a_database_that_refuses_writes_is_an_outage(tmp_path, postgres, reading):
+    settings = Settings(store=tmp_path, database_url=postgres.new_database())
+    with closing(Store(settings)) as store:
+        name = store.database.engine.url.database
+        store.database.execute(
+            sa.text(f"ALTER DATABASE {name} SET default_transaction_read_only = on")
+        )
+        store.database.engine.dispose()
+        with pytest.raises(sa.exc.DBAPIError) as caught:
+            store.datasets.add(reading, "rows")
+    assert as_problem(caught.value).status == 503
+
+
+def test_a_full_sqlite_database_is_a_full_disk_and_keeps_no_half_of_a_data_set(tmp_path, reading):
+    with closing(Store(Settings(store=tmp_path))) as store:
+        store.database.engine.dispose()
+
+        @sa.event.listens_for(store.database.engine, "connect")
+        def leave_no_room(connection, _):
+            connection.execute("PRAGMA max_page_count = 1")
+
+        with pytest.raises(sa.exc.DBAPIError) as caught:
+            store.datasets.add(reading, "long " * 100_000)
+    assert as_problem(caught.value).status == 507
+    assert list((tmp_path / "datasets").iterdir()) == []
