@@ -33,7 +33,15 @@ Reply = TypeVar("Reply")
 
 def _body(schemas: dict[str, dict[str, Any]]) -> dict[str, Any]:
     content = {media_type: {"schema": schema} for media_type, schema in schemas.items()}
-    return {"requestBody": {"required": True, "content": content}}
+    # For two body types and no optional parameter, openapi-python-client omits an import it needs.
+    request_id = {
+        "name": "X-Request-ID",
+        "in": "header",
+        "required": False,
+        "schema": {"type": "string"},
+        "description": "Names this request in the service's log.",
+    }
+    return {"requestBody": {"required": True, "content": content}, "parameters": [request_id]}
 
 
 @router.post(
