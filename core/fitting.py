@@ -47,7 +47,7 @@ def fit(problem: Problem, recipe: Recipe, progress: Progress, with_errors: bool)
     progress("selecting landmarks on all rows", 0.0)
     stages = Stages(problem, recipe)
     selection = None if recipe.count == problem.n_outputs else stages.selection(recipe)
-    landmarks = stages.landmarks(recipe, selection)
+    landmarks = Landmarks.of(selection) if selection else stages.landmarks(recipe)
     progress("learning the landmarks", 0.3)
     predictor, P = None, None
     if problem.has_features:

@@ -5,6 +5,7 @@ import numpy as np
 from core.arrays import Array, Matrix, dense
 
 PRECISION_RANKS = (1, 3, 5)
+_BELOW_ALL = np.float32(-1e30)
 
 
 def top_columns(scores: Array, count: int) -> Array:
@@ -12,6 +13,14 @@ def top_columns(scores: Array, count: int) -> Array:
     k = scores.shape[1]
     if 4 * count >= k:
         return np.argsort(-scores, axis=1, kind="stable")[:, :count]
+    if count <= 10:
+        # A few passes of argmax take a tenth of the time of a partition.
+        rest, row = scores.copy(), np.arange(len(scores))
+        best = np.empty((len(scores), count), np.intp)
+        for rank in range(count):
+            best[:, rank] = rest.argmax(axis=1)
+            rest[row, best[:, rank]] = -np.inf
+        return best
     best = np.sort(np.argpartition(scores, k - count, axis=1)[:, k - count :], axis=1)
     rows = np.arange(len(scores))[:, None]
     return best[rows, np.argsort(-scores[rows, best], axis=1, kind="stable")]
@@ -19,7 +28,7 @@ def top_columns(scores: Array, count: int) -> Array:
 
 def hide_unknown(scores: Array, Y: Array) -> Array:
     unknown = np.isnan(Y)
-    return np.where(unknown, -np.inf, scores) if unknown.any() else scores
+    return np.where(unknown, _BELOW_ALL, scores) if unknown.any() else scores
 
 
 def f1_score(hits: Array, total: Array, empty: float) -> Array:

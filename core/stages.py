@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class Landmarks:
     A: Array | None = None
     restricted: bool = False
 
+    @classmethod
+    def of(cls, selection: Selection) -> Self:
+        return cls(selection.landmarks, selection.coef, selection.lambda2 > 0)
+
 
 class Stages:
     """`X` is the weighted features, and `Y` the outputs less the recipe's anchor."""
@@ -43,6 +48,7 @@ class Stages:
             self.Y = problem.Y - self.anchor(problem.X)
         self._learners: dict[str, tuple[float, Learner]] = {}
         self._paths: dict[tuple[bool, float], LandmarkPath] = {}
+        self._landmarks: dict[tuple[bool, float, int | None], Landmarks] = {}
 
     @cached_property
     def weighting(self) -> Weighting:
@@ -77,17 +83,21 @@ class Stages:
         selection = path.at(self.problem.options.lambda1 or 0.0, polish)
         return selection if len(selection.landmarks) else path.select(1, polish)
 
-    def landmarks(self, recipe: Recipe, selection: Selection | None = None) -> Landmarks:
-        options = self.problem.options
+    def landmarks(self, recipe: Recipe) -> Landmarks:
+        key = recipe.standardize, recipe.lambda2_ratio, recipe.count
+        if key not in self._landmarks:
+            self._landmarks[key] = self._new_landmarks(recipe)
+        return self._landmarks[key]
+
+    def _new_landmarks(self, recipe: Recipe) -> Landmarks:
         if recipe.count == self.problem.n_outputs:
             return Landmarks(np.arange(recipe.count))
-        restricted = bool(options.lambda2 or recipe.lambda2_ratio)
-        if selection is None:
-            if recipe.count and not restricted and options.decoder != "paper":
-                polish = self.problem.fixed.polish
-                return Landmarks(self.path(recipe).landmarks(recipe.count, polish))
-            selection = self.selection(recipe)
-        return Landmarks(selection.landmarks, selection.coef, restricted)
+        options = self.problem.options
+        if recipe.count and not (
+            options.lambda2 or recipe.lambda2_ratio or options.decoder == "paper"
+        ):
+            return Landmarks(self.path(recipe).landmarks(recipe.count, self.problem.fixed.polish))
+        return Landmarks.of(self.selection(recipe))
 
     def learner(self, choice: LearnerChoice) -> Learner:
         """One of each kind is kept, with its factorisation."""

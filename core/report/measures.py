@@ -1,4 +1,4 @@
-"""The report's figures: the recipe and its rivals, fitted on the tuning rows, scored on the rest."""
+"""The report's figures: the recipe and its rivals, scored on rows that chose nothing."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +11,9 @@ from core.metrics import Tally, standard_error
 from core.problem import Problem, Progress, Recipe
 from core.report.verdict import Evidence, verdict
 from core.series import Anchor
-from core.stages import Landmarks
+from core.stages import Landmarks, Stages
 from core.tuning.landmarks import LandmarkSearch
-from core.tuning.trial import Outcome, Trial, cut_for, most_landmarks, tally_of
+from core.tuning.trial import Outcome, Pick, Trial, cut_for, most_landmarks, tally_of
 
 METRIC_KEYS = {"f1": "f1", "hamming": "hamming_loss", "precision": "p_at_1", "mse": "mse"}
 BASELINES = {
@@ -47,12 +47,15 @@ def empty_report(problem: Problem) -> dict[str, Any]:
 
 @dataclass
 class _Judge:
+    """Picks landmarks on `picking` rows, fits the rest in `trial`, and scores against Y."""
+
+    picking: Stages
     trial: Trial
     Y: Array
     mean: Array
 
     def __call__(self, outcome: Outcome) -> Tally:
-        outputs = self.trial.predict(outcome.landmarks, [outcome.decoder])[0]
+        outputs = self.trial.predict(outcome.pick(self.picking), [outcome.decoder])[0]
         return tally_of(self.trial.held, self.mean, self.Y, outputs, outcome.cut)
 
 
@@ -61,9 +64,12 @@ def measure(
 ) -> dict[str, Any] | None:
     """The report, or None if the held-out rows have no known output."""
     problem, k = search.problem, held.n_outputs
-    judge = _Judge(Trial(search.stages, held, recipe), dense(held.Y), problem.mean)
+    stages, folds = Stages(problem, recipe), search.validation.trials
+    # Data large enough for a single fold has landmarks that its other rows would hardly change.
+    picking = folds[0].stages if len(folds) == 1 else stages
+    judge = _Judge(picking, Trial(stages, held, recipe), dense(held.Y), problem.mean)
     chosen = search.at(recipe.count)
-    count = len(chosen.landmarks.indices)
+    count = len(chosen.pick(picking).indices)
     progress("scoring on held-out rows", 0.0)
     model = judge(chosen)
     if not model.metrics():
@@ -72,9 +78,9 @@ def measure(
     progress("comparing with baselines", 0.3)
     counts = _curve_counts(problem, count)
     rivals = _rival_landmarks(search, count)
-    needed = [search.landmarks(c).indices for c in counts] + [r.indices for r in rivals.values()]
-    for learner in (search.validation, judge.trial):
-        learner.learn(np.concatenate([chosen.landmarks.indices, *needed]))
+    picks = [chosen.pick, *map(search.pick, counts), *rivals.values()]
+    search.validation.learn(picks)
+    judge.trial.learn(np.concatenate([pick(picking).indices for pick in picks]))
     progress("comparing with baselines", 0.6)
     curve = {count: model} | {c: judge(search.at(c)) for c in counts}
     baselines = _per_output(search, judge, chosen) | _trivial(search, judge)
@@ -109,16 +115,16 @@ def _curve_counts(problem: Problem, count: int) -> list[int]:
     return [c for c in counts if c != count]
 
 
-def _rival_landmarks(search: LandmarkSearch, count: int) -> dict[str, Landmarks]:
-    k = search.problem.n_outputs
+def _rival_landmarks(search: LandmarkSearch, count: int) -> dict[str, Pick]:
+    k, rng = search.problem.n_outputs, np.random.default_rng(int(search.problem.options.seed))
     if count == k:
         return {}
-    random = np.random.default_rng(int(search.problem.options.seed)).choice(k, count, replace=False)
-    largest = np.argsort(-search.stages.covariance.diagonal, kind="stable")[:count]
-    return {
-        "random_landmarks": Landmarks(np.sort(random)),
-        "variance_landmarks": Landmarks(np.sort(largest)),
-    }
+    random = Landmarks(np.sort(rng.choice(k, count, replace=False)))
+
+    def largest(stages: Stages) -> Landmarks:
+        return Landmarks(np.sort(np.argsort(-stages.covariance.diagonal, kind="stable")[:count]))
+
+    return {"random_landmarks": lambda stages: random, "variance_landmarks": largest}
 
 
 def _per_output(search: LandmarkSearch, judge: _Judge, chosen: Outcome) -> dict[str, Tally]:
@@ -126,7 +132,7 @@ def _per_output(search: LandmarkSearch, judge: _Judge, chosen: Outcome) -> dict[
     if not problem.has_features:
         return {}
     if k <= most_landmarks(problem):
-        return {"per_output": judge(search.validation.judge(Landmarks(np.arange(k)), ["refit"]))}
+        return {"per_output": judge(search.validation.judge(search.pick(k), ["refit"]))}
     if stored(problem.X).size * k > _MAX_BASELINE_WORK:
         return {}
     # Tuning a cut of its own would double the cost, so it borrows the model's.

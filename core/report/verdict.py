@@ -58,7 +58,7 @@ def _of_learning(e: Evidence) -> str:
         return (
             f"Landmarks don't help here: the model is not measurably better than "
             f"{_TRIVIAL[trivial]} ({e.versus(e.baselines[trivial])}). The inputs may say too "
-            "little about the outputs; try more rows, other inputs, or filling in from known outputs."
+            "little about the outputs; try more rows or other inputs, or fill in from known ones."
         )
     if each is None:
         return (

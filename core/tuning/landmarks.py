@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from core.arrays import known_moments
 from core.metrics import standard_error
 from core.problem import Progress, Recipe
-from core.stages import Landmarks, Stages
-from core.tuning.trial import Outcome, Validation, most_landmarks
+from core.tuning.trial import Outcome, Pick, Validation, most_landmarks
 
 MAX_SEARCHED = 1024
 # A gap counts as measurable past one standard error, held within these shares of the merit.
 # Without the floor, ample data would buy any number of landmarks for a trifle; without the
 # ceiling, scant data would excuse a real loss.
 LEAST_GAP, MOST_GAP = 0.005, 0.01
-_VARIANT_COUNT = 64
+_SCALING_COUNT = 32
+_SPARSE_COUNT = 128
+_SPARSE_RATIO = 0.05
 
 
 def tolerance(best: Outcome, other: Outcome) -> float:
@@ -29,16 +31,12 @@ def near(best: Outcome, other: Outcome) -> bool:
 
 
 class LandmarkSearch:
-    """Selects on all tuning rows, once, and judges each selection on the validation folds."""
+    def __init__(self, validation: Validation, recipe: Recipe) -> None:
+        self.validation, self.problem, self.recipe = validation, validation.problem, recipe
+        self._judge = cache(lambda recipe: validation.judge(_pick(recipe)))
 
-    def __init__(self, stages: Stages, validation: Validation, recipe: Recipe) -> None:
-        self.stages, self.validation, self.problem = stages, validation, stages.problem
-        self.recipe = recipe
-        self._select = select = cache(stages.landmarks)
-        self._judge = cache(lambda recipe: validation.judge(select(recipe)))
-
-    def landmarks(self, count: int) -> Landmarks:
-        return self._select(replace(self.recipe, count=count))
+    def pick(self, count: int) -> Pick:
+        return _pick(replace(self.recipe, count=count))
 
     def at(self, count: int | None) -> Outcome:
         return self._judge(replace(self.recipe, count=count))
@@ -46,31 +44,24 @@ class LandmarkSearch:
     def run(self, progress: Progress) -> Recipe:
         options, k = self.problem.options, self.problem.n_outputs
         count = None if options.n_landmarks == "auto" else int(options.n_landmarks)
-        if options.lambda1 is None:
+        if options.lambda1 is None and count != k:
             if count is None and k <= most_landmarks(self.problem):
-                self.validation.learn(np.arange(k))
-            if count != k and k > 2:
-                self._choose_variant(count)
+                self.validation.learn([self.pick(k)])
+            if self.problem.fixed.standardize is None:
+                self._try_variant(min(count or k // 4 or 1, _SCALING_COUNT), standardize=True)
             if count is None:
                 count = self._fewest(progress) if self.problem.has_features else self._knee()
+            # Past this count the sparse map's exact solve would take much of the job's time.
+            if options.lambda2 is None and count <= _SPARSE_COUNT and k <= MAX_SEARCHED:
+                self._try_variant(count, lambda2_ratio=_SPARSE_RATIO)
         return replace(self.recipe, count=count, decoder=self.at(count).decoder)
 
-    def _choose_variant(self, count: int | None) -> None:
-        """Scale the outputs, or make the map sparse, only for a measurable gain."""
-        count = min(count or self.problem.n_outputs // 4 or 1, _VARIANT_COUNT)
-        variants: list[dict[str, Any]] = []
-        if self.problem.fixed.standardize is None:
-            variants.append({"standardize": True})
-        if self.problem.options.lambda2 is None:
-            variants.append({"lambda2_ratio": 0.1 if not self.problem.labels else 0.01})
-        for variant in variants:
-            current, other = (
-                self.at(count),
-                self._judge(replace(self.recipe, count=count, **variant)),
-            )
-            gap = max(2 * standard_error(other.rows - current.rows), tolerance(other, current))
-            if other.merit - current.merit > gap:
-                self.recipe = replace(self.recipe, **variant)
+    def _try_variant(self, count: int, **variant: Any) -> None:
+        """Take up a variant of the selection only for a measurable gain."""
+        current, other = self.at(count), self._judge(replace(self.recipe, count=count, **variant))
+        gap = max(2 * standard_error(other.rows - current.rows), tolerance(other, current))
+        if other.merit - current.merit > gap:
+            self.recipe = replace(self.recipe, **variant)
 
     def _ladder(self) -> list[int]:
         top = min(most_landmarks(self.problem), MAX_SEARCHED, self.problem.n_outputs - 1)
@@ -107,7 +98,7 @@ class LandmarkSearch:
         explain more than the average output's share of the variance.
         """
         ladder = self._ladder() or [1]
-        worth = float(self.stages.covariance.diagonal.mean()) / self.problem.n_outputs
+        worth = float(known_moments(self.problem.Y)[1].mean()) / self.problem.n_outputs
 
         def cost(count: int) -> float:
             return count * worth - self.at(count).merit
@@ -119,3 +110,7 @@ class LandmarkSearch:
             best = min((c for c in around if 1 <= c < self.problem.n_outputs), key=cost)
             step //= 2
         return best
+
+
+def _pick(recipe: Recipe) -> Pick:
+    return lambda stages: stages.landmarks(recipe)

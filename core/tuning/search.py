@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from core.problem import Problem, Progress, Recipe
-from core.stages import Stages
 from core.tuning.landmarks import LandmarkSearch
 from core.tuning.learners import choose_learners, first_recipe
 from core.tuning.splits import MIN_ROWS_TO_TUNE, validation_splits
@@ -28,7 +27,7 @@ def search(problem: Problem, progress: Progress) -> tuple[Recipe, LandmarkSearch
     progress("selecting landmarks", 0.3)
     pairs = zip(stages, splits, strict=True)
     trials = [Trial(each, problem.take(held), recipe) for each, (_, held) in pairs]
-    landmarks = LandmarkSearch(Stages(problem, recipe), Validation(problem, trials), recipe)
+    landmarks = LandmarkSearch(Validation(problem, trials), recipe)
     return landmarks.run(part_of(progress, 0.5, 1.0)), landmarks
 
 

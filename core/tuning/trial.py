@@ -1,5 +1,6 @@
 """Candidates fitted on some rows and scored on others that no stage has seen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,10 @@ from core.stages import Landmarks, Stages
 from core.tuning.shrinkage import fit_filler
 
 _MAX_SCORE_CELLS = 100_000_000
+
+# Each trial picks on its own rows: landmarks picked with the held-out rows in view flatter
+# themselves.
+Pick = Callable[[Stages], Landmarks]
 
 
 def most_landmarks(problem: Problem) -> int:
@@ -85,9 +90,9 @@ def cut_for(problem: Problem, decoder: str, Y: Array, outputs: Array) -> Cut:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A set of landmarks with its best decoder and cut; `rows` holds each row's merit."""
+    """A way to pick landmarks with its best decoder and cut; `rows` holds each row's merit."""
 
-    landmarks: Landmarks
+    pick: Pick
     decoder: str
     cut: Cut
     rows: Array
@@ -105,14 +110,15 @@ class Validation:
         self.Y = np.concatenate([dense(trial.held.Y) for trial in trials])
         self._mean = problem.mean
 
-    def learn(self, columns: Array) -> None:
+    def learn(self, picks: list[Pick]) -> None:
+        """Learn at once all that these will need, which is cheaper than bit by bit."""
         for trial in self.trials:
-            trial.learn(columns)
+            trial.learn(np.concatenate([pick(trial.stages).indices for pick in picks]))
 
-    def judge(self, landmarks: Landmarks, names: list[str] | None = None) -> Outcome:
+    def judge(self, pick: Pick, names: list[str] | None = None) -> Outcome:
         """With the best of the named decoders; by default, of those that the options allow."""
         names = names or decoders_for(self.problem)
-        by_trial = [trial.predict(landmarks, names) for trial in self.trials]
+        by_trial = [trial.predict(pick(trial.stages), names) for trial in self.trials]
         outcomes = []
         for name, parts in zip(names, zip(*by_trial, strict=True), strict=True):
             outputs = np.concatenate(parts)
@@ -122,7 +128,7 @@ class Validation:
             else:
                 tally = NumberTally(self._mean)
                 tally.add(self.Y, outputs)
-            outcomes.append(Outcome(landmarks, name, cut, tally.by_row(self.problem.metric)))
+            outcomes.append(Outcome(pick, name, cut, tally.by_row(self.problem.metric)))
         return max(outcomes, key=lambda outcome: outcome.merit)
 
 

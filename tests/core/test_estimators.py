@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.linear_model import RidgeCV
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from benchmarks.planted import planted
+from core import LandmarkClassifier, LandmarkRegressor, select_landmarks
+from core.errors import InputError
+from core.metrics import label_metrics
+
+SMALL = {"k": 40, "d": 15, "s": 5, "n_test": 400}
+
+
+@parametrize_with_checks([LandmarkClassifier(), LandmarkRegressor()])
+def test_scikit_learns_conventions(estimator, check):
+    check(estimator)
+
+
+def test_planted_landmarks_are_found_and_beat_ridge_on_every_output():
+    data = planted(600)
+    model = LandmarkRegressor(50).fit(data.X, data.Y)
+    ridge = RidgeCV(np.logspace(-1, 3, 20)).fit(data.X, data.Y)
+    ours, theirs = (((m.predict(data.X_test) - data.Y_test) ** 2).mean() for m in (model, ridge))
+    np.testing.assert_array_equal(model.landmarks_, data.landmarks)
+    assert ours < 0.85 * theirs
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_takes_about_the_planted_count(seed):
+    data = planted(300, k=80, d=40, s=11, seed=seed)
+    found = LandmarkRegressor().fit(data.X, data.Y).landmarks_
+    assert set(data.landmarks) <= set(found) and len(found) <= 13
+
+
+@pytest.mark.parametrize("learner", ["svm", "logistic", "ridge", "kernel", "mlp"])
+def test_each_learner_learns_labels(learner):
+    data = planted(300, task="classification", **SMALL)
+    model = LandmarkClassifier(12, learner=learner, decoder="stacked", lambda2=0)
+    model.set_params(alpha=0.3, weighting="standard", standardize=False)
+    model.fit(data.X, data.Y)
+    metrics = label_metrics(
+        data.Y_test, model.predict(data.X_test), model.predict_proba(data.X_test)
+    )
+    assert model.chosen_["learner"] == learner and metrics["f1"] > 0.62
+
+
+@pytest.mark.parametrize("decoder", ["paper", "refit", "stacked"])
+def test_each_decoder_recovers_the_other_outputs(decoder):
+    data = planted(300, **SMALL)
+    model = LandmarkRegressor(5, decoder=decoder).fit(data.X, data.Y)
+    assert model.chosen_["decoder"] == decoder
+    assert model.score(data.X_test, data.Y_test) > (0.5 if decoder == "paper" else 0.88)
+
+
+def test_a_given_lambda1_selects_what_select_landmarks_does():
+    data = planted(200, **SMALL)
+    expected = select_landmarks(data.Y, lambda1=8.0, lambda2=0.1)
+    model = LandmarkRegressor(lambda1=8.0, lambda2=0.1, decoder="paper").fit(data.X, data.Y)
+    np.testing.assert_array_equal(model.landmarks_, expected.landmarks)
+    np.testing.assert_allclose(model.pipeline_.decoder.coef, expected.coef, atol=1e-6)
+
+
+def test_sparse_and_dense_input_give_the_same_model():
+    data = planted(200, task="classification", **SMALL)
+    X = np.where(data.X > 1, data.X, 0)
+    dense = LandmarkClassifier().fit(X, data.Y)
+    packed = LandmarkClassifier().fit(sparse.csc_matrix(X), sparse.csr_matrix(data.Y))
+    np.testing.assert_allclose(
+        packed.predict_proba(sparse.coo_array(X)), dense.predict_proba(X), atol=1e-4
+    )
+
+
+def test_pipeline_grid_search_and_data_frames():
+    data = planted(150, task="classification", **SMALL)
+    X, Y = pd.DataFrame(data.X).add_prefix("x"), pd.DataFrame(data.Y).add_prefix("tag")
+    pipeline = make_pipeline(StandardScaler().set_output(transform="pandas"), LandmarkClassifier())
+    grid = {"landmarkclassifier__n_landmarks": [1, 12]}
+    search = GridSearchCV(pipeline, grid, cv=2, scoring="average_precision", error_score="raise")
+    best = search.fit(X, Y).best_estimator_[-1]
+    assert len(best.landmarks_) == 12
+    assert list(best.feature_names_in_) == list(X) and list(best.output_names_) == list(Y)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({"n_landmarks": 41}, "only 40 outputs"),
+        ({"n_landmarks": 3, "lambda1": 1.0}, "give one"),
+        ({"lambda1": 1e9}, "selects no landmark"),
+        ({"learner": "svm"}, "needs labels"),
+        ({"metric": "f1"}, "does not measure regression"),
+        ({"alpha": 0}, "above 0"),
+        ({"task": "classification"}, "does regression"),
+    ],
+)
+def test_impossible_parameters_say_what_to_change(parameters, words):
+    data = planted(40, **SMALL)
+    with pytest.raises(InputError, match=words):
+        LandmarkRegressor(**parameters).fit(data.X, data.Y)
