@@ -8,6 +8,7 @@ from contextlib import closing
 from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from app.cli import datasets, jobs, models, predict, train
 from app.cli.connection import Connection
@@ -34,9 +35,21 @@ def register(app: typer.Typer) -> None:
     """Add the client commands to `app`."""
     for panel, commands in _PANELS.items():
         for command in commands:
-            app.command(command.__name__, help=command.__doc__, rich_help_panel=panel)(
-                _connected(command)
+            add = app.command(
+                command.__name__, cls=_Terse, help=command.__doc__, rich_help_panel=panel
             )
+            add(_connected(command))
+
+
+class _Terse(TyperCommand):
+    """Tells wrong usage in one line too."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except typer.TyperException as error:
+            note(f"Error: {error.format_message()} See `{ctx.command_path} --help`.", "red")
+            raise typer.Exit(2) from None
 
 
 def _connected(command: Callable[..., None]) -> Callable[..., None]:

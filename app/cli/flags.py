@@ -15,6 +15,9 @@ from app.cli.connection import DEFAULT_URL
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
+# These hold lists, so a second use of the flag adds to the first.
+_LISTS = ("targets", "ignore", "types")
+
 ModelName = Annotated[str, typer.Argument(metavar="NAME", help="The model.")]
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
 Version = Annotated[
@@ -70,7 +73,8 @@ def flags_from(
 def given(options: type, flags: dict[str, Any]) -> dict[str, Any]:
     """Pick the fields of `options` that were set on the command line."""
     names = [field.name for field in fields(options)]
-    return {name: flags[name] for name in names if flags.get(name) is not None}
+    values = {name: flags[name] for name in names if flags.get(name) not in (None, [])}
+    return {name: ",".join(value) if name in _LISTS else value for name, value in values.items()}
 
 
 def with_flags(message: str, options: type) -> str:
@@ -107,7 +111,7 @@ def _flag(name: str, hint: Any, default: Any, help: str, panel: str) -> inspect.
         show_default=False if default is None else str(default),
         rich_help_panel=panel,
     )
-    return _keyword(name, kind | None, option)
+    return _keyword(name, list[str] | None if name in _LISTS else kind | None, option)
 
 
 def _count_or_word(text: str) -> int | str:

@@ -13,12 +13,11 @@ import typer
 from app.cli.connection import Connection, Refused, route
 from app.cli.flags import AsJson, ModelName, Version, flags_from, given
 from app.cli.local_files import replacing, seekable
+from app.cli.prediction_input import Batch, read_batches
 from app.cli.prediction_output import Reply, write_csv, write_json
 from app.cli.progress import progress_bar
 from app.cli.terminal import CommandError, count, note, print_json
 from app.datasets.read_options import ReadOptions
-
-Batch = dict[str, list[Any]]
 
 _REPLY_KEYS = {
     "predictions": ["predictions"],
@@ -27,8 +26,6 @@ _REPLY_KEYS = {
     "top": ["top"],
     "intervals": ["lower", "upper"],
 }
-_ROWS_PER_CALL = 1000
-_CELLS_PER_CALL = 500_000
 # The model settles these: it knows its outputs and the kind of each column.
 _FIXED_BY_TRAINING = ("targets", "labels_file", "y_file", "tags", "lags", "types")
 
@@ -46,9 +43,17 @@ def predict(
         typer.Option("--output", "-o", metavar="OUT.csv", help="Write here, not to stdout."),
     ] = None,
     include: Annotated[
-        str,
-        typer.Option(metavar="A,B", help=f"The columns to write: {', '.join(_REPLY_KEYS)}."),
-    ] = "predictions",
+        list[str] | None,
+        typer.Option(
+            metavar="A,B",
+            help=f"What to write: {', '.join(_REPLY_KEYS)}.",
+            show_default="predictions",
+        ),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Copy this column of FILE, such as an id. Repeatable."),
+    ] = None,
     top_k: Annotated[int, typer.Option(min=1, metavar="N", help="How many `top` lists.")] = 5,
     coverage: Annotated[
         float, typer.Option(metavar="SHARE", help="The share of true values within `intervals`.")
@@ -62,8 +67,9 @@ def predict(
     **flags: Any,
 ) -> None:
     """Predict for each row of a file, and write CSV."""
-    parts = _parts(include)
-    keys = [key for part in parts for key in _REPLY_KEYS[part]]
+    parts = _parts(",".join(include or ["predictions"]))
+    keep = list(dict.fromkeys(keep or []))
+    keys = (["kept"] if keep else []) + [key for part in parts for key in _REPLY_KEYS[part]]
     output = None if str(output) == "-" else output
     if output and output.is_file() and file.exists() and output.samefile(file):
         raise CommandError(f"--output would replace the input {file}; choose another name.", 2)
@@ -87,13 +93,13 @@ def predict(
     with ExitStack() as stack:
         source = stack.enter_context(seekable(file))
         target = stack.enter_context(replacing(output)) if output else sys.stdout.buffer
-        batches = _batches(source, ReadOptions(**given(ReadOptions, flags)), model, known)
+        batches = read_batches(source, ReadOptions(**given(ReadOptions, flags)), model, known, keep)
         stream = replies(batches, show_progress=not target.isatty())
         stack.callback(stream.close)
         if as_json and not output:
             write_json(target, stream, keys, head)
         else:
-            write_csv(target, stream, keys, model["output_names"], top_k)
+            write_csv(target, stream, keys, model["output_names"], top_k, keep)
         target.flush()
     if output and as_json:
         print_json({**head, "n_rows": n_rows, "output": str(output)})
@@ -109,59 +115,27 @@ def _parts(include: str) -> list[str]:
     return parts
 
 
-def _batches(
-    path: Path, options: ReadOptions, model: dict[str, Any], known: bool
-) -> Iterator[Batch]:
-    from app.datasets.reading import iter_rows
-
-    features, outputs = model["feature_names"], model["output_names"]
-    size = min(max(_CELLS_PER_CALL // max(len(features), len(outputs)), 1), _ROWS_PER_CALL)
-    if known and model["lags"]:
-        raise CommandError("This model forecasts rows that FILE lacks; leave out --known.", 2)
-    sources = {}
-    if features:
-        sources["inputs"] = iter_rows(path, options, features, outputs, size)
-    if known or not features:
-        sources["known"] = _some_measured(iter_rows(path, options, outputs, [], size, partial=True))
-    for parts in zip(*sources.values(), strict=True):
-        yield dict(zip(sources, parts, strict=True))
-
-
-def _some_measured(batches: Iterator[list[Any]]) -> Iterator[list[Any]]:
-    """Pass the batches on one behind, so that a short file of the wrong columns writes nothing."""
-    batch = next(batches)
-    found = any(batch)
-    for following in batches:
-        yield batch
-        batch, found = following, found or any(following)
-    if not found:
-        raise CommandError(
-            "The file holds none of the model's outputs, so there is nothing to fill in from; "
-            "name its columns as the outputs are named."
-        )
-    yield batch
-
-
 def _ask(
     service: Connection, request: dict[str, Any], batch: Batch, rows_before: int, file: Path
 ) -> Iterator[Reply]:
     """Predict one batch; in halves, if it is past one of the service's limits."""
     size = len(next(iter(batch.values())))
+    rows = {key: value for key, value in batch.items() if key != "kept"}
     try:
         reply = service.call(
             "POST",
             "/predict",
-            content=orjson.dumps({**request, **batch}),
+            content=orjson.dumps({**request, **rows}),
             headers={"Content-Type": "application/json"},
         )
     except Refused as refusal:
         if refusal.status != 413 or size == 1:
             raise CommandError(_placed(str(refusal), rows_before, file)) from None
         for half in (slice(0, size // 2), slice(size // 2, size)):
-            part = {key: rows[half] for key, rows in batch.items()}
+            part = {key: value[half] for key, value in batch.items()}
             yield from _ask(service, request, part, rows_before + half.start, file)
     else:
-        yield reply
+        yield {**reply, "kept": batch.get("kept")}
 
 
 def _placed(message: str, rows_before: int, file: Path) -> str:

@@ -15,7 +15,7 @@ Reply = dict[str, Any]
 
 # Spreadsheets skip leading blanks, and some take the full-width signs for the plain ones.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
-_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 # A spreadsheet splits at semicolons or tabs in some countries.
 _SEPARATOR = re.compile(r'[,;"\t\r\n]')
 _SUFFIXES = {"predictions": "", "scores": "_score", "lower": "_lower", "upper": "_upper"}
@@ -31,7 +31,12 @@ def text_cell(text: str) -> str:
 
 
 def write_csv(
-    file: BinaryIO, replies: Iterable[Reply], keys: Sequence[str], outputs: list[str], top_k: int
+    file: BinaryIO,
+    replies: Iterable[Reply],
+    keys: Sequence[str],
+    outputs: list[str],
+    top_k: int,
+    kept: Sequence[str],
 ) -> None:
     """Write a header, then one line per row, with the columns of each of `keys` in turn."""
     on_screen = file.isatty()
@@ -40,13 +45,15 @@ def write_csv(
         return text_cell(printable(value) if on_screen else value).encode()
 
     def cells(key: str, value: Any) -> bytes:
+        if key == "kept":
+            return b",".join(text(_spelled(value.get(name, ""))) for name in kept)
         if key == "labels":
             return text("|".join(value))
         if key == "top":
             return b",".join(b"%s,%.7g" % (text(it["name"]), it["score"]) for it in value)
         return orjson.dumps(value)[1:-1]
 
-    header = b",".join(map(text, _header(keys, outputs, top_k))) + b"\n"
+    header = b",".join(map(text, _header(keys, outputs, top_k, kept))) + b"\n"
     for reply in replies:
         # Held back until now, so that a run that fails at once prints nothing but its error.
         file.write(header)
@@ -72,13 +79,21 @@ def write_json(file: BinaryIO, replies: Iterable[Reply], keys: Sequence[str], he
         file.write(b"}\n")
 
 
-def _header(keys: Sequence[str], outputs: list[str], top_k: int) -> Iterator[str]:
+def _spelled(value: Any) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _header(
+    keys: Sequence[str], outputs: list[str], top_k: int, kept: Sequence[str]
+) -> Iterator[str]:
     for key in keys:
-        if key == "labels":
+        if key == "kept":
+            yield from kept
+        elif key == "labels":
             yield key
         elif key == "top":
             for rank in range(1, min(top_k, len(outputs)) + 1):
                 yield from (f"top_{rank}", f"top_{rank}_score")
         else:
-            suffix = _SUFFIXES[key] if len(keys) > 1 else ""
+            suffix = _SUFFIXES[key] if len(set(keys) - {"kept"}) > 1 else ""
             yield from (name + suffix for name in outputs)

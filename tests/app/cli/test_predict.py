@@ -73,6 +73,9 @@ def test_a_failure_names_the_row_and_keeps_the_old_output(landmark, tmp_path):
         (["-o", "absent/out.csv"], 1, "Cannot write absent/out.csv"),
         (["--include", "everything"], 2, "'everything'"),
         (["--include", "intervals"], 1, "intervals"),
+        (["--keep", "x9"], 1, "'x9'"),
+        (["--known"], 1, "none of the model's outputs"),
+        (["--unheard-of"], 2, "--unheard-of"),
         (["--version", "9"], 1, "9"),
     ],
 )
@@ -83,6 +86,17 @@ def test_refusals_are_one_line(landmark, tmp_path, monkeypatch, words, exit_code
         "predict", "demo", "rows.csv", *words, exit_code=exit_code
     ).output.splitlines()
     assert cause in line
+
+
+def test_kept_columns_are_copied_as_they_stand(landmark, tmp_path):
+    ids = ["007", "1.50", "12345678901234567890", "", "-3"] * 300
+    notes = ["=A1", "a, b", "yes"] * 500
+    rows = ([*x, *own] for x, *own in zip(X, ids, notes, strict=False))
+    path = write(tmp_path / "rows.csv", [*FEATURES, "id", "note"], rows)
+    header, rows = read(landmark("predict", "demo", path, "--keep", "id", "--keep", "note").stdout)
+    assert header[:3] == ["id", "note", "tag_sport"]
+    assert [row[0] for row in rows] == ids
+    assert [row[1] for row in rows] == ["'=A1", "a, b", "yes"] * 500
 
 
 def test_measured_outputs_come_back_unchanged(landmark, tmp_path):

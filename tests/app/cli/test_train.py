@@ -51,6 +51,12 @@ def test_from_stdin_to_a_live_model_then_a_second_version_and_back(landmark, ser
         (["-m", "m", "--targets", "last:6", "--n-landmarks", "many"], 1, "'many'"),
         (["-m", "m", "--targets", "last:6", "--n-landmarks", "7"], 1, "only 6 outputs"),
         (["-m", "m", "--targets", "nothing"], 1, "nothing"),
+        (
+            ["-m", "m", "--targets", "a", "--targets", "b", "--n-landmarks", "3"],
+            1,
+            "only 2 outputs",
+        ),
+        (["-m", "m", "--learner", "oracle"], 2, "'oracle'"),
         (["-m", "m"], 1, "--targets"),
         (["-m", "m", "--y-file", "absent.csv"], 1, "no file absent.csv"),
         (["-m", "m", "--dataset", "demo"], 2, "either a FILE"),
