@@ -35,6 +35,8 @@ def run(
     settings: Settings, host: str, port: int, *, processes: int, train: bool, demo: bool
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the requests under way."""
+    # Imports make little garbage, and looking for it takes a tenth of the start-up.
+    gc.disable()
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 
@@ -63,6 +65,7 @@ def run(
         if processes == 1:
             uvicorn.Server(config).run([listener])
         else:
+            gc.enable()
             counters = stack.enter_context(tempfile.TemporaryDirectory(prefix="landmark-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = counters
             supervisor = Multiprocess(config, [listener])
@@ -121,7 +124,6 @@ def _http_process(settings: Settings) -> "FastAPI":
         configure_logging(settings.log_level)
         threading.Thread(target=_end_with, args=[parent], daemon=True).start()
 
-    import scipy.linalg  # noqa: F401  It brings a second BLAS, which must be there to be limited.
     from threadpoolctl import threadpool_limits
 
     from app.main import create_app
@@ -134,6 +136,7 @@ def _http_process(settings: Settings) -> "FastAPI":
     app = create_app(settings)
     # Otherwise each full collection walks every imported module, and shows in the slowest replies.
     gc.freeze()
+    gc.enable()
     return app
 
 
