@@ -29,9 +29,11 @@ def main(arguments: Sequence[str] = ()) -> None:
     parser.add_argument("--only", type=int, nargs="+", choices=EXPERIMENTS, help="which to run")
     parser.add_argument("--tiny", action="store_true", help="a few seconds on generated data")
     parser.add_argument("--redraw", action="store_true", help="use the saved results")
+    parser.add_argument("--seeds", type=int, help="repeats on generated data (default 2)")
     parser.add_argument("--workers", type=int, default=available_cores(), help="processes")
     parser.add_argument("--out", type=Path, help="instead of docs/ (--tiny: a temporary folder)")
     options = parser.parse_args(arguments)
+    seeds = options.seeds or (1 if options.tiny else 2)
     numbers = options.only or list(EXPERIMENTS)
     if ON_REAL_DATA & set(numbers) and not (options.tiny or options.redraw):
         data_folder()
@@ -46,7 +48,7 @@ def main(arguments: Sequence[str] = ()) -> None:
             experiment = EXPERIMENTS[number]
             saved = results / f"{_name(experiment)}.json"
             if not options.redraw:
-                records = _run(pool, _name(experiment), experiment.jobs(options.tiny))
+                records = _run(pool, _name(experiment), experiment.jobs(options.tiny, seeds))
                 saved.write_text("[\n" + ",\n".join(map(_line, records)) + "\n]\n")
             elif not saved.exists():
                 raise SystemExit(f"{saved} does not exist; run without --redraw first.")

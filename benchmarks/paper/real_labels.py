@@ -34,7 +34,7 @@ PAPER = {
 }
 
 
-def jobs(tiny: bool) -> list[Callable[[], list[Record]]]:
+def jobs(tiny: bool, seeds: int) -> list[Callable[[], list[Record]]]:
     names = ["generated"] if tiny else ["delicious", "corel5k"]
     return [partial(run, name, n) for name in names for n in reversed(SIZES[name])]
 

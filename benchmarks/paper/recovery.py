@@ -19,13 +19,13 @@ VARIANTS: dict[str, tuple[dict[str, Any], bool]] = {
     SCALED: ({"standardize": True, "lambda2_ratio": 0.1}, False),
     DEFAULTS: ({}, True),
 }
-SIZES = [20, 28, 40, 56, 80, 113, 160, 226, 320, 640]
+SIZES = [10, 14, 20, 28, 40, 80, 160, 320]
 
 
-def jobs(tiny: bool) -> list[Callable[[], list[Record]]]:
+def jobs(tiny: bool, seeds: int) -> list[Callable[[], list[Record]]]:
     if tiny:
         return [partial(run, k, 4, [10, 200], 2) for k in (20, 30)]
-    return [partial(run, k, 10, SIZES, 20) for k in (50, 100, 200, 400, 800)]
+    return [partial(run, k, 10, SIZES, 8 * seeds) for k in (800, 400, 200, 100, 50)]
 
 
 def run(k: int, s: int, sizes: list[int], trials: int) -> list[Record]:
@@ -59,11 +59,12 @@ def rows_needed(records: list[Record]) -> float | None:
 
 def report(records: list[Record], folder: Path) -> dict[str, str]:
     trials = [record | {"exact": exact} for record in records for exact in record["exact"]]
+    trials.sort(key=lambda trial: trial["k"])
     sizes, methods, s = distinct(trials, "n"), list(VARIANTS), trials[0]["s"]
 
     def draw(axes: Any, _: int, column: int) -> None:
         curves(axes, where(trials, method=methods[column]), "n", "exact", by="k")
-        log_axis(axes, [n for n in sizes if n % 20 == 0])
+        log_axis(axes, [n for n in sizes if n % 10 == 0])
         axes.set(title=methods[column], xlabel="rows", ylabel="chance of the exact set")
         axes.set_ylim(-0.05, 1.05)
 

@@ -12,10 +12,8 @@ from benchmarks.paper.methods import DEFAULTS, PUBLISHED, compare, planted_split
 from benchmarks.paper.tables import Record, cell, distinct, markdown, where
 
 
-def jobs(tiny: bool) -> list[Callable[[], list[Record]]]:
-    k, counts, sizes, seeds = (
-        (24, [4], [60], 1) if tiny else (500, [50, 100, 200], [300, 600, 1200], 2)
-    )
+def jobs(tiny: bool, seeds: int) -> list[Callable[[], list[Record]]]:
+    k, counts, sizes = (24, [4], [60]) if tiny else (500, [50, 100, 200], [300, 600, 1200])
     grid = product((False, True), counts, sizes, range(seeds))
     return [partial(run, k, *point) for point in grid]
 

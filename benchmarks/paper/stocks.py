@@ -31,7 +31,7 @@ def log_returns(prices: Array) -> Array:
     return np.where(np.abs(returns) > SPLIT_MOVE, median, returns)
 
 
-def jobs(tiny: bool) -> list[Callable[[], list[Record]]]:
+def jobs(tiny: bool, seeds: int) -> list[Callable[[], list[Record]]]:
     if tiny:
         rng = np.random.default_rng(0)
         moves = rng.standard_normal((DAYS + 1, 12)) + rng.standard_normal((DAYS + 1, 1))

@@ -17,10 +17,10 @@ PUBLISHED_SHARES = {PUBLISHED: "0.30", "mlcs": "0.45"}
 SLACK = 0.01
 
 
-def jobs(tiny: bool) -> list[Callable[[], list[Record]]]:
+def jobs(tiny: bool, seeds: int) -> list[Callable[[], list[Record]]]:
     if tiny:
         return [partial(run, 24, 4, 60, share, 0) for share in (0.25, 1.0)]
-    grid = product([0.1, 0.2, 0.3, 0.45, 0.7, 1.0], range(2))
+    grid = product([0.1, 0.2, 0.3, 0.45, 0.7, 1.0], range(seeds))
     return [partial(run, 500, 50, 600, *point) for point in grid]
 
 

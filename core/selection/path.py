@@ -13,6 +13,7 @@ from core.selection.covariance import Covariance
 from core.selection.exchange import complete
 from core.selection.gram import blocks
 from core.selection.penalty import Penalty, row_norms
+from core.selection.residual import Residual
 from core.selection.search import CountSearch
 from core.selection.working_set import Solution, objective, solve
 
@@ -114,7 +115,7 @@ class LandmarkPath:
         return np.sort(np.concatenate([independent, padding]))
 
     def select(self, count: int, polish: bool = True) -> Selection:
-        """`landmarks(count)` with their rows of A, at a λ1 that leaves none of them idle.
+        """`landmarks(count)` with their rows of A, at a λ1 as low as this count allows.
 
         Only a landmark that adds nothing to the others, or that λ2 silences, has a zero row.
         """
@@ -122,6 +123,13 @@ class LandmarkPath:
         if count == self._k:
             return self._selection(0.0, self._minimise(0.0), landmarks)
         independent, _, lambda1 = self._choose(count, polish)
+        if polish:
+            # Exchanged landmarks are off the path. Below twice the largest row of their residual,
+            # another output would enter even beside an unshrunk fit.
+            entry = 2 * Residual(self._gram, independent, len(independent)).largest_row
+            lambda1 = min(lambda1, max(entry, self._search.floor))
+        else:
+            lambda1 = self._search.lowest(lambda1, independent)
         solution = self._search.latest
         for halvings in range(MAX_HALVINGS + 1):
             solution = self._minimise_on(independent, lambda1, solution, rough=True)

@@ -31,6 +31,10 @@ class Residual:
     def unexplained(self) -> float:
         return max(float(self._diagonal.sum()), 0.0)
 
+    @property
+    def largest_row(self) -> float:
+        return float(np.sqrt(max(self._norms.max(), 0.0)))
+
     def extend(self) -> bool:
         """Add the output that explains most. False if none adds anything."""
         slot = len(self.landmarks)

@@ -20,6 +20,7 @@ MAX_SOLVES = 16
 # Below this share of λmax, single precision no longer tells which rows are zero.
 FLOOR = 1e-4
 MAX_FALL = 4.0
+PLATEAU_STEP = 0.75
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class CountSearch:
 
     def __init__(self, gram: Gram, penalty: Callable[[float], Penalty], lambda_max: float) -> None:
         self._gram, self._penalty = gram, penalty
-        self._floor = FLOOR * lambda_max
+        self.floor = FLOOR * lambda_max
         self._points = [Point(lambda_max, np.empty(0, np.intp))]
         self._reached: dict[int, Point] = {}
         self.latest = Solution.zero(len(gram.diagonal), np.float32)
@@ -62,21 +63,14 @@ class CountSearch:
                 if below.size <= most or below.lambda1 > 0.99 * above[-1].lambda1:
                     break
                 lambda1 = _between(above[-1], below, goal)
-            elif above[-1].lambda1 <= self._floor:
+            elif above[-1].lambda1 <= self.floor:
                 break
             elif len(above) == 1:
-                lambda1 = max(self._first_guess(most), self._floor)
+                lambda1 = max(self._first_guess(most), self.floor)
             else:
-                lambda1 = max(_beyond(above, goal), self._floor)
+                lambda1 = max(_beyond(above, goal), self.floor)
             start = self.latest.on(self.latest.ranked(self._gram)[:max_rows], np.float32)
-            self.latest = solve(
-                self._gram,
-                self._penalty(lambda1),
-                start,
-                tol=LOOSE_TOL,
-                max_steps=MAX_STEPS,
-                max_rows=max_rows,
-            )
+            self.latest = self._solve(lambda1, start, max_rows)
             point = Point(lambda1, self.latest.ranked(self._gram))
             if point.size >= count:
                 below = point
@@ -85,6 +79,22 @@ class CountSearch:
             if point.size <= most:
                 self._points.append(point)
         return below or above[-1]
+
+    def lowest(self, lambda1: float, rows: Array) -> float:
+        """From `lambda1` down, the last λ1 at which no other row joins these."""
+        solution = self.latest.on(rows, np.float32)
+        while (lower := PLATEAU_STEP * lambda1) > self.floor:
+            solution = self._solve(lower, solution, len(rows))
+            if not np.isin(solution.rows, rows).all():
+                break
+            lambda1 = lower
+        return lambda1
+
+    def _solve(self, lambda1: float, start: Solution, max_rows: int) -> Solution:
+        penalty = self._penalty(lambda1)
+        return solve(
+            self._gram, penalty, start, tol=LOOSE_TOL, max_steps=MAX_STEPS, max_rows=max_rows
+        )
 
     def _first_guess(self, count: int) -> float:
         """The λ1 for this count if the outputs were independent. Correlation only lowers it."""

@@ -15,6 +15,8 @@ MIN_GROWTH = 32
 EARLY_ACCURACY = 0.1
 # Outputs correlated beyond 1 − TWINS are copies of each other.
 TWINS = 1e-12
+# With variances of at most 1, a smaller violation cannot be told from none.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,11 @@ def solve(
     """Run SpaRSA on a working set, add the rows that most violate optimality, and repeat.
 
     Works in the precision of `start`, on the `allowed` rows (a mask; all by default). The result
-    is `converged` if no such row violates optimality by more than tol·(λ1 + λ2). Gives up after
-    `max_steps`, or once more than `max_rows` rows are non-zero.
+    is `converged` if no such row violates optimality by more than tol·(λ1 + λ2), or rounding.
+    Gives up after `max_steps`, or once more than `max_rows` rows are non-zero.
     """
     rows, A = start.rows, start.A
-    tolerance = tol * penalty.size
+    tolerance = max(tol * penalty.size, ROUNDING)
     open_rows = gram.diagonal > 0 if allowed is None else allowed & (gram.diagonal > 0)
     B = gram.rows(rows, A.dtype)
     accuracy = tolerance / 2

@@ -93,6 +93,17 @@ def test_finds_the_planted_landmarks(seed):
     assert found.converged
 
 
+@pytest.mark.parametrize(
+    ("polish", "settings"), [(True, {}), (False, {"standardize": True, "lambda2_ratio": 0.1})]
+)
+def test_a_count_comes_with_a_map_that_is_hardly_shrunk(polish, settings):
+    data = planted(600, n_test=1)
+    found = LandmarkPath(Covariance(data.Y), **settings).select(50, polish)
+    np.testing.assert_array_equal(found.landmarks, data.landmarks)
+    Yc = data.Y - data.Y.mean(axis=0)
+    assert ((Yc - Yc[:, found.landmarks] @ found.coef) ** 2).sum() < 0.15 * (Yc**2).sum()
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_finds_them_with_30_percent_of_cells_hidden(seed):
     data = planted(600, seed=seed, n_test=1)
