@@ -53,16 +53,18 @@ def fit(problem: Problem, recipe: Recipe, progress: Progress, with_errors: bool)
     if problem.has_features:
         predictor, P = stages.learn(recipe.learners, landmarks.indices)
     progress("fitting the decoder", 0.6)
+    decoder, relation = stages.decoders([recipe.decoder, "refit"], landmarks, P)
     pipeline = Pipeline(
         landmarks=landmarks.indices,
         mean=problem.mean,
-        decoder=stages.decoders([recipe.decoder], landmarks, P)[0],
+        decoder=decoder,
         weighting=stages.weighting if problem.has_features else None,
         predictor=predictor,
         anchor=stages.anchor,
         calibration=Calibration(np.arange(2.0), np.arange(2.0)) if problem.labels else None,
         cut=Cut(),
         metric=problem.metric,
+        relation=relation if recipe.decoder == "stacked" else None,
     )
     if P is not None and (problem.labels or with_errors):
         Y, guess = _held_out(stages, recipe, landmarks, P)

@@ -10,6 +10,7 @@ import numpy as np
 
 from core.arrays import Array, dense
 from core.dataset import Dataset, Table, Task
+from core.decoding.decoders import Decoder
 from core.errors import InputError
 from core.features import FeatureEncoder
 from core.metrics import LabelTally, NumberTally, top_columns
@@ -60,6 +61,10 @@ class Model:
     @cached_property
     def _outputs(self) -> Outputs:
         return Outputs(self.output_names, self.task == "classification")
+
+    @property
+    def _relation(self) -> Decoder:
+        return self.pipeline.relation or self.pipeline.decoder
 
     def __repr__(self) -> str:
         shape = f"{len(self.feature_names)} features → {len(self.output_names)} outputs"
@@ -214,8 +219,8 @@ class Model:
         }
 
     def explain(self, output: str) -> dict[str, Any]:
-        """The landmarks that feed one output, with the decoder's coefficients."""
-        j, decoder = self._outputs.find(output), self.pipeline.decoder
+        """The landmarks that feed one output, with their coefficients."""
+        j, decoder = self._outputs.find(output), self._relation
         coef = (self.landmarks_ == j).astype(float) if decoder.coef is None else decoder.coef[:, j]
         return {
             "output": self.output_names[j],
@@ -227,7 +232,7 @@ class Model:
 
     def feeds(self, limit: int) -> list[dict[str, Any]]:
         """For each landmark, strongest first, the outputs that it feeds most."""
-        coef, outputs = self.pipeline.decoder.coef, np.arange(len(self.output_names))
+        coef, outputs = self._relation.coef, np.arange(len(self.output_names))
         return [
             self._named(
                 self.landmarks_[i],

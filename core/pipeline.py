@@ -39,7 +39,11 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Pipeline:
-    """`calibration` is None for numbers, and `predictor` for data without features."""
+    """`calibration` is None for numbers, and `predictor` for data without features.
+
+    A stacked decoder's coefficients also undo the learners' errors, so they explain little.
+    `relation` then holds the map between the true outputs, for people to read.
+    """
 
     landmarks: Array
     mean: Array
@@ -50,6 +54,7 @@ class Pipeline:
     calibration: Calibration | None
     cut: Cut
     metric: str
+    relation: Decoder | None = None
     with_inputs: Errors | None = None
     without_inputs: Errors | None = None
 

@@ -1,13 +1,13 @@
 """The three stages (select, learn, decode) on one set of rows, with the work that they share."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
 
 from core.arrays import Array, Matrix, has_missing
-from core.decoding.decoders import Decoder, refit_coef, stacked_coef, through_mean
+from core.decoding.decoders import Decoder, pooled_coefs, refit_coef, stacked_coef, through_mean
 from core.learners.kernel import KernelRidge
 from core.learners.linear import DualLinear
 from core.learners.network import Network
@@ -130,32 +130,27 @@ class Stages:
         """The named decoders. `P`, the out-of-fold landmark scores, is needed for 'stacked'."""
         labels, indices, k = self.problem.labels, landmarks.indices, self.problem.n_outputs
         whole = len(indices) == k
-        identity = Decoder(None, np.zeros(k, np.float32 if labels else np.float64))
-        prior = None
-        made = []
-        for name in names:
-            if whole and name != "stacked":
-                made.append(replace(identity, hard=labels and name == "paper"))
-                continue
-            mean, variance = self.covariance.mean, self.covariance.diagonal
-            if name == "paper" and landmarks.A is not None:
-                decoder = through_mean(landmarks.A, mean[indices], mean, labels)
-                made.append(replace(decoder, hard=labels))
-                continue
-            if prior is None:
-                prior = np.eye(k) if whole else self._refit(landmarks)
-            coef, centre = prior, mean[indices]
+        mean, variance = self.covariance.mean, self.covariance.diagonal
+        G = cache(lambda: self.covariance.rows(indices))
+        refit = cache(lambda: np.eye(k) if whole else self._refit(G(), landmarks))
+
+        def make(name: str) -> Decoder:
+            hard = labels and name == "paper"
             if name == "stacked":
                 assert P is not None
                 scale = variance[indices]
                 # Labels share a unit, and a rare one's few rows should not buy a large weight.
                 scale = np.full(len(scale), scale.mean()) if labels else scale
-                coef, centre = stacked_coef(P, self.Y, mean, variance, prior, scale)
-            made.append(through_mean(coef, centre, mean, labels))
-        return made
+                priors = [refit(), *pooled_coefs(G(), indices)]
+                coef, centre = stacked_coef(P, self.Y, mean, variance, priors, scale)
+                return through_mean(coef, centre, mean, labels)
+            if whole:
+                return Decoder(None, np.zeros(k, np.float32 if labels else np.float64), hard)
+            coef = landmarks.A if name == "paper" and landmarks.A is not None else refit()
+            return replace(through_mean(coef, mean[indices], mean, labels), hard=hard)
 
-    def _refit(self, landmarks: Landmarks) -> Array:
+        return [make(name) for name in names]
+
+    def _refit(self, G: Array, landmarks: Landmarks) -> Array:
         support = landmarks.A != 0 if landmarks.restricted and landmarks.A is not None else None
-        jitter = 0.01 if has_missing(self.Y) else 1e-8
-        G = self.covariance.rows(landmarks.indices)
-        return refit_coef(G, landmarks.indices, support, jitter)
+        return refit_coef(G, landmarks.indices, support, 0.01 if has_missing(self.Y) else 1e-8)

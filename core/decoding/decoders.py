@@ -1,6 +1,7 @@
 """The linear maps from landmarks to all outputs."""
 
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,8 @@ from core.arrays import Array, Matrix, dense, has_missing
 
 # How many rows' worth of evidence the stacked decoder grants to the refitted one.
 PRIOR_ROWS = np.logspace(0, 5, 16)
+# Ridge penalties, in units of the landmarks' mean variance.
+POOLING = (0.5, 4.0)
 
 
 @dataclass(frozen=True)
@@ -58,47 +61,61 @@ def refit_coef(G: Array, landmarks: Array, support: Array | None, jitter: float)
     return coef
 
 
-def stacked_coef(
-    P: Array, Y: Matrix, mean: Array, variance: Array, prior: Array, scale: Array
-) -> tuple[Array, Array]:
-    """Ridge of Y on out-of-fold landmark scores P, shrunk toward `prior`; and P's mean.
+def pooled_coefs(G: Array, landmarks: Array) -> list[Array]:
+    """Ridge versions of the refitted map, which average noise away over related landmarks."""
+    inner = G[:, landmarks]
+    unit = (np.trace(inner) / len(inner) or 1) * np.eye(len(inner))
+    return [np.linalg.inv(inner + share * unit) @ G for share in POOLING]
 
-    Shrinking toward the refitted map rather than zero leaves a landmark its own score unless the
-    rows say otherwise. The penalty on row i is proportional to `scale[i]`, and its strength is
-    chosen by generalised cross-validation.
+
+def stacked_coef(
+    P: Array, Y: Matrix, mean: Array, variance: Array, priors: list[Array], scale: Array
+) -> tuple[Array, Array]:
+    """Ridge of Y on out-of-fold landmark scores P, shrunk toward a prior map; and P's mean.
+
+    The prior is the best multiple of any of `priors`, the first of which is the refitted map.
+    Shrinking toward that rather than zero leaves a landmark its own score unless the rows say
+    otherwise. The penalty on row i is proportional to `scale[i]`, and its strength is chosen by
+    generalised cross-validation.
     """
     n = len(P)
     centre = P.mean(axis=0, dtype=np.float64)
-    unit = np.sqrt(np.where(scale > 0, scale, 1))
+    unit = np.sqrt(np.where(scale > 0, scale, 1))[:, None]
     Z = P - centre.astype(P.dtype)
-    Z /= unit.astype(P.dtype)
+    Z /= unit.T.astype(P.dtype)
     gram = (Z.T @ Z).astype(np.float64)
-    cross, unexplained = _against_residual(Z, gram, Y, mean, variance, prior * unit[:, None])
+    priors = [prior * unit for prior in priors]
+    product, total = _moments(Z, Y, mean, variance, priors[0])
+    explained, prior = max((_stretched(each, gram, product) for each in priors), key=itemgetter(0))
     values, vectors = np.linalg.eigh(gram)
     values = np.maximum(values, 0)
-    rotated = vectors.T @ cross
+    rotated = vectors.T @ (product - gram @ prior)
     inverse = 1 / (values + PRIOR_ROWS[:, None])
-    left = unexplained - ((2 - values * inverse) * inverse) @ (rotated**2).sum(axis=1)
+    left = total - explained - ((2 - values * inverse) * inverse) @ (rotated**2).sum(axis=1)
     freedom = np.maximum(1 - (1 + inverse @ values) / n, 1e-3)
-    best = int(np.argmin(np.maximum(left, 1e-9 * unexplained) / freedom**2))
-    return prior + vectors @ (inverse[best][:, None] * rotated) / unit[:, None], centre
+    best = int(np.argmin(np.maximum(left, 1e-9 * total) / freedom**2))
+    return (prior + vectors @ (inverse[best][:, None] * rotated)) / unit, centre
 
 
-def _against_residual(
-    Z: Array, gram: Array, Y: Matrix, mean: Array, variance: Array, prior: Array
-) -> tuple[Array, float]:
-    """ZᵀR and ‖R‖² for R = Y − mean − Z·prior, with R = 0 where Y is unknown."""
+def _stretched(prior: Array, gram: Array, product: Array) -> tuple[float, Array]:
+    """The best multiple of `prior` within bounds, after the sum of squares that it explains."""
+    along, size = np.vdot(prior, product), np.vdot(prior, gram @ prior)
+    factor = float(np.clip(along / size, 0.2, 10)) if size > 0 else 1.0
+    return float(factor * (2 * along - factor * size)), factor * prior
+
+
+def _moments(Z: Array, Y: Matrix, mean: Array, variance: Array, prior: Array) -> tuple[Array, float]:
+    """ZᵀYc and ‖Yc‖² for the centred Y, in which an unknown cell is what Z·prior makes it."""
     if not has_missing(Y):
-        product = (Y.T @ Z).T if sparse.issparse(Y) else Z.T @ (Y - mean)
-        if sparse.issparse(Y):
-            product = product - np.outer(Z.sum(axis=0, dtype=np.float64), mean)
-        cross = product - gram @ prior
-        return cross, float(len(Z) * variance.sum() - (prior * (product + cross)).sum())
-    cross, total = np.zeros_like(prior), 0.0
+        total = float(len(Z) * variance.sum())
+        if not sparse.issparse(Y):
+            return Z.T @ (Y - mean), total
+        return (Y.T @ Z).T - np.outer(Z.sum(axis=0, dtype=np.float64), mean), total
+    product, total = np.zeros_like(prior), 0.0
     step = max(4_000_000 // Y.shape[1], 1)
     for at in range(0, len(Z), step):
-        block = Z[at : at + step]
-        R = np.nan_to_num(dense(Y[at : at + step]) - mean - block @ prior)
-        cross += block.T @ R
-        total += float((R * R).sum())
-    return cross, total
+        block, centred = Z[at : at + step], dense(Y[at : at + step]) - mean
+        centred = np.where(np.isnan(centred), block @ prior, centred)
+        product += block.T @ centred
+        total += float(np.vdot(centred, centred))
+    return product, total

@@ -23,14 +23,15 @@ class Evidence:
     curve: dict[int, Tally]
 
     def lead(self, other: Tally) -> int:
-        """+1 if the model is better by two standard errors and half a percent, −1 if so worse."""
+        """+1 if the model is better by two standard errors and one percent, −1 if so worse."""
         ours = self.model.by_row(self.key)
         gaps = ours - other.by_row(self.key)
-        clear = abs(gaps.mean()) > max(2 * standard_error(gaps), 0.005 * abs(ours.mean()))
+        clear = abs(gaps.mean()) > max(2 * standard_error(gaps), 0.01 * abs(ours.mean()))
         return (1 if gaps.mean() > 0 else -1) if clear else 0
 
     def value(self, tally: Tally) -> str:
-        return f"{tally.metrics()[self.key]:.3g}"
+        value = tally.metrics()[self.key]
+        return f"{value:,.0f}" if 100 <= value < 1e12 else f"{value:#.3g}"
 
     def versus(self, other: Tally) -> str:
         return f"{_NAMES[self.key]} {self.value(self.model)} against {self.value(other)}"
@@ -51,8 +52,8 @@ def _of_learning(e: Evidence) -> str:
     each = e.baselines.get("per_output")
     if each is not None and e.lead(each) < 0:
         return (
-            f"Landmarks don't help here: few landmarks cost accuracy. Learning {share} is worse "
-            f"than a model for every output ({e.versus(each)}). Ask for more landmarks."
+            f"Landmarks don't help here: too few landmarks cost accuracy. Learning {share} is "
+            f"worse than a model for every output ({e.versus(each)}). Ask for more landmarks."
         )
     if e.lead(e.baselines[trivial]) <= 0:
         return (
@@ -66,7 +67,10 @@ def _of_learning(e: Evidence) -> str:
             "A model for every output was too costly to compare with."
         )
     if 2 * e.count > e.n_outputs and e.lead(each) == 0:
-        return f"Landmarks don't help here{_cost_of_few(e)} The model learns {share}."
+        return (
+            f"Landmarks don't help here{_cost_of_few(e)} The model learns {share}, and does about "
+            f"as well as a model for every output ({e.versus(each)})."
+        )
     if e.count == e.n_outputs:
         return (
             f"Every output is a landmark{_cost_of_few(e)} Letting the outputs inform each other "
@@ -85,7 +89,7 @@ def _cost_of_few(e: Evidence) -> str:
         return "."
     count = max(worse)
     return (
-        f": few landmarks cost accuracy. With {count}, {_NAMES[e.key]} is "
+        f": too few landmarks cost accuracy. With {count}, {_NAMES[e.key]} is "
         f"{e.value(e.curve[count])} instead of {e.value(e.model)}."
     )
 

@@ -26,7 +26,7 @@ def rows(X=DATA.X, Y=DATA.Y, names=NAMES):
 
 @pytest.fixture(scope="module")
 def model():
-    return train(rows(), Options(n_landmarks=5))
+    return train(rows(), Options(n_landmarks=5, lambda2=0, decoder="stacked"))
 
 
 def leaves(value):
@@ -93,11 +93,14 @@ def test_a_data_frame_is_matched_by_name(model):
     np.testing.assert_array_equal(model.predict(frame), model.predict(DATA.X[:9]))
 
 
-def test_explain_gives_the_decoders_own_coefficients(model):
-    explained = model.explain("tag7")
-    coefficient = {entry["index"]: entry["coefficient"] for entry in explained["landmarks"]}
-    expected = explained["intercept"] + coefficient[model.landmarks_[0]]
-    assert model.pipeline.decoder(np.eye(5))[0, 7] == pytest.approx(expected, abs=1e-6)
+def test_explain_gives_the_least_squares_relation_to_the_landmarks(model):
+    j = np.setdiff1d(np.arange(12), model.landmarks_)[0]
+    design = np.column_stack([np.ones(200), DATA.Y[:, model.landmarks_]])
+    explained = model.explain(NAMES[j])
+    by_index = sorted(explained["landmarks"], key=lambda entry: entry["index"])
+    given = [explained["intercept"], *(entry["coefficient"] for entry in by_index)]
+    np.testing.assert_allclose(given, np.linalg.lstsq(design, DATA.Y[:, j])[0], atol=1e-5)
+    assert not explained["is_landmark"]
 
 
 def test_evaluate_matches_outputs_by_name(model):

@@ -43,7 +43,7 @@ def test_stacking_undoes_shrunken_scores(form):
     if form == "gaps":
         given[::50, 7] = np.nan
     moments = covariance.mean, covariance.diagonal
-    coef, _ = stacked_coef(Y[:, :3] / 2, given, *moments, prior, covariance.diagonal[:3])
+    coef, _ = stacked_coef(Y[:, :3] / 2, given, *moments, [prior], covariance.diagonal[:3])
     np.testing.assert_allclose(coef, 2 * prior, atol=0.06)
 
 
