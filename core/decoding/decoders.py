@@ -104,7 +104,9 @@ def _stretched(prior: Array, gram: Array, product: Array) -> tuple[float, Array]
     return float(factor * (2 * along - factor * size)), factor * prior
 
 
-def _moments(Z: Array, Y: Matrix, mean: Array, variance: Array, prior: Array) -> tuple[Array, float]:
+def _moments(
+    Z: Array, Y: Matrix, mean: Array, variance: Array, prior: Array
+) -> tuple[Array, float]:
     """ZᵀYc and ‖Yc‖² for the centred Y, in which an unknown cell is what Z·prior makes it."""
     if not has_missing(Y):
         total = float(len(Z) * variance.sum())

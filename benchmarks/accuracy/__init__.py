@@ -1,0 +1,1 @@
+"""The accuracy that jobs reach over HTTP, against their goals: `python -m benchmarks.accuracy`."""
