@@ -1,5 +1,6 @@
 """Request bodies: read within the limits, and parsed as strict JSON."""
 
+import io
 import zlib
 from typing import Any
 
@@ -47,17 +48,16 @@ async def read_body(receive: Receive, headers: Headers, limit: int) -> bytes:
     """The whole body, unpacked if it has a Content-Encoding."""
     if int(headers.get(b"content-length", 0)) > limit:
         raise _too_large(limit)
-    chunks, received, more = [], 0, True
+    received, more = io.BytesIO(), True
     while more:
         message = await receive()
         if message["type"] == "http.disconnect":
             raise ClientDisconnect
-        chunks.append(message.get("body", b""))
-        received += len(chunks[-1])
-        if received > limit:
+        received.write(message.get("body", b""))
+        if received.tell() > limit:
             raise _too_large(limit)
         more = message.get("more_body", False)
-    body = b"".join(chunks)
+    body = received.getvalue()
     encoding = headers.get(b"content-encoding", b"identity").lower()
     if encoding == b"identity":
         return body

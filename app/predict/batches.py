@@ -7,6 +7,7 @@ time and little memory beyond the array, and other requests get Python's lock in
 import re
 import secrets
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,28 +45,20 @@ class RawRows:
     def numbers(self, width: int, max_rows: int) -> Array | None:
         """The rows as an array, or None if they are too many, or not all `width` numbers."""
         body, at = self.body, self.start
-        row_format = struct.Struct(f"{width}d")
-        X, n_rows = np.empty((0, width)), 0
-        try:
+        pack = struct.Struct(f"{width}d").pack
+        packed, n_rows = bytearray(), 0
+        with suppress(orjson.JSONDecodeError, struct.error, TypeError):
             while n_rows <= max_rows:
                 cut = body.index(b"]", min(at + PIECE_BYTES, self.end - 1)) + 1
                 rows = orjson.loads(b"[%b]" % body[at:cut])
-                if not rows or any(type(row) is not list or len(row) != width for row in rows):
-                    return None
-                if n_rows + len(rows) > len(X):
-                    to_come = len(rows) * (self.end - cut) // (cut - at)
-                    room = np.empty((len(rows) + to_come + (n_rows + to_come) // 8, width))
-                    X = np.concatenate([X[:n_rows], room]) if n_rows else room
                 for row in rows:
-                    row_format.pack_into(X, n_rows * row_format.size, *row)
-                    n_rows += 1
+                    packed += pack(*row)
+                n_rows += len(rows)
                 if cut == self.end:
-                    return X[:n_rows]
+                    return np.frombuffer(packed).reshape(n_rows, width)
                 if not (separator := _SEPARATOR.match(body, cut)):
-                    return None
+                    break
                 at = separator.end()
-        except (orjson.JSONDecodeError, struct.error):
-            pass
         return None
 
 

@@ -28,7 +28,6 @@ def pieces(request, monkeypatch):
 
 @pytest.mark.parametrize("layout", [{}, {"indent": 2}, {"separators": (",", ":")}])
 def test_rows_of_numbers_are_read_however_they_are_laid_out(pieces, layout):
-    # Long rows first, so that the first guess at the number of rows falls short.
     rows = np.random.default_rng(0).normal(size=(9, 3)).tolist() + [[0, -1, 2e-9]] * 90
     for document in ({"inputs": rows, "include": ["top"]}, {"known": [{}], "inputs": rows}):
         assert read_in_pieces(json.dumps(document, **layout).encode(), 3) == document
