@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from numbers import Real
 from typing import Any, Literal, Self
 
@@ -97,16 +97,17 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
             raise ValueError(f"{name} requires y to be passed, but the target y is None.")
         X = validate_data(self, X, dtype=np.float64, **_MATRIX)
         check_consistent_length(X, y)
-        vars(self).pop("output_names_", None)
         if hasattr(y, "columns"):
             self.output_names_ = np.asarray(y.columns, dtype=object)
+        elif hasattr(self, "output_names_"):
+            del self.output_names_
         return X
 
     def _fit(self, X: Matrix, Y: Matrix, task: TaskOption) -> Self:
         if self.task not in ("auto", task):
             raise InputError(f"task is {self.task!r}, but {type(self).__name__} does {task}.")
         given = {field.name: getattr(self, field.name) for field in fields(Options)}
-        problem = Problem.of(X, Y, Options(**given | {"task": task}), self._fixed())
+        problem = Problem.of(X, Y, replace(Options(**given), task=task), self._fixed())
         check_lambda1(problem)
         fitted = fit(problem, recipe_for(problem), no_progress, with_errors=False)
         self.pipeline_, self.chosen_ = fitted.pipeline, fitted.chosen

@@ -73,7 +73,7 @@ class Pipeline:
                 values = values + self.anchor(X)
             if known is None:
                 return Estimate(values, errors)
-            informed = ~np.isnan(known).all(axis=1)
+            informed = np.asarray(~np.isnan(known).all(axis=1))
             if self.calibration:
                 values[informed] = self.calibration(values[informed])
         assert errors is not None

@@ -126,7 +126,7 @@ def planted_regression(server: Server) -> Iterator[Result]:
     data = planted(600)
     model = train(server, upload_arrays(server, data.X, data.Y), "planted")
     found = np.isin(data.landmarks, model.landmarks).sum()
-    met = found == 50 and len(model.landmarks) <= 60
+    met = int(found) == 50 and len(model.landmarks) <= 60
     yield Result("defaults", model, f"{found} of 50 found", "all, among at most 60", met)
     reply = model.predict(["predictions", "intervals"], inputs=data.X_test)
     mse = float(np.mean((reply["predictions"] - data.Y_test) ** 2))

@@ -40,7 +40,7 @@ class Filler:
                 continue
             F = self.factors[columns].astype(np.float64)
             gain = self._gain(F, columns)
-            standard = errors[np.ix_(rows, columns)] / self.spread[columns]
+            standard = errors[rows][:, columns] / self.spread[columns]
             latent[rows] = np.clip(standard, -1e15, 1e15) @ gain
             if with_ratio:
                 left[rows] = self._spread_left(F, gain)

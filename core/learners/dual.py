@@ -22,8 +22,7 @@ BIAS = 0.5
 MAX_EPOCHS = 150
 
 
-@intrinsic
-def _add_row(context: Any, target: Any, i: Any, factor: Any, source: Any, j: Any) -> Any:
+def _vector_add(context: Any, target: Any, i: Any, factor: Any, source: Any, j: Any) -> Any:
     """target[i] += factor·source[j], for C-ordered float32 arrays that are WIDTH wide.
 
     Spelt as one vector operation, it runs several times faster than the loop that numba makes.
@@ -43,6 +42,9 @@ def _add_row(context: Any, target: Any, i: Any, factor: Any, source: Any, j: Any
         builder.store(total, row(0, 1), align=4)
 
     return numba.void(target, numba.int64, numba.float32, source, numba.int64), generate
+
+
+_add_row: Any = intrinsic(_vector_add)
 
 
 def _pass_over_rows(
@@ -95,7 +97,11 @@ def _pass_over_rows(
     return gradient
 
 
-_FLAGS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+_FLAGS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz", "arcp"},
+}
 try:
     _epoch = numba.njit(cache=True, **_FLAGS)(_pass_over_rows)
 except RuntimeError:  # no writable folder for the compiled code

@@ -5,6 +5,7 @@ All are judged on a probe of a few dozen outputs, which costs one block of the s
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -58,12 +59,13 @@ def choose_learners(problem: Problem, splits: list[Split]) -> tuple[Recipe, list
     columns, names = _probe(problem), _linear_learners(problem)
     probe = _Probe(parts, recipe, columns)
     best = probe.best_penalty(LearnerChoice(names[0], START[names[0]]))
-    for field, values in (("anchor", anchors), ("weighting", problem.weightings)):
-        for value in values[1:]:
-            other = _Probe(parts, replace(probe.recipe, **{field: value}), columns)
-            candidate = other.best_penalty(best.choice)
-            if candidate.loss < best.loss:
-                probe, best = other, candidate
+    changes: list[dict[str, Any]] = [{"anchor": anchor} for anchor in anchors[1:]]
+    changes += [{"weighting": weighting} for weighting in problem.weightings[1:]]
+    for change in changes:
+        other = _Probe(parts, replace(probe.recipe, **change), columns)
+        candidate = other.best_penalty(best.choice)
+        if candidate.loss < best.loss:
+            probe, best = other, candidate
     rivals = [probe.best_penalty(replace(best.choice, name=name)) for name in names[1:]]
     candidates = [min([best, *rivals], key=lambda each: each.loss)]
     if wanted == "kernel":
