@@ -185,7 +185,7 @@ class ColumnTyper:
 def _category_or_text(column: Distinct) -> Kind:
     """Text has many words, or a few in combinations that seldom repeat."""
     sample = column.sample()
-    words = np.mean([sum(map(str.isalnum, tokens(value[:500]))) for value in sample])
+    words = np.mean([sum(map(str.isalpha, tokens(value[:500]))) for value in sample])
     distinct, rows = column.present.sum(), column.counts[column.present].sum()
     varied = distinct > rows / 2 or distinct > max(30, rows / 10)
     return "text" if words >= 4 or (words >= 1.5 and varied) else "category"

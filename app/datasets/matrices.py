@@ -55,7 +55,13 @@ def output_matrix(
         chosen = [j for j in chosen if j not in keys]
     if not chosen:
         raise InputError("The data has no outputs; name at least one column that is not ignored.")
-    Y = _gather(frame, chosen, {j: typer.output(j) for j in chosen if j in frame.cells})
+    typed = {j: typer.output(j) for j in chosen if j in frame.cells}
+    if keys := [j for j in typed if frame.named and _is_key(frame, j, typed[j], True)]:
+        typer.warnings.append(
+            f"The output {list_names([frame.names[j] for j in keys])} looks like an identifier or "
+            "row number; if it is, change `targets`, whose positions count every column."
+        )
+    Y = _gather(frame, chosen, typed)
     _warn_of_missing(typer, chosen, Y, "output", "they count as unknown, not as 0")
     labels = _as_labels(Y)
     names = [frame.names[j] for j in chosen]

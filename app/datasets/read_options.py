@@ -6,6 +6,8 @@ from typing import Any
 
 from core.errors import InputError
 
+MAX_EXPANSION = 400
+
 
 class TooLarge(InputError):
     """The data is past a limit."""
@@ -85,13 +87,23 @@ class ReadLimits:
 
     max_unpacked_bytes: int = 4 * 2**30
     max_cells: int = 200_000_000
-    max_columns: int = 2_000_000
+    max_columns: int = 1_000_000
 
     def check_bytes(self, size: int) -> None:
         if size > self.max_unpacked_bytes:
             raise TooLarge(
                 f"The file unpacks to more than the limit of {self.max_unpacked_bytes:,} bytes; "
                 "upload less, or raise LANDMARK_MAX_UNPACKED_BYTES."
+            )
+
+    def check_unpacking(self, size: int, packed: int) -> None:
+        """Only endless repetition packs this well, and reaching the full limit takes a while."""
+        self.check_bytes(size)
+        if size > max(self.max_unpacked_bytes // 16, MAX_EXPANSION * packed):
+            raise TooLarge(
+                f"The file unpacks to over {MAX_EXPANSION} times its size, for which the limit is "
+                f"{self.max_unpacked_bytes // 16:,} bytes; upload it unpacked or in a sparse "
+                "format, or raise LANDMARK_MAX_UNPACKED_BYTES."
             )
 
     def check_columns(self, columns: int, place: str = "The data") -> None:

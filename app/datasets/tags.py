@@ -38,7 +38,7 @@ def read_tags(frame: Frame, j: int, limits: ReadLimits) -> tuple[Matrix, list[st
     names = sorted(usual.values())
     if variants := sorted(uses.keys() - set(names)):
         frame.warnings.append(
-            f"Tags that differ only in letter case or a full stop were merged: {list_names(variants)}."
+            f"Tags alike but for letter case or a full stop were merged: {list_names(variants)}."
         )
     position = {_key(name): i for i, name in enumerate(names)}
     of_tag = {tag: position[_key(tag)] for tag in uses}

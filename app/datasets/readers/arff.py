@@ -40,6 +40,7 @@ class _Entries:
 
 
 def read(source: Source) -> Iterator[Frame]:
+    source.check_separators(b",\n")
     lines = (
         (number, text)
         for number, line in enumerate(source.lines(), 1)

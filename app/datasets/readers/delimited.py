@@ -27,12 +27,11 @@ csv.field_size_limit(LONGEST_LINE)
 def read(source: Source) -> Iterator[Frame]:
     delimiter = _delimiter(source)
     dialect: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
-    quotes, separators, ends = source.count(b'"', delimiter.encode(), b"\n")
-    source.limits.check_cells(ends if quotes or delimiter == " " else ends + separators)
-    if quotes and delimiter in ("\t", _NO_DELIMITER) and not _is_well_quoted(source, dialect):
+    source.check_separators(b"\n" + delimiter.strip(" ").encode()[-1:])
+    if delimiter in ("\t", _NO_DELIMITER) and not _is_well_quoted(source, dialect):
         # Tab-separated text is often written with no quoting at all, so a quote is just a quote.
         dialect["quoting"] = csv.QUOTE_NONE
-    for frame in read_grid(_rows(source.lines(), dialect), source, "Line"):
+    for frame in read_grid(_rows(source.lines(), dialect), source, "Line", delimiter == "\t"):
         frame.delimiter, frame.format = delimiter, "tsv" if delimiter == "\t" else "csv"
         yield frame
 
@@ -64,6 +63,8 @@ def _is_markup(cells: list[str], line: int) -> bool:
 
 
 def _is_well_quoted(source: Source, dialect: dict[str, Any]) -> bool:
+    if not any(b'"' in block for block in source.blocks()):
+        return True
     try:
         deque(csv.reader(source.lines(), strict=True, **dialect), maxlen=0)
     except csv.Error:
@@ -83,6 +84,8 @@ def _delimiter(source: Source) -> str:
     if head and (declared := _DECLARATION.fullmatch(head[0])) and declared[1] not in '"\r\n':
         return declared[1]
     head = [line for line in head[options.skip_rows or 0 :] if line.strip()]
+    widest = max((line.count(mark) for line in head[:5] for mark in _CANDIDATES), default=0)
+    source.limits.check_columns(widest, "One line")
     fits = {mark: _fit(head, mark) for mark in _CANDIDATES}
     best = max(fits, key=fits.__getitem__)
     first = head[0].strip().strip('"') if head else ""
@@ -92,6 +95,9 @@ def _delimiter(source: Source) -> str:
         return best
     if _is_spaced(head):
         return " "
+    # The title may have more lines than the table.
+    if len(head) > 3 and _fit(head[-3:], best) > 1 and len(head) < 40:
+        return best
     return next((mark for mark in _CANDIDATES if mark in first), _NO_DELIMITER)
 
 

@@ -16,6 +16,7 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp874"]
 _NOT_FOR_FILES = ("unicode-escape", "raw-unicode-escape", "idna", "punycode", "utf-7", "undefined")
+_WESTERN = set("äöüßÄÖÜéèêàâçñáíóúãõÉÇåøæ€£°µ“”‘’–—…\xa0".encode("cp1252"))
 _BLOCK = 1 << 20
 STRAY_BYTES = "landmark-stray-bytes"
 
@@ -98,7 +99,11 @@ def _code_page(sample: bytes) -> str:
     # In Latin scripts accents stand alone among ASCII letters, and detectors guess wildly from
     # the few that a table has; these letters are those of Central Europe but not of the West.
     runs = re.findall(rb"[\x80-\xff]+", sample)
-    if sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 3:
+    if set(b"".join(runs)) <= _WESTERN:
+        return "cp1252"
+    alone = sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 3
+    # Japanese kana start with 0x83 and end in an ASCII letter.
+    if alone and b"\x83" not in sample:
         central = re.search(rb"[a-z][\xb3\xb9\xbf\x9f\x9d][a-z]|[\x8d\x8f]", sample)
         return "cp1250" if central else "cp1252"
     from charset_normalizer import from_bytes

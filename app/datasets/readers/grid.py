@@ -11,13 +11,17 @@ from app.datasets.frame import CHUNK_CELLS, Frame, string_cells, unique_names
 from app.datasets.readers.layout import Row, find_layout
 from app.datasets.readers.source import Source
 from core.errors import InputError
+from core.features.names import name_key
 from core.features.spelling import fold, split_unit
 
 _HEAD_ROWS = 60
-_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|average|合计|合計):?")
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|合计|合計):?")
 
 
-def read_grid(rows: Iterable[Row], source: Source, unit: str) -> Iterator[Frame]:
+def read_grid(
+    rows: Iterable[Row], source: Source, unit: str, trimmed: bool = False
+) -> Iterator[Frame]:
+    """`trimmed`: the separator is white space, which editors strip from a row without tags."""
     skip = source.options.skip_rows or 0
     rows = (row for row in rows if row[0] > skip and any(map(str.strip, row[1])))
     head = list(islice(rows, 5))
@@ -31,7 +35,10 @@ def read_grid(rows: Iterable[Row], source: Source, unit: str) -> Iterator[Frame]
     names = unique_names(header, source.warnings)
     # Trailing separators and margins make columns with neither a name nor values.
     unused = {j for j, name in enumerate(header) if not name.strip()}
-    checked = _checked(chain(body, rows), header, bool(layout.header), unit, source.warnings)
+    rest = _without_footnotes(chain(body, rows), len(header), unit, source.warnings)
+    if trimmed and name_key(header[-1]) == name_key(source.options.tags or "") != "":
+        rest = ((n, [*cells, ""] if len(cells) == len(header) - 1 else cells) for n, cells in rest)
+    checked = _checked(rest, header, bool(layout.header), unit, source.warnings)
     while chunk := list(islice(checked, max(1, CHUNK_CELLS // len(names)))):
         frame = _frame(chunk, names, unit)
         frame.named = layout.header is not None
@@ -51,6 +58,32 @@ def _complete(header: list[str] | None, body: list[Row]) -> list[str]:
     ):
         return ["", *header]
     return header
+
+
+def _without_footnotes(
+    rows: Iterable[Row], width: int, unit: str, warnings: list[str]
+) -> Iterator[Row]:
+    """Drops lines of prose that follow a blank row at the end, such as 'Source: ...'."""
+    notes: list[Row] = []
+    expected = None
+    for row in rows:
+        line, cells = row
+        apart = bool(notes) or (width > 2 and expected not in (None, line))
+        if apart and len(notes) < _HEAD_ROWS and _is_prose(cells):
+            notes.append(row)
+            continue
+        yield from notes
+        yield row
+        notes, expected = [], line + 1
+    if notes:
+        warnings.append(f"The text from {unit.lower()} {notes[0][0]} on was skipped as a footnote.")
+
+
+def _is_prose(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    return (
+        len(filled) == 1 and len(filled[0].split()) > 1 and filled[0].strip()[0] not in "0123456789"
+    )
 
 
 def _checked(

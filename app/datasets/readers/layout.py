@@ -142,7 +142,8 @@ def _groups_columns(grid: list[list[str]], typed: list[int]) -> bool:
         return False
     first, second = grid[0], grid[1]
     below = all(j < len(second) and _is_word(second[j]) for j in typed)
-    return below and len(set(second) - {""}) > len(set(first) - {""})
+    names = {cell for cell in first if _is_word(cell)}
+    return below and len(set(second) - {""}) > len(names)
 
 
 def _is_units(cells: list[str], typed: list[int]) -> bool:
@@ -169,7 +170,10 @@ def _reads_as_names(first: list[str], body: list[list[str]], typed: list[int]) -
     numbers = [parse_number(name) for name in names]
     if len(names) < 2 or None in numbers:
         return False
-    if len(names) > 4 and numbers in (list(range(len(names))), list(range(1, len(names) + 1))):
+    counting = numbers in (list(range(len(names))), list(range(1, len(names) + 1)))
+    # Table libraries number unnamed columns from 0, but a short run of numbers may be data.
+    fractions = any(_shape(cell) != "whole" for _, cells in pairs for cell in cells)
+    if counting and (len(names) > 4 or (numbers[0] == 0 and fractions)):
         return recurring < len(names)
     outlying = sum(_is_outlying(name, cells) for name, cells in pairs)
     return len(body) > 2 and outlying >= 0.8 * len(names)

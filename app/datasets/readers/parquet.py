@@ -21,8 +21,10 @@ def read(source: Source) -> Iterator[Frame]:
         file = _open(source)
         size = max(1, 4 * CHUNK_CELLS // max(1, file.metadata.num_columns))
         columns, start = _Columns(source), 1
+        order = _column_order(file.schema_arrow)
         for batch in file.iter_batches(size, use_threads=False):
             batch.validate(full=True)
+            batch = batch.select(order)
             named = [
                 pair
                 for name, array in zip(batch.schema.names, batch.columns, strict=True)
@@ -32,6 +34,13 @@ def read(source: Source) -> Iterator[Frame]:
             cells = {j: cells for j, (_, cells) in enumerate(named)}
             yield Frame(names, np.arange(start, start + len(batch)), cells, unit="Row")
             start += len(batch)
+
+
+def _column_order(schema: pa.Schema) -> list[int]:
+    """pandas shows its index first but stores it last, where `last:N` would take it."""
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    kept = [j for j, name in enumerate(schema.names) if not name.startswith("__index_level_")]
+    return sorted(kept, key=lambda j: schema.names[j] not in index)
 
 
 def _open(source: Source) -> pq.ParquetFile:
@@ -110,7 +119,7 @@ class _Columns:
         try:
             return string_cells(array.cast(pa.string()))
         except pa.ArrowInvalid:
-            return column_cells([value and value.hex() for value in array.to_pylist()])
+            return column_cells([value and f"0x{value.hex()}" for value in array.to_pylist()])
 
 
 def _is_number(kind: Any) -> bool:

@@ -61,6 +61,7 @@ def _parse(text: str, line: int) -> Any:
 
 
 def _read_lines(source: Source) -> Iterator[Frame]:
+    source.check_separators(b",\n")
     lines = ((n, line) for n, line in enumerate(source.lines(), 1) if not _is_blank(line))
     return _read_rows(
         ((n, _parse(line.strip().removesuffix(","), n)) for n, line in lines), source, "Line"
@@ -69,7 +70,7 @@ def _read_lines(source: Source) -> Iterator[Frame]:
 
 def _read_document(source: Source) -> Iterator[Frame]:
     # Parsed values take ten times their text, so they are counted before they exist.
-    source.limits.check_cells(sum(source.count(b",", b"{", b"[")) // 2)
+    source.check_separators(b",{[", "A JSON document (unlike JSON Lines, loaded whole)", cost=4)
     document = _parse("".join("\n" if _is_blank(line) else line for line in source.lines()), 1)
     if isinstance(document, dict) and _is_arrays(document):
         parts = (document.get(key) for key in ("x", "y", "feature_names", "output_names"))

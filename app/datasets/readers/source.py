@@ -12,6 +12,7 @@ from app.datasets.readers.encodings import choose_encoding
 from core.errors import InputError
 
 LONGEST_LINE = 64 * 2**20
+_BLOCK = 2**20
 _HEAD_LINES, _HEAD_CHARACTERS = 120, 2**20
 
 
@@ -68,10 +69,18 @@ class Source:
             if not self.file.closed:
                 text.detach()
 
-    def count(self, *needles: bytes) -> list[int]:
-        """How often each of these bytes occurs, which is far quicker to learn than the rows."""
-        counts = [0] * len(needles)
+    def blocks(self) -> Iterator[bytes]:
         self.file.seek(0)
-        while block := self.file.read(128 * io.DEFAULT_BUFFER_SIZE):
-            counts = [n + block.count(needle) for n, needle in zip(counts, needles, strict=True)]
-        return counts
+        return iter(lambda: self.file.read(_BLOCK), b"")
+
+    def check_separators(self, separators: bytes, place: str = "The file", cost: int = 1) -> None:
+        """Refuse too many cells by the separators outside quotes, long before they are parsed."""
+        if self.size * cost <= self.limits.max_cells:
+            return
+        count = inside = 0
+        for block in self.blocks():
+            parts = block.split(b'"')
+            outside = b"".join(parts[inside::2])
+            inside = (inside + len(parts) - 1) % 2
+            count += sum(outside.count(separator) for separator in separators)
+            self.limits.check_cells(count * cost, place)

@@ -24,6 +24,7 @@ _BLOCK = 1 << 20
 def unpacked(path: Path, limits: ReadLimits) -> Iterator[IO[bytes]]:
     with ExitStack() as stack:
         file: IO[bytes] = stack.enter_context(open(path, "rb"))
+        outermost = file
         for _ in range(_DEEPEST):
             with blame_the_file("an archive"):
                 packed = _packed_stream(file, limits)
@@ -32,7 +33,7 @@ def unpacked(path: Path, limits: ReadLimits) -> Iterator[IO[bytes]]:
                 file = stack.enter_context(tempfile.TemporaryFile())
                 with packed:
                     while block := packed.read(_BLOCK):
-                        limits.check_bytes(file.tell() + len(block))
+                        limits.check_unpacking(file.tell() + len(block), outermost.tell())
                         file.write(block)
         else:
             raise InputError("The file is an archive inside archives; upload the data file itself.")

@@ -25,6 +25,7 @@ _QUERY = re.compile(r"qid:\S*")
 
 
 def read(source: Source) -> Iterator[Frame]:
+    source.check_separators(b",:\n")
     lines = (
         (number, line.partition("#")[0].strip())
         for number, line in enumerate(source.lines(), 1)

@@ -49,6 +49,11 @@ def test_columns_are_found_by_name_or_else_by_position(rows):
         rows("@attribute a real\n@data\ninf\n", ["a"])
 
 
+def test_the_order_of_day_and_month_holds_for_later_chunks(rows, monkeypatch):
+    monkeypatch.setattr("app.datasets.readers.grid.CHUNK_CELLS", 1)
+    assert rows("d\n31/01/2024\n01/02/2024\n", ["d"]) == [["2024-01-31"], ["2024-02-01"]]
+
+
 def test_a_series_gives_windows(rows):
     names = ["a[t-2]", "b[t-2]", "a[t-1]", "b[t-1]"]
     assert rows("a,b\n5,2\n3,4\n5,6\n", names, ["a", "b"]) == [[5, 2, 3, 4], [3, 4, 5, 6]]

@@ -33,6 +33,7 @@ def day(*parts):
         (["0", "1", ""], "boolean", [0, 1, None]),
         (["Yes", "no", "TRUE", "n/a"], "boolean", [1, 0, 1, None]),
         (["Y", "N"], "boolean", [1, 0]),
+        (["10-20", "20-30"], "category", ["10-20", "20-30"]),
         (["F", "F"], "category", ["F", "F"]),
         (["yes", "no", "maybe"], "category", ["yes", "no", "maybe"]),
         (["1st", "2nd", "1st"], "category", ["1st", "2nd", "1st"]),

@@ -39,6 +39,9 @@ SAVED = {
     "no last line end": CLEAN.strip(),
     "blank rows": "\n\n" + CLEAN.replace("\n", "\n  \n,,,,,\n"),
     "title": "Sales, by city\n\n" + CLEAN,
+    "title with the table's width": "Sales, 2024, Q1, north, east, west\n" + CLEAN,
+    "long title": "Sales\nby city\nfor\nthe\nwhole\nyear\n" + CLEAN,
+    "footnotes": CLEAN + "\nSource: the shop\nPrices in euros,,,,,\n",
     "padded title": "Sales,,,,,\n,,,,,\n" + CLEAN,
     "export details": "Exported:,2024-01-01\nRows,4\n\n" + CLEAN,
     "comments": "# made by hand\n" + CLEAN,
@@ -97,6 +100,8 @@ def test_each_way_of_saving_gives_the_same_data(read, way, targets):
     [
         ("cp1251", "Привет, как дела сегодня"),
         ("cp1250", "Zażółć gęślą jaźń"),
+        ("cp1252", "Größe ÄÖÜ"),
+        ("cp932", "カタカナのテキストデータ"),
         ("cp932", "こんにちは世界"),
     ],
 )
@@ -122,6 +127,15 @@ def test_line_breaks_in_quotes_keep_later_line_numbers(read):
 def test_a_quote_in_unquoted_tsv_swallows_no_rows(read):
     result = read('text\ty\n"Hi she said\t1\nplain\t0\na "b" c\t1\n', targets="y")
     assert result.x["text"] == ['"Hi she said', "plain", 'a "b" c']
+
+
+def test_a_row_without_tags_may_have_lost_its_last_tab(read):
+    assert read("a\ttags\nb\tx\nc\nd\tx\n", tags="tags").y == {"x": [1, 0, 1]}
+
+
+def test_a_last_row_that_only_looks_like_totals_is_kept(read):
+    assert read("k,n,y\ngood,5,1\naverage,3,0\n", targets="y").y == {"y": [1, 0]}
+    assert read("k,n,y\ntotal,5,1\npart,4,1\ntotal,3,0\n", targets="y").y == {"y": [1, 1, 0]}
 
 
 def test_duplicate_names_are_renamed(read):

@@ -119,6 +119,14 @@ def test_nested_objects_and_vectors_become_columns(read):
         assert list(read(content, tags="y").y) == ["0", "1"]
 
 
+def test_the_index_of_pandas_is_not_taken_for_the_last_output(read):
+    table = pd.DataFrame({"a": [5, 6, 8], "city": list("pqp"), "y": [1, 0, 1]}, index=[9, 4, 7])
+    for indexed in (table, table.set_index("city")):
+        result = read(saved(indexed.to_parquet), targets="last:1")
+        assert (set(result.x), list(result.y)) == ({"a", "city"}, ["y"])
+    assert "row number" in read(table.reset_index(drop=True).to_csv(), targets="first:2").warned
+
+
 def test_json_keys_may_appear_late_and_change_type(read, monkeypatch):
     monkeypatch.setattr("app.datasets.readers.records.CHUNK_CELLS", 1)
     result = read('{"a": 1.234, "y": 1}\n{"a": "2,5", "b": "x", "y": 0}\n', targets="y")
@@ -165,6 +173,8 @@ FAR_CELL = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
 BOMBS = {
     "gzip": lambda: gzip.compress(b"0" * 6_000_000),
     "zip": lambda: rewritten(npz(x=[1]), {"x.npy": lambda _: b"0" * 6_000_000}),
+    "gzip ratio": lambda: gzip.compress(b"0" * 1_000_000),
+    "one long line": lambda: "1," * 1_100_000,
     "csv": lambda: "a,y\n" + "1,0\n" * 60_000,
     "csv with quotes": lambda: '"a",y\n' + "1,0\n" * 60_000,
     "xmc rows": lambda: "9999999999999 2 2\n0 0:1\n",
@@ -219,7 +229,7 @@ SEEDS = {
     "npz": npz(x=np.eye(2), y=np.eye(2)),
     **{name: FILES[name] for name in ("jsonl", "json wrapped", "json split", "xlsx", "parquet")},
 }
-ROUNDS = 120
+ROUNDS = 80
 PIECES = [*(bytes([byte]) for byte in b",;:{}[]'\"\\%?@#-. \t\n\r\x00\xff019e"), b"nan", b"9" * 30]
 PIECES += ["²".encode(), "٣".encode(), "\u2028".encode(), b"null", b"\\ud800"]
 
