@@ -55,6 +55,8 @@ class Postgres:
 
     def start(self) -> None:
         options = f"-p {self._port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
+        # Only processes are killed here, and what they wrote survives that without fsync.
+        options += " -c fsync=off"
         self._run("pg_ctl", "start", "--wait", "--timeout=180", "--log=log", "-o", options)
 
     def crash(self) -> None:

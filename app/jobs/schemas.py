@@ -26,6 +26,8 @@ def _checked_by_options(name: str) -> BeforeValidator:
     def check(value: Any) -> Any:
         if name in ("n_landmarks", "seed") and isinstance(value, float) and value.is_integer():
             value = int(value)
+        if isinstance(value, bool):
+            raise ValueError(f"{name} cannot be true or false; /docs lists its values.")
         try:
             Options(**{name: value})
         except OverflowError:

@@ -36,7 +36,7 @@ class Api:
         process = eventually(lambda: training_process(worker.process))
         process.suspend()
         job_id = self.submit()
-        eventually(lambda: self.job(job_id)["state"] == "running")
+        eventually(lambda: self.job(job_id)["attempts"])
         return job_id, process
 
     def versions(self, model="m"):

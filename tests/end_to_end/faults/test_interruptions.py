@@ -1,6 +1,7 @@
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import httpx
 import psutil
@@ -69,8 +70,9 @@ def test_cancelled_and_crashing_jobs_end_and_the_queue_moves_on(start_api, env):
     doomed, process = api.stall(api.server)
 
     def run_out_of_memory():
-        if victim := training_process(api.server.process):
-            victim.kill()
+        with suppress(psutil.NoSuchProcess):
+            if victim := training_process(api.server.process):
+                victim.kill()
         return api.job(doomed)["finished_at"]
 
     eventually(run_out_of_memory)

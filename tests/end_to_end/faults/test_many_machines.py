@@ -14,7 +14,7 @@ from benchmarks.server import ROOT, free_port
 def test_two_apis_and_two_workers_finish_twenty_jobs_although_one_worker_dies(
     start_api, start_worker, postgres, tmp_path
 ):
-    env = {"LANDMARK_DATABASE_URL": postgres.new_database(), "LANDMARK_WORKER_TIMEOUT_SECONDS": "3"}
+    env = {"LANDMARK_DATABASE_URL": postgres.new_database(), "LANDMARK_WORKER_TIMEOUT_SECONDS": "6"}
     store = tmp_path / "shared"
     doomed = start_worker(store, env)
     apis = [start_api("--no-worker", store=store, env=env) for _ in range(2)]

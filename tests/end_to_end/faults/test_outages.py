@@ -29,6 +29,8 @@ def test_a_full_disk_is_said_plainly_damages_nothing_and_passes(start_api):
     assert state == "failed"
     assert "disk is full" in error
 
+    # A training process that started after this would inherit the limit.
+    eventually(lambda: training_process(api.server.process))
     limit_files(api.server.process.pid, 1000)
     form = api.client.post("/datasets", files={"file": b"a,b\n" + b"1,2\n" * 9000})
     for refused in (form, api.upload()):
@@ -39,9 +41,6 @@ def test_a_full_disk_is_said_plainly_damages_nothing_and_passes(start_api):
     assert api.predict().json() == before
 
     limit_files(api.server.process.pid, resource.RLIM_INFINITY)
-    limit_files(
-        eventually(lambda: training_process(api.server.process)).pid, resource.RLIM_INFINITY
-    )
     assert api.client.get("/datasets").json()["total"] == 1
     assert api.upload().status_code == 201
     assert api.outcome(api.submit()) == ("succeeded", 2, None)
