@@ -136,6 +136,39 @@ def test_filling_in_numbers_and_promoting(page, server):
     assert download.value.path().read_bytes() == artifact
 
 
+@pytest.mark.parametrize(
+    ("way", "features", "outputs"),
+    [("A column of tags", 3, 2), ("The next row of a series", 2, 2), ("A second file", 3, 1)],
+)
+def test_other_outputs_on_data_too_small_to_report_on(
+    page, server, tmp_path, way, features, outputs
+):
+    rows = [[i, (i * i) % 7, 1 + i % 3, "a|b" if i % 2 else "a"] for i in range(8)]
+    with (tmp_path / "small.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([["load", "speed", "gear", "kinds"], *rows])
+    (tmp_path / "y.csv").write_text("heat\n" + "".join(f"{i / 3}\n" for i in range(8)))
+    page.goto(f"{server.url}/#/train")
+    page.get_by_label("Drop a file here").set_input_files(tmp_path / "small.csv")
+    page.get_by_label(way).check()
+    if way == "A column of tags":
+        page.get_by_label("Tags column").select_option("kinds")
+        page.get_by_label("Type: gear").select_option("category")
+    else:
+        page.get_by_label("Leave out: kinds").check()
+    if way == "The next row of a series":
+        page.get_by_label("Leave out: gear").check()
+    if way == "A second file":
+        page.get_by_label("Second file", exact=True).set_input_files(tmp_path / "y.csv")
+    press(page, "Start training")
+    page.get_by_role("link", name="Open version").click()
+    expect(page.get_by_text("nothing was measured")).to_be_visible()
+    press(page, "Predict")
+    expect(page.get_by_role("region", name="Try a row").locator("tbody tr")).to_have_count(outputs)
+    columns = server.client.get("/models/small").json()["columns"]
+    assert len(columns) == features
+    assert (columns[-1]["kind"] == "category") == (way == "A column of tags")
+
+
 def test_keys_empty_states_and_errors(page, start_server, odd_file, tmp_path):
     keys = {"LANDMARK_API_KEYS": "full", "LANDMARK_PREDICT_KEYS": "reader"}
     server = start_server("--no-worker", env=keys)

@@ -11,7 +11,8 @@ function build(element, classes, content) {
   for (const [name, value] of Object.entries(hasAttributes ? content[0] : {})) {
     if (typeof value === "function") element.addEventListener(name.slice(2), value);
     else if (name === "style") Object.assign(element.style, value);
-    else if (value != null && value !== false) element.setAttribute(name, value === true ? "" : value);
+    else if (value != null && value !== false)
+      element.setAttribute(name, value === true ? "" : value);
   }
   for (const child of present(content.slice(hasAttributes ? 1 : 0))) element.append(child);
   return element;

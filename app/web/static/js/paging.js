@@ -11,9 +11,13 @@ export async function pageOf(list, query) {
   const { items, total } = await get(`${list}?limit=${SIZE}&offset=${offset}`);
   const link = (text, to) => h("a", { href: `#/${list}?offset=${Math.max(to, 0)}` }, text);
   const range = `${whole(offset + 1)}–${whole(offset + items.length)} of ${whole(total)}`;
-  const pager = total > items.length && h("p.row",
-    items.length > 0 && h("span.muted", range),
-    offset > 0 && link("Newer", offset - SIZE),
-    offset + SIZE < total && link("Older", offset + SIZE));
+  const pager =
+    total > items.length &&
+    h(
+      "p.row",
+      items.length > 0 && h("span.muted", range),
+      offset > 0 && link("Newer", offset - SIZE),
+      offset + SIZE < total && link("Older", offset + SIZE),
+    );
   return { items, total, pager };
 }

@@ -5,8 +5,12 @@ import { fill, h, uniqueId } from "./dom.js";
 export const heading = (title, ...beside) => h("header.row.apart", h("h1", title), beside);
 
 export const card = (title, lead, ...content) =>
-  h("section.card", { "aria-label": title },
-    h("header", h("h2", title), lead && h("p.muted", lead)), content);
+  h(
+    "section.card",
+    { "aria-label": title },
+    h("header", h("h2", title), lead && h("p.muted", lead)),
+    content,
+  );
 
 export const empty = (title, text, ...actions) =>
   h("section.card.empty", h("h2", title), h("p.muted", text), actions);
@@ -21,17 +25,26 @@ export const bar = (fraction) =>
   h("span.bar", h("span", { style: { width: `${100 * Math.min(Math.max(fraction, 0), 1)}%` } }));
 
 export const facts = (pairs, classes = "") =>
-  h(`dl.facts${classes}`,
-    pairs.filter(Boolean).map(([term, value]) => h("div", h("dt", term), h("dd", value))));
+  h(
+    `dl.facts${classes}`,
+    pairs.filter(Boolean).map(([term, value]) => h("div", h("dt", term), h("dd", value))),
+  );
 
 export const disclosure = (summary, ...content) =>
   h("details", h("summary", summary), h("div.stack", content));
 
 /** Each column is [title, item => content, classes]. */
 export function table(columns, items, classes = "") {
-  const row = (item) => h("tr", columns.map(([, cell, kind = ""]) => h(`td${kind}`, cell(item))));
+  const row = (item) =>
+    h(
+      "tr",
+      columns.map(([, cell, kind = ""]) => h(`td${kind}`, cell(item))),
+    );
   const head = columns.map(([title, , kind = ""]) => h(`th${kind}`, { scope: "col" }, title));
-  return h(`div.scroll${classes}`, h("table", h("thead", h("tr", head)), h("tbody", items.map(row))));
+  return h(
+    `div.scroll${classes}`,
+    h("table", h("thead", h("tr", head)), h("tbody", items.map(row))),
+  );
 }
 
 export function field(label, control, hint) {
@@ -43,20 +56,30 @@ export function field(label, control, hint) {
 
 /** Each option is [value, text]. */
 export const select = (options, chosen, attributes = {}) =>
-  h("select", attributes,
-    options.map(([value, text]) => h("option", { value, selected: value === chosen }, text)));
+  h(
+    "select",
+    attributes,
+    options.map(([value, text]) => h("option", { value, selected: value === chosen }, text)),
+  );
 
 /** Radio buttons; each option is [value, text]. */
 export function choices(label, options, chosen, onchange) {
   const name = uniqueId();
   const radio = (value) =>
     h("input", { type: "radio", name, checked: value === chosen, onchange: () => onchange(value) });
-  return h("div.choices", { role: "radiogroup", "aria-label": label },
-    options.map(([value, text]) => h("label", radio(value), text)));
+  return h(
+    "div.choices",
+    { role: "radiogroup", "aria-label": label },
+    options.map(([value, text]) => h("label", radio(value), text)),
+  );
 }
 
 export function suggestions(names) {
-  return h("datalist", { id: uniqueId() }, names.map((value) => h("option", { value })));
+  return h(
+    "datalist",
+    { id: uniqueId() },
+    names.map((value) => h("option", { value })),
+  );
 }
 
 /** Make an event handler that runs `work` once at a time and shows its failure in `outlet`. */

@@ -11,4 +11,6 @@ export const curl = (route, body) =>
     key.get() && '-H "Authorization: Bearer $LANDMARK_API_KEY"',
     "-H 'Content-Type: application/json'",
     `-d ${quoted(JSON.stringify(body))}`,
-  ].filter(Boolean).join(" \\\n  ");
+  ]
+    .filter(Boolean)
+    .join(" \\\n  ");

@@ -49,23 +49,33 @@ function draw(width, report, metric, chosen) {
   const level = (classes, value) =>
     svg(`line.${classes}`, { x1: left, x2: right, y1: y(value), y2: y(value) });
   const dot = (classes, r, n, value) =>
-    svg(`circle.${classes}`, { cx: x(n), cy: y(value), r },
-      svg("title", `${count(n, "landmark")}: ${figure(value)}`));
+    svg(
+      `circle.${classes}`,
+      { cx: x(n), cy: y(value), r },
+      svg("title", `${count(n, "landmark")}: ${figure(value)}`),
+    );
   const text = (classes, atX, atY, anchor, content) =>
     svg(`text${classes}`, { x: atX, y: atY, "text-anchor": anchor }, content);
   const summary = points.map(([n, value]) => `${figure(value)} with ${n}`).join(", ");
   const label = `${metricName(metric)} against the number of landmarks: ${summary}`;
 
-  return svg("svg", { width, height: HEIGHT, role: "img", "aria-label": label },
+  return svg(
+    "svg",
+    { width, height: HEIGHT, role: "img", "aria-label": label },
     ticks.map((tick) => level("grid", tick)),
-    ticks.map((tick) => text("", left - 8, y(tick) + 4, "end", tickText(tick, ticks[1] - ticks[0]))),
+    ticks.map((tick) =>
+      text("", left - 8, y(tick) + 4, "end", tickText(tick, ticks[1] - ticks[0])),
+    ),
     labelled.map((n) => text("", x(n), floor + 18, "middle", whole(n))),
     text("", (left + right) / 2, HEIGHT - 4, "middle", "landmarks (log scale)"),
     levels.map((value, i) => value != null && level(`series.series-${(i % 5) + 1}`, value)),
-    svg("polyline.series.series-0", { points: points.map(([n, v]) => `${x(n)},${y(v)}`).join(" ") }),
+    svg("polyline.series.series-0", {
+      points: points.map(([n, v]) => `${x(n)},${y(v)}`).join(" "),
+    }),
     points.map(([n, value]) => dot("point", 3, n, value)),
     dot("chosen", 7, chosen, own),
-    text(".chosen-label", Math.min(x(chosen), right - 16), y(own) - 12, "middle", "this model"));
+    text(".chosen-label", Math.min(x(chosen), right - 16), y(own) - 12, "middle", "this model"),
+  );
 }
 
 export function curve(report, metric, chosen) {
@@ -79,5 +89,8 @@ export function curve(report, metric, chosen) {
 
 /** The line of series `index` in small: 0 is the model, and the baselines follow. */
 export const swatch = (index) =>
-  svg("svg", { width: 26, height: 8, "aria-hidden": "true" },
-    svg(`line.series.series-${index && ((index - 1) % 5) + 1}`, { x1: 0, x2: 26, y1: 4, y2: 4 }));
+  svg(
+    "svg",
+    { width: 26, height: 8, "aria-hidden": "true" },
+    svg(`line.series.series-${index && ((index - 1) % 5) + 1}`, { x1: 0, x2: 26, y1: 4, y2: 4 }),
+  );

@@ -14,20 +14,28 @@ export function flow(links, { onLandmark, onOutput }) {
 
   // An output sits level with the landmarks that feed it, which leaves few lines crossing.
   const pull = (name) => {
-    const own = linksAt("to", name);
-    return own.reduce((sum, link) => sum + sources.indexOf(link.from), 0) / own.length;
+    const sum = (of) =>
+      linksAt("to", name).reduce((total, link) => total + Math.abs(link.coefficient) * of(link), 0);
+    return Math.round((100 * sum((link) => sources.indexOf(link.from))) / (sum(() => 1) || 1));
   };
   targets.sort((a, b) => pull(a) - pull(b));
 
-  const height = Math.max(targets.length * ROW_HEIGHT, sources.length * (targets.length > 1 ? 56 : 26));
+  const height = Math.max(
+    targets.length * ROW_HEIGHT,
+    sources.length * (targets.length > 1 ? 56 : 26),
+  );
   const level = (names, name) => ((names.indexOf(name) + 0.5) * height) / names.length;
   const largest = Math.max(...links.map((link) => Math.abs(link.coefficient))) || 1;
   const lines = links.map(({ from, to, coefficient }) => {
     const [start, end] = [level(sources, from), level(targets, to)];
-    return svg(coefficient < 0 ? "path.negative" : "path", {
-      d: `M0 ${start}C50 ${start} 50 ${end} 100 ${end}`,
-      "stroke-width": 0.75 + (5 * Math.abs(coefficient)) / largest,
-    }, svg("title", `${from} → ${to}: ${figure(coefficient)}`));
+    return svg(
+      coefficient < 0 ? "path.negative" : "path",
+      {
+        d: `M0 ${start}C50 ${start} 50 ${end} 100 ${end}`,
+        "stroke-width": 0.75 + (5 * Math.abs(coefficient)) / largest,
+      },
+      svg("title", `${from} → ${to}: ${figure(coefficient)}`),
+    );
   });
 
   const nodes = [];
@@ -40,22 +48,35 @@ export function flow(links, { onLandmark, onOutput }) {
   function node(end, name, onclick, withAmount) {
     const own = linksAt(end, name);
     const [on, off] = [() => emphasise(own), () => emphasise(links)];
-    const element = h("button",
+    const element = h(
+      "button",
       { type: "button", onclick, onmouseenter: on, onfocus: on, onmouseleave: off, onblur: off },
-      clipped(name), withAmount && h("span.amount", figure(own[0].coefficient, 2)));
+      clipped(name),
+      withAmount && h("span.amount", figure(own[0].coefficient, 2)),
+    );
     nodes.push({ element, own });
     return element;
   }
 
-  return h("div.flow",
+  return h(
+    "div.flow",
     h("span.hint.number", sources.length > 1 ? "Landmarks" : "Landmark"),
     h("span"),
     h("span.hint", targets.length > 1 ? "Outputs" : "Output"),
-    h("div.side.from", sources.map((name) =>
-      node("from", name, () => onLandmark(name), targets.length === 1 && sources.length > 1))),
-    svg("svg",
+    h(
+      "div.side.from",
+      sources.map((name) =>
+        node("from", name, () => onLandmark(name), targets.length === 1 && sources.length > 1),
+      ),
+    ),
+    svg(
+      "svg",
       { height, viewBox: `0 0 100 ${height}`, preserveAspectRatio: "none", "aria-hidden": "true" },
-      lines),
-    h("div.side.to", targets.map((name) =>
-      node("to", name, () => onOutput(name), sources.length === 1))));
+      lines,
+    ),
+    h(
+      "div.side.to",
+      targets.map((name) => node("to", name, () => onOutput(name), sources.length === 1)),
+    ),
+  );
 }

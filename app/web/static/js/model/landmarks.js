@@ -48,9 +48,15 @@ export function landmarksCard(model, landmarks, feeds) {
     title.textContent = text;
     ranked.mark(marked);
     fill(steps, buttons.length ? buttons : step("Back to the overview", first));
-    fill(picture, links.length
-      ? flow(links, clicks)
-      : h("p.notice", "There is nothing to draw: no landmark here passes anything to another output."));
+    fill(
+      picture,
+      links.length
+        ? flow(links, clicks)
+        : h(
+            "p.notice",
+            "There is nothing to draw: no landmark here passes anything to another output.",
+          ),
+    );
   }
 
   function showGroup(start) {
@@ -58,10 +64,13 @@ export function landmarksCard(model, landmarks, feeds) {
     const group = feeds.slice(start, start + LANDMARKS_AT_ONCE);
     const end = start + group.length;
     const range = `Landmarks ${start + 1} to ${end} of ${whole(feeds.length)}`;
-    draw(group.length < feeds.length ? range : "What the landmarks feed",
-      group.flatMap(mainLinks), null,
+    draw(
+      group.length < feeds.length ? range : "What the landmarks feed",
+      group.flatMap(mainLinks),
+      null,
       start > 0 && step("Previous", start - LANDMARKS_AT_ONCE),
-      end < feeds.length && step("Next", end));
+      end < feeds.length && step("Next", end),
+    );
   }
 
   function showLandmark(name) {
@@ -96,9 +105,18 @@ export function landmarksCard(model, landmarks, feeds) {
   const lead = others
     ? `${count(others, "other output")} ${others > 1 ? "follow" : "follows"} from the landmarks.`
     : "Every output is a landmark in this model.";
-  return card("Landmarks", `${lead} Choose a name to see more of its links.`,
-    h("div.split.aside",
+  return card(
+    "Landmarks",
+    `${lead} Choose a name to see more of its links.`,
+    h(
+      "div.split.aside",
       h("div.stack", search, names, ranked.element),
-      h("div.stack", h("div.row.apart", title, steps), picture,
-        h("p.hint", "A thicker line is a larger coefficient; a dashed line is a negative one."))));
+      h(
+        "div.stack",
+        h("div.row.apart", title, steps),
+        picture,
+        h("p.hint", "A thicker line is a larger coefficient; a dashed line is a negative one."),
+      ),
+    ),
+  );
 }

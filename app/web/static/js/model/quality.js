@@ -10,40 +10,64 @@ export function qualityCard(model, report) {
   if (!keys.length) {
     return card("Quality", "The data had too few rows to hold any out, so nothing was measured.");
   }
-  const contenders = [
-    { name: "This model", metrics: report.metrics },
-    ...report.baselines,
-  ].map((contender, index) => ({ ...contender, index }));
+  const contenders = [{ name: "This model", metrics: report.metrics }, ...report.baselines].map(
+    (contender, index) => ({ ...contender, index }),
+  );
   const label = ({ name, description, index }) =>
-    h("div.keyed", swatch(index),
-      index ? description : h("strong", name));
+    h("div.keyed", swatch(index), index ? description : h("strong", name));
 
   const direction = h("span.hint");
   const figures = h("div.split");
   function draw(metric) {
     direction.textContent = `${isLoss(metric) ? "Lower" : "Higher"} is better`;
     const value = ({ metrics, index }) => h(index ? "span" : "strong", figure(metrics[metric]));
-    fill(figures,
+    fill(
+      figures,
       curve(report, metric, model.n_landmarks),
-      table([["Compared", label], [metricName(metric), value, ".number"]], contenders));
+      table(
+        [
+          ["Compared", label],
+          [metricName(metric), value, ".number"],
+        ],
+        contenders,
+      ),
+    );
   }
   const first = keys.includes(report.metric) ? report.metric : keys[0];
-  const picker = select(keys.map((key) => [key, metricName(key)]), first, {
-    "aria-label": "Metric",
-    onchange: () => draw(picker.value),
-  });
+  const picker = select(
+    keys.map((key) => [key, metricName(key)]),
+    first,
+    {
+      "aria-label": "Metric",
+      onchange: () => draw(picker.value),
+    },
+  );
   draw(first);
 
   const worst = report.worst_outputs;
-  return h("section.card", { "aria-label": "Quality" },
-    h("header.row.apart",
-      h("div", h("h2", "Quality"),
-        h("p.muted", `Measured on ${count(report.n_rows, "row")} that tuning never saw.`)),
-      h("div.row", direction, picker)),
+  return h(
+    "section.card",
+    { "aria-label": "Quality" },
+    h(
+      "header.row.apart",
+      h(
+        "div",
+        h("h2", "Quality"),
+        h("p.muted", `Measured on ${count(report.n_rows, "row")} that tuning never saw.`),
+      ),
+      h("div.row", direction, picker),
+    ),
     figures,
-    worst.length > 0 && disclosure("The outputs it serves worst",
-      table([
-        ["Output", (output) => clipped(output.name)],
-        [metricName(worst[0].metric), (output) => figure(output.value), ".number"],
-      ], worst)));
+    worst.length > 0 &&
+      disclosure(
+        "The outputs it serves worst",
+        table(
+          [
+            ["Output", (output) => clipped(output.name)],
+            [metricName(worst[0].metric), (output) => figure(output.value), ".number"],
+          ],
+          worst,
+        ),
+      ),
+  );
 }

@@ -7,22 +7,31 @@ import { bar, clipped } from "../widgets.js";
 export function ranking(landmarks, onPick) {
   const strongest = landmarks[0]?.weight || 1;
   const buttons = landmarks.map(({ name, weight }, rank) =>
-    h("button", { type: "button", tabindex: rank ? -1 : 0, onclick: () => onPick(name) },
+    h(
+      "button",
+      { type: "button", tabindex: rank ? -1 : 0, onclick: () => onPick(name) },
       h("span.hint.number", rank + 1),
       clipped(name),
       bar(weight / strongest),
-      h("span.hint.number", figure(weight))));
+      h("span.hint.number", figure(weight)),
+    ),
+  );
 
   function onkeydown(event) {
     const at = buttons.indexOf(event.target);
-    const next = { ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: buttons.length - 1 }[event.key];
+    const next = { ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: buttons.length - 1 }[
+      event.key
+    ];
     if (!buttons[next]) return;
     event.preventDefault();
     buttons[next].focus();
     buttons[next].click();
   }
-  const element = h("ol.ranking", { "aria-label": "Landmarks by weight", onkeydown },
-    buttons.map((button) => h("li", button)));
+  const element = h(
+    "ol.ranking",
+    { "aria-label": "Landmarks by weight", onkeydown },
+    buttons.map((button) => h("li", button)),
+  );
 
   function mark(name) {
     const at = landmarks.findIndex((landmark) => landmark.name === name);

@@ -19,13 +19,22 @@ function valueOf(text, kind = "number") {
 
 function everyField(columns) {
   const controls = columns.map(({ kind }) =>
-    kind === "text" ? h("textarea", { rows: 3 }) : h("input", { placeholder: kind }));
+    kind === "text" ? h("textarea", { rows: 3 }) : h("input", { placeholder: kind }),
+  );
   return {
-    element: h("div.stack",
-      h("div.fields.compact", columns.map(({ name }, j) => field(name, controls[j]))),
-      columns.some(({ kind }) => kind !== "text") && h("p.hint", "An empty field is a missing value.")),
+    element: h(
+      "div.stack",
+      h(
+        "div.fields.compact",
+        columns.map(({ name }, j) => field(name, controls[j])),
+      ),
+      columns.some(({ kind }) => kind !== "text") &&
+        h("p.hint", "An empty field is a missing value."),
+    ),
     read: () =>
-      Object.fromEntries(columns.map(({ name, kind }, j) => [name, valueOf(controls[j].value, kind)])),
+      Object.fromEntries(
+        columns.map(({ name, kind }, j) => [name, valueOf(controls[j].value, kind)]),
+      ),
   };
 }
 
@@ -35,37 +44,62 @@ export function pairs(noun, columns, start, hint) {
   const names = suggestions([...kinds.keys()]);
   const list = h("div.stack");
   function add([name, value]) {
-    const pair = h("div.pair",
+    const pair = h(
+      "div.pair",
       h("input", { list: names.id, value: name, placeholder: noun, "aria-label": noun }),
       h("input", { value, placeholder: "Value", "aria-label": "Value" }),
-      button("Remove", () => {
-        pair.remove();
-        more.focus();
-        list.dispatchEvent(new Event("input", { bubbles: true }));
-      }, ".quiet"));
+      button(
+        "Remove",
+        () => {
+          pair.remove();
+          more.focus();
+          list.dispatchEvent(new Event("input", { bubbles: true }));
+        },
+        ".quiet",
+      ),
+    );
     return list.appendChild(pair);
   }
-  const more = button(`Add ${noun.toLowerCase()}`, () => add(["", ""]).firstChild.focus(), ".quiet");
+  const more = button(
+    `Add ${noun.toLowerCase()}`,
+    () => add(["", ""]).firstChild.focus(),
+    ".quiet",
+  );
   start.forEach(add);
   return {
     element: h("div.stack", list, names, h("p.row.apart", h("span.hint", hint), more)),
-    read: () => Object.fromEntries([...list.children]
-      .map((pair) => [pair.children[0].value, pair.children[1].value])
-      .filter(([name, text]) => name && text.trim())
-      .map(([name, text]) => [name, valueOf(text, kinds.get(name))])),
+    read: () =>
+      Object.fromEntries(
+        [...list.children]
+          .map((pair) => [pair.children[0].value, pair.children[1].value])
+          .filter(([name, text]) => name && text.trim())
+          .map(([name, text]) => [name, valueOf(text, kinds.get(name))]),
+      ),
   };
 }
 
 function someFields({ columns, sparse }) {
   const hint = `Every other feature is ${sparse ? "0" : "missing"}.`;
-  const editor = pairs("Feature", columns, [[columns[0].name, sparse ? "1" : ""], ["", ""]], hint);
+  const editor = pairs(
+    "Feature",
+    columns,
+    [
+      [columns[0].name, sparse ? "1" : ""],
+      ["", ""],
+    ],
+    hint,
+  );
   if (sparse) return editor;
   const missing = Object.fromEntries(columns.map(({ name }) => [name, null]));
   return { element: editor.element, read: () => ({ ...missing, ...editor.read() }) };
 }
 
 function pasted({ columns, lags }) {
-  const text = h("textarea", { rows: 4, spellcheck: "false", placeholder: "Left empty, every value is missing." });
+  const text = h("textarea", {
+    rows: 4,
+    spellcheck: "false",
+    placeholder: "Left empty, every value is missing.",
+  });
   const hint = lags
     ? `The last ${count(lags, "row")} of the series, oldest first: ${count(columns.length, "value")}.`
     : `${count(columns.length, "value")} in the order of the file, split by commas or tabs; or JSON.`;
@@ -73,7 +107,9 @@ function pasted({ columns, lags }) {
     const row = text.value.replace(/^[ \n]+|[ \n]+$/g, "");
     if (!row) return columns.map(() => null);
     if (!/^[[{]/.test(row)) {
-      const cells = row.split(row.includes("\t") ? /[\t\n]/ : row.includes(";") ? /[;\n]/ : /[,\n]/);
+      const cells = row.split(
+        row.includes("\t") ? /[\t\n]/ : row.includes(";") ? /[;\n]/ : /[,\n]/,
+      );
       return cells.map((cell, j) => valueOf(cell, columns[j]?.kind));
     }
     try {
@@ -86,7 +122,8 @@ function pasted({ columns, lags }) {
 }
 
 export function inputEditor(model) {
-  const fields = model.columns.length <= MOST_FIELDS ? everyField(model.columns) : someFields(model);
+  const fields =
+    model.columns.length <= MOST_FIELDS ? everyField(model.columns) : someFields(model);
   if (model.columns.length === 1) return fields;
   const editors = { fields, paste: pasted(model) };
   let mode = model.columns.length > MOST_FIELDS && !model.sparse ? "paste" : "fields";
@@ -95,10 +132,17 @@ export function inputEditor(model) {
     for (const [name, { element }] of Object.entries(editors)) element.hidden = name !== mode;
   }
   choose(mode);
-  const modes = [["fields", "By name"], ["paste", "Paste a row"]];
+  const modes = [
+    ["fields", "By name"],
+    ["paste", "Paste a row"],
+  ];
   return {
-    element: h("div.stack",
-      choices("How to enter the row", modes, mode, choose), fields.element, editors.paste.element),
+    element: h(
+      "div.stack",
+      choices("How to enter the row", modes, mode, choose),
+      fields.element,
+      editors.paste.element,
+    ),
     read: () => editors[mode].read(),
   };
 }

@@ -55,17 +55,27 @@ export function columnTable(columns, picked, withOutputs, onchange) {
   function draw(limit = ROWS_AT_ONCE) {
     boxes.length = 0;
     const scrolled = limit > ROWS_AT_ONCE ? list.firstChild.scrollTop : 0;
-    const rows = table([
-      withOutputs && ["Output", checkbox(picked.outputs, "Output", ".is-output")],
-      ["Column", clipped],
-      ["Type", type],
-      ["Examples", (name) => clipped(byName.get(name).examples.join(", ")), ".muted.optional"],
-      ["Leave out", checkbox(picked.ignored, "Leave out", ""), ".number"],
-    ].filter(Boolean), found.slice(0, limit), ".tall");
-    fill(list, found.length ? rows : h("p.notice", "No column matches."),
-      found.length > limit && h("p.row.hint",
-        `The first ${whole(limit)} of ${count(found.length, "column")}.`,
-        button("Show more", () => draw(3 * limit), ".quiet")));
+    const rows = table(
+      [
+        withOutputs && ["Output", checkbox(picked.outputs, "Output", ".is-output")],
+        ["Column", clipped],
+        ["Type", type],
+        ["Examples", (name) => clipped(byName.get(name).examples.join(", ")), ".muted.optional"],
+        ["Leave out", checkbox(picked.ignored, "Leave out", ""), ".number"],
+      ].filter(Boolean),
+      found.slice(0, limit),
+      ".tall",
+    );
+    fill(
+      list,
+      found.length ? rows : h("p.notice", "No column matches."),
+      found.length > limit &&
+        h(
+          "p.row.hint",
+          `The first ${whole(limit)} of ${count(found.length, "column")}.`,
+          button("Show more", () => draw(3 * limit), ".quiet"),
+        ),
+    );
     rows.scrollTop = scrolled;
     all.textContent = `Make ${found === names ? "all" : whole(found.length)} outputs`;
   }

@@ -27,8 +27,9 @@ export function newDataset(properties, onPreview) {
     fill(outputs);
     if (!file) return fill(status);
     const fields = { ...reading.read(), file };
-    const reply = await upload("datasets/preview", fields, uploadProgress(status, file.name))
-      .catch((error) => error);
+    const reply = await upload("datasets/preview", fields, uploadProgress(status, file.name)).catch(
+      (error) => error,
+    );
     if (asked !== turn) return;
     if (reply instanceof Error) return fill(status, errorNotice(reply.message));
     const shape = `${count(reply.n_rows, "row")} and ${count(reply.columns.length, "column")}`;
@@ -39,19 +40,23 @@ export function newDataset(properties, onPreview) {
   }
   reading.element.addEventListener("change", preview);
 
-  const zone = h("div.drop.stack", {
-    ondragover: (event) => {
-      event.preventDefault();
-      zone.classList.add("over");
+  const zone = h(
+    "div.drop.stack",
+    {
+      ondragover: (event) => {
+        event.preventDefault();
+        zone.classList.add("over");
+      },
+      ondragleave: () => zone.classList.remove("over"),
+      ondrop: (event) => {
+        event.preventDefault();
+        zone.classList.remove("over");
+        input.files = event.dataTransfer.files;
+        preview();
+      },
     },
-    ondragleave: () => zone.classList.remove("over"),
-    ondrop: (event) => {
-      event.preventDefault();
-      zone.classList.remove("over");
-      input.files = event.dataTransfer.files;
-      preview();
-    },
-  }, field("Drop a file here, or choose one", input, FORMATS));
+    field("Drop a file here, or choose one", input, FORMATS),
+  );
 
   /** A second try with other training options does not upload the file again. */
   async function create(outlet) {

@@ -12,8 +12,12 @@ export async function requestSchemas() {
     schema.$ref ? { ...api.components.schemas[schema.$ref.split("/").at(-1)], ...schema } : schema;
   const properties = (route, type) => {
     const body = resolve(api.paths[route].post.requestBody.content[type].schema);
-    return Object.fromEntries(Object.entries(body.properties).map(([name, schema]) =>
-      [name, { ...schema, members: (schema.anyOf ?? [schema]).map(resolve) }]));
+    return Object.fromEntries(
+      Object.entries(body.properties).map(([name, schema]) => [
+        name,
+        { ...schema, members: (schema.anyOf ?? [schema]).map(resolve) },
+      ]),
+    );
   };
   return {
     job: properties("/jobs", "application/json"),
@@ -46,9 +50,15 @@ export function optionFields(properties, without) {
     .filter(([name]) => !without.includes(name))
     .map(([name, schema]) => [name, schema.description, ...control(schema)]);
   return {
-    element: h("div.fields", options.map(([name, help, input]) => field(label(name), input, help))),
-    read: () => Object.fromEntries(options
-      .filter(([, , input]) => input.value !== "")
-      .map(([name, , input, parse]) => [name, parse(input.value)])),
+    element: h(
+      "div.fields",
+      options.map(([name, help, input]) => field(label(name), input, help)),
+    ),
+    read: () =>
+      Object.fromEntries(
+        options
+          .filter(([, , input]) => input.value !== "")
+          .map(([name, , input, parse]) => [name, parse(input.value)]),
+      ),
   };
 }

@@ -5,7 +5,10 @@ function matcher(pattern, total) {
   if (end) return (_, j) => (end === "first" ? j < size : j >= total - size);
   const word = pattern.toLowerCase();
   if (!/[*?]/.test(word)) return (name) => name.toLowerCase().includes(word);
-  const glob = word.replace(/[.+^${}()|[\]\\]/g, "\\$&").replace(/\*+/g, ".*").replaceAll("?", ".");
+  const glob = word
+    .replace(/[.+^${}()|[\]\\]/g, "\\$&")
+    .replace(/\*+/g, ".*")
+    .replaceAll("?", ".");
   const expression = new RegExp(`^${glob}$`, "s");
   return (name) => expression.test(name.toLowerCase());
 }

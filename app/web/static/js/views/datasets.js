@@ -14,13 +14,15 @@ export async function datasetsView({ query, reload }) {
     return [heading("Data sets"), empty("No data sets yet", text, upload)];
   }
   const outlet = h("div.stack");
-  const remove = ({ id, name }) => action(outlet, async () => {
-    if (!confirm(`Delete the data set ${name}? Models trained on it are kept.`)) return;
-    await call("DELETE", path`datasets/${id}`);
-    reload();
-  });
+  const remove = ({ id, name }) =>
+    action(outlet, async () => {
+      if (!confirm(`Delete the data set ${name}? Models trained on it are kept.`)) return;
+      await call("DELETE", path`datasets/${id}`);
+      reload();
+    });
   const actions = (dataset) => [
-    h("a", { href: path`#/train?dataset=${dataset.id}` }, "Train"), " ",
+    h("a", { href: path`#/train?dataset=${dataset.id}` }, "Train"),
+    " ",
     button("Delete", remove(dataset), ".quiet.danger"),
   ];
   const columns = [

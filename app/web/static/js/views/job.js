@@ -41,10 +41,12 @@ export async function jobView({ id, signal }) {
   const outlet = h("div.stack");
   const connection = h("div.stack");
   const cancel = action(outlet, () => call("POST", path`jobs/${id}/cancel`));
-  const body = h("div.stack",
+  const body = h(
+    "div.stack",
     meter,
     h("div.row.apart", stage, button("Cancel job", cancel)),
-    h("p.hint", "Training goes on if you close this page."));
+    h("p.hint", "Training goes on if you close this page."),
+  );
 
   async function follow() {
     while (isUnfinished(job) && !signal.aborted) {

@@ -44,12 +44,18 @@ export async function jobsView({ query, signal }) {
     }
   }
 
-  const list = table([
-    ["Job for", (job) => h("a", { href: path`#/jobs/${job.id}` }, h("strong", clipped(job.model)))],
-    ["State", (job) => status.get(job.id).state],
-    ["Detail", (job) => status.get(job.id).detail],
-    ["Submitted", (job) => when(job.created_at), ".number.optional"],
-  ], items);
+  const list = table(
+    [
+      [
+        "Job for",
+        (job) => h("a", { href: path`#/jobs/${job.id}` }, h("strong", clipped(job.model))),
+      ],
+      ["State", (job) => status.get(job.id).state],
+      ["Detail", (job) => status.get(job.id).detail],
+      ["Submitted", (job) => when(job.created_at), ".number.optional"],
+    ],
+    items,
+  );
   draw(items);
   keepCurrent();
   return [heading("Jobs"), outlet, h("div.card", list, pager)];

@@ -19,9 +19,12 @@ export function keyView(error, retry) {
     retry();
   };
   const forbidden = error.status === 403;
-  return h("form.card.narrow", { onsubmit },
+  return h(
+    "form.card.narrow",
+    { onsubmit },
     h("h1", forbidden ? "This needs another key" : "This service needs a key"),
     forbidden ? errorNotice(error.message) : key.get() && errorNotice("That key was not accepted."),
     field("Key", input, "Ask whoever runs the service. The key is kept until you close this tab."),
-    h("p", h("button.primary", "Continue")));
+    h("p", h("button.primary", "Continue")),
+  );
 }

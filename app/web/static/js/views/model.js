@@ -20,16 +20,24 @@ export async function modelView({ id, query, reload }) {
   const score = report.metrics[report.metric];
   const isLive = model.version === model.live_version;
   return [
-    h("header.row.apart",
-      h("div", h("h1", model.name),
-        h("p.row", h("span.muted", `Version ${model.version}`),
-          isLive ? badge("live") : h("span.badge", "not live"))),
+    h(
+      "header.row.apart",
+      h(
+        "div",
+        h("h1", model.name),
+        h(
+          "p.row",
+          h("span.muted", `Version ${model.version}`),
+          isLive ? badge("live") : h("span.badge", "not live"),
+        ),
+      ),
       facts([
         ["Features", whole(model.feature_names.length)],
         ["Landmarks", whole(model.n_landmarks)],
         [model.task === "classification" ? "Labels" : "Outputs", whole(model.output_names.length)],
         score != null && [metricName(report.metric), figure(score)],
-      ])),
+      ]),
+    ),
     h("p.verdict", report.verdict),
     qualityCard(model, report),
     landmarksCard(model, landmarks, feeds.landmarks),

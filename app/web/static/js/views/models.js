@@ -12,8 +12,9 @@ export async function modelsView({ query }) {
   const { items, total, pager } = await pageOf("models", query);
   const train = h("a.button.primary", { href: "#/train" }, "Train a model");
   if (!total) {
-    const pitch = "Upload a file with many outputs. Landmark finds the few that explain the rest, "
-      + "learns those, and predicts them all.";
+    const pitch =
+      "Upload a file with many outputs. Landmark finds the few that explain the rest, " +
+      "learns those, and predicts them all.";
     return [heading("Models"), empty("No models yet", pitch, train)];
   }
   const columns = [

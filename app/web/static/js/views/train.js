@@ -40,32 +40,45 @@ export async function trainView({ query, signal }) {
   const taken = h("div.stack", { role: "status" });
   function warnIfTaken() {
     const model = models.items.find((it) => it.name === name.value);
-    fill(taken, model?.live_version && h("p.notice",
-      `${model.name} exists. Unless Activate is off, the new version replaces version `
-      + `${model.live_version} as the live one.`));
+    fill(
+      taken,
+      model?.live_version &&
+        h(
+          "p.notice",
+          `${model.name} exists. Unless Activate is off, the new version replaces version ` +
+            `${model.live_version} as the live one.`,
+        ),
+    );
   }
   warnIfTaken();
   const options = optionFields(schemas.job, ["dataset_id", "model"]);
   const outlet = h("div.stack");
-  const last = card(earlier ? "Train" : "3. Train", null,
+  const last = card(
+    earlier ? "Train" : "3. Train",
+    null,
     h("div.fields", field("Model name", name, rule)),
     taken,
     disclosure("Options (tuned for you unless set)", options.element),
     h("p", h("button.primary", "Start training")),
-    outlet);
+    outlet,
+  );
   last.hidden = !earlier;
 
   const source = earlier
     ? { elements: card("Data set", earlier.name, datasetSummary(earlier)), create: () => earlier }
     : newDataset(schemas.upload, (file) => {
-      last.hidden = !file;
-      if (file && !name.classList.contains("edited")) name.value = nameFor(file.name);
-      warnIfTaken();
-    });
+        last.hidden = !file;
+        if (file && !name.classList.contains("edited")) name.value = nameFor(file.name);
+        warnIfTaken();
+      });
 
   const start = action(outlet, async () => {
     const dataset = await source.create(outlet);
-    const job = await call("POST", "jobs", { dataset_id: dataset.id, model: name.value, ...options.read() });
+    const job = await call("POST", "jobs", {
+      dataset_id: dataset.id,
+      model: name.value,
+      ...options.read(),
+    });
     if (!signal.aborted) location.hash = path`#/jobs/${job.id}`;
   });
   const onsubmit = (event) => (last.hidden ? event.preventDefault() : start(event));
