@@ -8,7 +8,7 @@ from fastapi.routing import iter_route_contexts
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from app.errors import MEDIA_TYPE, PROBLEM_SCHEMA, problem_responses
+from app.errors import MEDIA_TYPE, PROBLEM_SCHEMA, Problem, problem_responses
 from app.gateway.access import is_open
 from app.gateway.problems import protocol_status, speaks_protocol
 from app.inference.schemas import InferenceError, InferenceRequest
@@ -23,6 +23,20 @@ Errors are `application/problem+json`. If the service has keys, press **Authoriz
 """
 
 SELF_PARSED: list[type[BaseModel]] = [PredictRequest, InferenceRequest, InferenceError]
+EXAMPLE_DETAILS = {
+    400: "The form ends before its closing boundary; send the whole upload again.",
+    401: "This service needs a key. Send 'Authorization: Bearer KEY'.",
+    403: "This key may only predict and read models. Send one of LANDMARK_API_KEYS.",
+    404: "There is no model 'tags'. GET /models lists the models.",
+    409: "Version 2 of model 'tags' is live. Promote another first.",
+    413: "The body is larger than 67,108,864 bytes. Send fewer rows at a time.",
+    415: "Content-Encoding is 'br'. Use gzip, deflate or none.",
+    422: "The field 'modell' is unknown; did you mean 'model'?",
+    429: "Too many jobs are queued. Send this one again later.",
+    500: "The service failed. Its log has the cause, under request id 5070797ef238e0d0.",
+    503: "The database cannot be reached. Send this request again when it is back.",
+    507: "The store's disk is full, so nothing was saved. Free some space.",
+}
 REFERENCE = "#/components/schemas/{model}"
 
 
@@ -62,6 +76,13 @@ def _complete(schema: dict[str, Any]) -> None:
                 operation["security"] = []
             else:
                 _add_errors(path, method, operation)
+            for status, reply in operation["responses"].items():
+                if content := reply.get("content", {}).get(MEDIA_TYPE):
+                    example = Problem(EXAMPLE_DETAILS[int(status)]).body()
+                    content["example"] = example | {
+                        "title": reply["description"],
+                        "status": int(status),
+                    }
 
 
 def _restore_examples(schema: dict[str, Any], app: FastAPI) -> None:

@@ -59,6 +59,8 @@ def run(
             timeout_graceful_shutdown=DRAIN_SECONDS,
             timeout_worker_healthcheck=60,
         )
+        if processes == 1:
+            config.load()  # So that the address is printed when it is about to answer.
         shown = f"[{host}]" if ":" in host else host
         url = f"http://{shown}:{listener.getsockname()[1]}"
         log.info("Serving on %s, with the API's page at %s/docs", url, url)

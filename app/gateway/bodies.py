@@ -155,6 +155,11 @@ def _describe(error: orjson.JSONDecodeError) -> str:
         return "The body is not UTF-8 text. Send JSON in UTF-8; a file goes in a multipart form."
     near = error.doc[max(error.pos - 30, 0) : error.pos + 20]
     place = f"line {error.lineno}, column {error.colno}, near {near!r}"
+    if not error.doc.lstrip().startswith(("{", "[")):
+        return (
+            f"The body starts with {error.doc[:20]!r}, which is no JSON object. Send one, "
+            "or upload a file as a multipart form, as in: curl -F file=@data.csv"
+        )
     token = error.doc[max(error.pos - 1, 0) : error.pos + 9]
     for word in ("NaN", "Infinity"):
         if word in token:

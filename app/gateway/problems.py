@@ -1,5 +1,6 @@
 """Every error as a reply: problem+json, or under /v2 that protocol's own shape."""
 
+import json
 import logging
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
@@ -78,6 +79,7 @@ def _sentence(fault: Mapping[str, Any], known: Sequence[str]) -> str:
     name = _shorten(name.removeprefix("."))
     place = f"The {SOURCES.get(source, 'field')} '{name}'" if name else "The body"
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    message = message.replace(" after validation", "")
     if fault["type"] == "missing":
         return f"{place} is required."
     if fault["type"] == "extra_forbidden":
@@ -90,13 +92,11 @@ def _sentence(fault: Mapping[str, Any], known: Sequence[str]) -> str:
         message = "Input should be a JSON object"
     value = fault.get("input")
     if isinstance(value, str | int | float | None) and message.startswith(("Input ", "String ")):
-        quoted = _shorten(
-            repr(value) if isinstance(value, str) else orjson.dumps(value, default=str).decode()
-        )
+        quoted = _shorten(repr(value) if isinstance(value, str) else json.dumps(value))
         return f"{place} is {quoted}, but {message.partition(' ')[2]}."
     if message.startswith(("Input ", "List ")):
         return f"{place} {message.partition(' ')[2]}."
-    return f"{place}: {message}." if name else f"{message}."
+    return f"{message}." if message.startswith(name) else f"{place}: {message}."
 
 
 def _is_branch(step: object) -> bool:

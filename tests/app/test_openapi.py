@@ -1,3 +1,4 @@
+import random
 import subprocess
 import sys
 
@@ -75,3 +76,42 @@ def test_generated_requests_find_no_500_and_no_reply_outside_the_schema(start_se
     ]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert result.returncode == 0, result.stdout[-6000:] + result.stderr[-2000:]
+
+
+ODD_VALUES = [
+    *(None, True, 0, -1, 1, 2**31, 2**63, 2**64, 0.5, 1e30, -1e308, 5e-324),
+    *("", "1", "nan", "é\0", "x1", "known", "BYTES", "intervals", "top"),
+    *([], [[]], [None], [{}], {}, {"indices": [], "values": 1}, {"binary_data_size": 0}),
+]
+
+
+def mutated(value, rng):
+    """A copy with one part, at any depth, replaced or left out."""
+    if not isinstance(value, list | dict) or not value or rng.random() < 0.1:
+        return rng.choice(ODD_VALUES)
+    copy = value.copy()
+    key = rng.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    copy[key] = mutated(value[key], rng)
+    if rng.random() < 0.05:
+        del copy[key]
+    return copy
+
+
+@pytest.mark.parametrize("path", ["/predict", "/v2/models/{name}/infer"])
+def test_nearly_right_predictions_get_a_reply_within_the_schema(server, path):
+    """Generated requests seldom name a model that exists, and so stop short of its rows."""
+    operation, rng, statuses = OPERATIONS[f"POST {path}"], random.Random(0), set()
+    bodies = examples(operation["requestBody"]["content"]["application/json"])
+    if path == "/predict":
+        output = server.client.get("/models/demo").json()["output_names"][0]
+        bodies.append({**bodies[0], "known": [{output: 1}], "include": ["scores", "top"]})
+    for _ in range(250):
+        body = mutated(rng.choice(bodies), rng)
+        response = server.client.post(path.format(name="demo"), json=body)
+        statuses.add(response.status_code)
+        assert response.status_code < 500, body
+        reply = operation["responses"][str(response.status_code)]
+        schema = reply["content"][response.headers["content-type"]]["schema"]
+        validator = jsonschema.Draft202012Validator({**schema, "components": SCHEMA["components"]})
+        validator.validate(response.json())
+    assert 200 in statuses

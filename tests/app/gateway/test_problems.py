@@ -26,6 +26,7 @@ def detail(response, status):
         (b'{"model": "\xff"}', "UTF-8"),
         (b"[" * 5000 + b"]" * 5000, "LANDMARK_MAX_JSON_DEPTH"),
         (b"[1]", "object"),
+        (b"file=@data.csv", "curl -F"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -41,6 +42,11 @@ def test_an_unknown_field_is_named(server, path):
 def test_a_missing_body_is_named(server):
     assert "body" in detail(server.client.post("/predict"), 422)
     assert "body" in detail(server.client.post("/jobs"), 422)
+
+
+def test_a_number_beyond_64_bits_is_quoted_like_any_other(server):
+    response = server.client.post("/jobs", json={"dataset_id": 2**64, "model": "m"})
+    assert f"'dataset_id' is {2**64}" in detail(response, 422)
 
 
 def test_a_misspelt_field_gets_a_suggestion(server):
