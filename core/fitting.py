@@ -14,6 +14,7 @@ from core.pipeline import Errors, Pipeline
 from core.problem import Problem, Progress, Recipe
 from core.selection import Covariance, LandmarkPath
 from core.stages import Landmarks, Stages
+from core.tuning.learners import refine_penalty
 from core.tuning.shrinkage import fit_filler
 from core.tuning.splits import validation_splits
 from core.tuning.trial import cut_for
@@ -51,6 +52,7 @@ def fit(problem: Problem, recipe: Recipe, progress: Progress, with_errors: bool)
     progress("learning the landmarks", 0.3)
     predictor, P = None, None
     if problem.has_features:
+        recipe = refine_penalty(stages, recipe, landmarks.indices)
         predictor, P = stages.learn(recipe.learners, landmarks.indices)
     progress("fitting the decoder", 0.6)
     decoder, relation = stages.decoders([recipe.decoder, "refit"], landmarks, P)

@@ -10,6 +10,7 @@ from scipy import sparse
 from core.arrays import Array, Matrix, dense, known_moments, stored
 from core.errors import InputError
 from core.options import Options
+from core.series import moves_slowly
 from core.weighting import canonical, weightings_for
 
 Progress = Callable[[str, float], None]
@@ -34,7 +35,7 @@ class Fixed:
 
 @dataclass(frozen=True)
 class Problem:
-    """X is n×d with d ≥ 0, Y is n×k. With `lags`, rows are in time order."""
+    """X is n×d with d ≥ 0, Y is n×k. `ordered` rows are in time order, and are split by time."""
 
     X: Matrix
     Y: Matrix
@@ -43,6 +44,7 @@ class Problem:
     fixed: Fixed
     weightings: list[str]
     lags: int = 0
+    ordered: bool = False
 
     @classmethod
     def of(cls, X: Matrix, Y: Matrix, options: Options, fixed: Fixed, lags: int = 0) -> Self:
@@ -63,7 +65,9 @@ class Problem:
         if np.isnan(stored(Y)).sum() == Y.shape[0] * Y.shape[1]:
             raise InputError("Every output is missing in every row; give rows with known outputs.")
         weightings = [fixed.weighting] if fixed.weighting else weightings_for(X)
-        return cls(X, Y, labels, options, fixed, weightings, lags)
+        # A log of sensors has no features, and its neighbouring rows would vouch for each other.
+        ordered = lags > 0 or (not X.shape[1] and not labels and moves_slowly(Y))
+        return cls(X, Y, labels, options, fixed, weightings, lags, ordered)
 
     @property
     def n_rows(self) -> int:
@@ -76,10 +80,6 @@ class Problem:
     @property
     def has_features(self) -> bool:
         return bool(self.X.shape[1])
-
-    @property
-    def ordered(self) -> bool:
-        return self.lags > 0
 
     @property
     def metric(self) -> str:

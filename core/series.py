@@ -10,6 +10,15 @@ from core.arrays import Array, Matrix, dense, known_moments
 ANCHORS = ("level", "change", "autoregression")
 
 
+def moves_slowly(Y: Matrix) -> bool:
+    """Whether neighbouring rows are far more alike than rows in random order would be."""
+    rows = dense(Y[: max(4_000_000 // Y.shape[1], 50)])
+    centred = np.nan_to_num(rows - known_moments(rows)[0])
+    return bool(
+        len(rows) >= 50 and np.vdot(centred[1:], centred[:-1]) > np.vdot(centred, centred) / 2
+    )
+
+
 @dataclass(frozen=True)
 class Anchor:
     """Each output as its mean plus Σ_l coef[l]·(its value at lag l − its mean), oldest lag first.

@@ -46,10 +46,12 @@ class SpectralRidge:
                 hidden[scored] = np.nan
                 scores[scored] = self._completed(hidden, alpha)[scored]
         else:
-            shrink = self.e / (self.e + alpha)
-            leverage = np.einsum("ij,ij,j->i", self.U, self.U, shrink) + 1 / len(Y)
-            scores = Y - self._residual(Y, alpha) / np.maximum(1 - leverage, 1e-9)[:, None]
+            scores = Y - self.leave_one_out_errors(Y, alpha)
         return self.fit(Y, alpha), apply_link(scores.astype(self.dtype), self.link)
+
+    def leave_one_out_errors(self, Y: Array, alpha: float) -> Array:
+        leverage = np.einsum("ij,ij,j->i", self.U, self.U, self.e / (self.e + alpha)) + 1 / len(Y)
+        return self._residual(Y, alpha) / np.maximum(1 - leverage, 1e-9)[:, None]
 
     def _solve(self, Y: Array, alpha: float) -> LinearPredictor:
         mean = Y.mean(axis=0, dtype=np.float64)

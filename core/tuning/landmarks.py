@@ -16,6 +16,7 @@ MAX_SEARCHED = 1024
 # Without the floor, ample data would buy any number of landmarks for a trifle; without the
 # ceiling, scant data would excuse a real loss.
 LEAST_GAP, MOST_GAP = 0.005, 0.01
+_MOST_RISK = 0.015
 _SCALING_COUNT = 32
 _SPARSE_COUNT = 128
 _SPARSE_RATIO = 0.05
@@ -28,6 +29,12 @@ def tolerance(best: Outcome, other: Outcome) -> float:
 
 def near(best: Outcome, other: Outcome) -> bool:
     return best.merit - other.merit <= tolerance(best, other)
+
+
+def _safe(few: Outcome, whole: Outcome) -> bool:
+    """Whether the rows are evidence enough that leaving outputs unlearnt costs little."""
+    gaps = whole.rows - few.rows
+    return whole.merit - few.merit + standard_error(gaps) <= _MOST_RISK * abs(whole.merit)
 
 
 class LandmarkSearch:
@@ -75,7 +82,9 @@ class LandmarkSearch:
 
         def passes(count: int) -> bool:
             tried[count] = self.at(count)
-            return near(max(tried.values(), key=lambda outcome: outcome.merit), tried[count])
+            safe = [each for each in tried.values() if not whole or _safe(each, tried[k])]
+            best = max(safe, key=lambda outcome: outcome.merit)
+            return any(each is tried[count] for each in safe) and near(best, tried[count])
 
         for i, count in enumerate(ladder):
             progress("choosing the number of landmarks", i / (len(ladder) + 2))

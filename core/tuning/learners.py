@@ -5,15 +5,16 @@ All are judged on a probe of a few dozen outputs, which costs one block of the s
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import nnls
 
-from core.arrays import Array, dense, known_moments
+from core.arrays import Array, dense, has_missing, known_moments
 from core.decoding.calibration import Calibration
 from core.learners.dual import WIDTH
 from core.learners.ridge import SpectralRidge
+from core.metrics import standard_error
 from core.problem import LearnerChoice, Problem, Recipe
 from core.series import ANCHORS
 from core.stages import Stages
@@ -27,13 +28,23 @@ _NETWORK = (4.0, 3, 3)
 _FIRST_GAMMA = 0.5
 _LEAST_WEIGHT = 0.1
 _GAIN = 1e-4
+_CLEAR = 1.5
 
 
 @dataclass(frozen=True)
 class _Candidate:
     choice: LearnerChoice
-    loss: float
+    losses: Array
     scores: Array
+
+    @property
+    def loss(self) -> float:
+        return float(self.losses.sum())
+
+    def clearly_beats(self, other: Self) -> bool:
+        """A few extreme rows can make either look better, so the gain must outweigh its noise."""
+        gains = other.losses - self.losses
+        return bool(gains.mean() > _CLEAR * standard_error(gains))
 
 
 def first_recipe(problem: Problem) -> Recipe:
@@ -64,7 +75,7 @@ def choose_learners(problem: Problem, splits: list[Split]) -> tuple[Recipe, list
     for change in changes:
         other = _Probe(parts, replace(probe.recipe, **change), columns)
         candidate = other.best_penalty(best.choice)
-        if candidate.loss < best.loss:
+        if candidate.clearly_beats(best):
             probe, best = other, candidate
     rivals = [probe.best_penalty(replace(best.choice, name=name)) for name in names[1:]]
     candidates = [min([best, *rivals], key=lambda each: each.loss)]
@@ -75,6 +86,21 @@ def choose_learners(problem: Problem, splits: list[Split]) -> tuple[Recipe, list
     elif wanted == "auto" and problem.options.effort == "best":
         candidates += [probe.best_kernel(), probe.best_penalty(LearnerChoice("mlp", START["mlp"]))]
     return replace(probe.recipe, learners=probe.blend(candidates)), probe.stages
+
+
+def refine_penalty(stages: Stages, recipe: Recipe, landmarks: Array) -> Recipe:
+    """Settle a lone ridge's penalty on all rows by leave-one-out, which is finer than five folds."""
+    problem = stages.problem
+    lone_ridge = [choice.name for choice in recipe.learners] == ["ridge"]
+    if not lone_ridge or problem.labels or problem.ordered or problem.fixed.alpha is not None:
+        return recipe
+    (choice,) = recipe.learners
+    ridge, Y = stages.learner(choice), dense(stages.Y[:, landmarks[:: -(-len(landmarks) // WIDTH)]])
+    if not isinstance(ridge, SpectralRidge) or has_missing(Y) or len(Y) < 3:
+        return recipe
+    alphas = choice.alpha * 2 ** np.arange(-4, 4.5, 0.5)
+    alpha = min(alphas, key=lambda each: np.square(ridge.leave_one_out_errors(Y, each)).sum())
+    return replace(recipe, learners=(replace(choice, alpha=float(alpha)),))
 
 
 def _linear_learners(problem: Problem) -> list[str]:
@@ -103,16 +129,16 @@ class _Probe:
         self._truth = np.concatenate([dense(part) for part in truth])
         self._known = ~np.isnan(self._truth)
 
-    def _loss(self, scores: Array) -> float:
-        """Squared error; for labels after calibration, so that only the scores' order counts."""
+    def _losses(self, scores: Array) -> Array:
+        """Each row's squared error; for labels after calibration, so that only order counts."""
         if self.problem.labels:
             scores = Calibration.fit(self._truth, scores)(scores)
-        return float(np.square((scores - self._truth)[self._known], dtype=np.float64).sum())
+        return np.square(scores - self._truth, dtype=np.float64).sum(axis=1, where=self._known)
 
     def _try(self, choice: LearnerChoice) -> _Candidate:
         folds = zip(self.stages, self._targets, self._X, strict=True)
         scores = np.concatenate([s.learner(choice).fit(Y, choice.alpha)(X) for s, Y, X in folds])
-        return _Candidate(choice, self._loss(scores), scores)
+        return _Candidate(choice, self._losses(scores), scores)
 
     def best_penalty(self, start: LearnerChoice) -> _Candidate:
         if self.problem.fixed.alpha is not None:
@@ -147,7 +173,7 @@ class _Probe:
         weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
         weights /= weights.sum()
         mix = [(float(w), c) for w, c in zip(weights, candidates, strict=True) if w]
-        if self._loss(np.sum([w * c.scores for w, c in mix], axis=0)) >= best.loss:
+        if self._losses(np.sum([w * c.scores for w, c in mix], axis=0)).sum() >= best.loss:
             return (best.choice,)
         return tuple(replace(c.choice, weight=w) for w, c in mix)
 

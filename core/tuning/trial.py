@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Array, dense
 from core.decoding.cuts import Cut, tune_cut
-from core.metrics import LabelTally, NumberTally, Tally
+from core.metrics import LabelTally, NumberTally, Tally, standard_error
 from core.problem import Problem, Recipe
 from core.stages import Landmarks, Stages
 from core.tuning.shrinkage import fit_filler
@@ -66,7 +66,8 @@ class Trial:
 
     def _filled_in(self, landmarks: Array) -> Array:
         covariance, seed = self.stages.covariance, int(self.held.options.seed)
-        filler = fit_filler(self.stages.Y, covariance, landmarks, False, seed, only_landmarks=True)
+        Y, ordered = self.stages.Y, self.held.ordered
+        filler = fit_filler(Y, covariance, landmarks, ordered, seed, only_landmarks=True)
         known = np.full(self.held.Y.shape, np.nan)
         known[:, landmarks] = dense(self.held.Y[:, landmarks])
         guess = covariance.mean + filler.fill(known - covariance.mean)[0]
@@ -116,7 +117,7 @@ class Validation:
             trial.learn(np.concatenate([pick(trial.stages).indices for pick in picks]))
 
     def judge(self, pick: Pick, names: list[str] | None = None) -> Outcome:
-        """With the best of the named decoders; by default, of those that the options allow."""
+        """With the better of one or two decoders; by default, of those that the options allow."""
         names = names or decoders_for(self.problem)
         by_trial = [trial.predict(pick(trial.stages), names) for trial in self.trials]
         outcomes = []
@@ -129,7 +130,11 @@ class Validation:
                 tally = NumberTally(self._mean)
                 tally.add(self.Y, outputs)
             outcomes.append(Outcome(pick, name, cut, tally.by_row(self.problem.metric)))
-        return max(outcomes, key=lambda outcome: outcome.merit)
+        first, last = outcomes[0], outcomes[-1]
+        # With numbers, a few extreme rows can lure the stacked decoder far off, so it must win
+        # clearly.
+        margin = 0.0 if self.problem.labels else standard_error(last.rows - first.rows)
+        return last if last.merit > first.merit + margin else first
 
 
 def decoders_for(problem: Problem) -> list[str]:

@@ -199,3 +199,11 @@ def test_awkward_data_trains_and_answers_in_finite_numbers(seed):
         assert all(
             np.isfinite(v).all() for v in model.answer(inputs, known=given, include=keys).values()
         )
+
+
+def test_a_log_without_features_is_judged_on_its_latest_rows():
+    rng = np.random.default_rng(0)
+    waves = np.sin(np.arange(400)[:, None] / [9, 14]) @ rng.standard_normal((2, 10))
+    noise = rng.standard_normal(waves.shape) * np.where(np.arange(400) < 340, 0.01, 0.5)[:, None]
+    model = train(dataset(waves[:, :0], waves + noise), Options(n_landmarks=2))
+    assert model.report["metrics"]["mse"] > 0.2
