@@ -14,11 +14,13 @@ from core import LandmarkClassifier, LandmarkRegressor
 from core.arrays import Array, dense
 from core.decoding.cuts import tune_cut
 from core.metrics import label_metrics
+from core.selection import Covariance, LandmarkPath
 from core.tuning.splits import validation_splits
 
 DEFAULTS = "landmarks, defaults"
 FIXED_COUNT = "landmarks, defaults with s given"
 PUBLISHED = "landmarks, as published"
+_TUNED = ("standardize", "alpha", "weighting", "lambda2")
 
 
 def planted_split(n: int, k: int, s: int, labels: bool, seed: int) -> Split:
@@ -70,6 +72,9 @@ def _landmarks(name: str, data: Split, s: int, labels: bool, seed: int) -> Recor
         settings |= {"polish": False, "decoder": "paper", "learner": "svm" if labels else "ridge"}
     estimator = LandmarkClassifier if labels else LandmarkRegressor
     model, train_seconds = _timed(lambda: estimator(**settings).fit(data.X, data.Y))
+    if name == PUBLISHED and not labels:
+        model, seconds = _timed(lambda: _or_sparser(model, data, s))
+        train_seconds += seconds
     predictions, seconds = _timed(lambda: model.predict(data.X_test))
     record = {"subproblems": len(model.landmarks_), "chosen": model.chosen_}
     if not labels:
@@ -83,14 +88,40 @@ def _landmarks(name: str, data: Split, s: int, labels: bool, seed: int) -> Recor
     return record | {"train_seconds": train_seconds, "predict_seconds": seconds}
 
 
+def _or_sparser(model: Any, data: Split, s: int) -> Any:
+    """The model, or one on scaled outputs with λ2 = 0.1·λ1 if that validates better.
+
+    The product never tries that pair, as the exchange pass makes it needless. The published
+    method has nothing else against outputs that vary more than their landmarks.
+    """
+    path = LandmarkPath(Covariance(data.Y), standardize=True, lambda2_ratio=0.1, tol=0.01)
+    found = path.select(s, polish=False)
+    own = model.get_params() | {key: model.chosen_[key] for key in _TUNED}
+    sparser = own | {"n_landmarks": "auto", "standardize": True}
+    sparser |= {"lambda1": found.lambda1, "lambda2": found.lambda2}
+    fitted, held = _first_fold(data, model.seed)
+
+    def error(settings: dict[str, Any]) -> float:
+        twin = LandmarkRegressor(**settings).fit(data.X[fitted], data.Y[fitted])
+        return mse(data.Y[held], twin.predict(data.X[held]))
+
+    if error(own) <= error(sparser):
+        return model
+    return LandmarkRegressor(**sparser).fit(data.X, data.Y)
+
+
+def _first_fold(data: Split, seed: int) -> tuple[Array, Array]:
+    return validation_splits(data.Y.shape[0], data.Y.shape[1], False, seed)[0]
+
+
 def _raw_scores(model: Any, X: Any) -> Array:
     return model.pipeline_.estimate(X.astype(np.float64)).values
 
 
 def _tuned_labels(model: Any, data: Split, scores: Array) -> Array:
     """The published decoder cuts at 0.5, so its cut is tuned here, on a twin fitted to a fold."""
-    chosen = {key: model.chosen_[key] for key in ("standardize", "alpha", "weighting", "lambda2")}
-    fitted, held = validation_splits(data.Y.shape[0], data.Y.shape[1], False, model.seed)[0]
+    chosen = {key: model.chosen_[key] for key in _TUNED}
+    fitted, held = _first_fold(data, model.seed)
     twin = LandmarkClassifier(**model.get_params() | chosen).fit(data.X[fitted], data.Y[fitted])
     return tune_cut(data.Y[held], _raw_scores(twin, data.X[held]), "f1").apply(scores)
 

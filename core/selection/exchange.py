@@ -7,15 +7,15 @@ from core.selection.gram import Gram, stable_cholesky
 from core.selection.residual import REDUNDANT, Residual
 
 # A trade must earn this share of what is left unexplained of an average output.
-MIN_PROFIT = 0.1
+MIN_PROFIT = 0.03
 # Another pass follows while one removes this share of the unexplained variance.
-MIN_PROGRESS = 0.01
-MAX_PASSES = 8
+MIN_PROGRESS = 0.004
+MAX_PASSES = 12
 # Two outputs can stand in for two landmarks so well that neither trade pays alone. Taking on a
 # few spare landmarks and then dropping the least useful gets past that.
-SPARES = 6
-MIN_SPARE_PROGRESS = 0.002
-MAX_RESTARTS = 4
+SPARES = 12
+MIN_SPARE_PROGRESS = 0.0005
+MAX_RESTARTS = 16
 
 
 def complete(gram: Gram, ranked: Array, count: int, polish: bool) -> tuple[Array, Array]:
