@@ -1,5 +1,6 @@
 """The data set and the model named `demo`, which make the examples in /docs work at once."""
 
+import logging
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from app.jobs.process import Died, TrainingProcess
 from app.store import Store
 from app.tables import versions
 
+log = logging.getLogger(__name__)
+
 NAME = "demo"
 
 
@@ -18,6 +21,7 @@ def ensure_demo(store: Store) -> None:
     """Train `demo` unless a model has that name. It needs no worker and waits behind no job."""
     if NAME in store.models.snapshot():
         return
+    log.info("Training the demo model")
     # No request is being served yet, so there is nothing to give way to.
     settings = store.settings.model_copy(update={"dask_address": None, "job_niceness": 0})
     process = TrainingProcess(settings)

@@ -128,8 +128,8 @@ def as_problem(error: BaseException) -> Problem | None:
         return Invalid(str(error))
     if _is_disk_full(error):
         return StorageFull(
-            "The store's disk is full, so nothing was saved. Free some space, for example with "
-            "DELETE /datasets/{id}, and send the request again."
+            "The store's disk is full, so nothing was saved. Free some space on it, "
+            "or enlarge it, and send the request again."
         )
     if _is_database_down(error):
         return Unavailable(

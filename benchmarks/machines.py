@@ -36,6 +36,7 @@ class Postgres:
             raise RuntimeError("PostgreSQL is not installed; on Debian: apt-get install postgresql")
         self._programs = programs
         self._port = free_port()
+        self._server = f"postgresql://landmark@127.0.0.1:{self._port}"
         self._numbers = itertools.count()
         # PostgreSQL refuses to run as root.
         self._user = "postgres" if os.geteuid() == 0 else None
@@ -64,11 +65,16 @@ class Postgres:
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
     def new_database(self) -> str:
-        server = f"postgresql://landmark@127.0.0.1:{self._port}"
         name = f"landmark{next(self._numbers)}"
-        with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return f"{server}/{name}"
+        self._execute(f"CREATE DATABASE {name}")
+        return f"{self._server}/{name}"
+
+    def drop_database(self, url: str) -> None:
+        self._execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
+
+    def _execute(self, statement: str) -> None:
+        with psycopg.connect(f"{self._server}/postgres", autocommit=True) as connection:
+            connection.execute(statement)
 
     def _run(self, program: str, *arguments: str) -> None:
         subprocess.run(

@@ -17,5 +17,9 @@ def postgres():
 def database_url(request):
     """An empty database's URL, or None for SQLite."""
     if request.param == "sqlite":
-        return None
-    return request.getfixturevalue("postgres").new_database()
+        yield None
+        return
+    cluster = request.getfixturevalue("postgres")
+    url = cluster.new_database()
+    yield url
+    cluster.drop_database(url)

@@ -46,6 +46,12 @@ class Api:
         return self.client.post("/predict", json={"model": model, "inputs": [[0.1, 0.2, 0.3]]})
 
 
+@pytest.fixture(autouse=True)
+def database_outlasts_its_processes(request):
+    if "database_url" in request.fixturenames:
+        request.getfixturevalue("database_url")
+
+
 @pytest.fixture
 def env(database_url):  # noqa: F811
     return EAGER | {"LANDMARK_DATABASE_URL": database_url or ""}

@@ -30,9 +30,9 @@ def test_random_kills_lose_nothing(tmp_path, env):
     assert counts["jobs"] > 1
 
 
-def test_a_killed_server_takes_training_with_it_and_finishes_the_job_once(start_api, env):
+def test_a_killed_server_takes_training_with_it_and_finishes_the_job_once(start_api):
     # With so long a timeout, only the executor id that the restart gets back can recover the job.
-    api = start_api(env=env | {"LANDMARK_WORKER_TIMEOUT_SECONDS": "3600"})
+    api = start_api(env={"LANDMARK_WORKER_TIMEOUT_SECONDS": "3600"})
     job, process = api.stall(api.server)
     api.server.kill()
     eventually(lambda: has_ended(process), 30)

@@ -34,8 +34,8 @@ def test_two_apis_and_two_workers_finish_twenty_jobs_although_one_worker_dies(
         eventually(lambda api=api: api.predict().json()["version"] == 20, 30)
 
 
-def test_a_job_cancelled_after_its_worker_died_stays_cancelled(start_api, start_worker, env):
-    env |= {"LANDMARK_WORKER_TIMEOUT_SECONDS": "1"}
+def test_a_job_cancelled_after_its_worker_died_stays_cancelled(start_api, start_worker):
+    env = {"LANDMARK_WORKER_TIMEOUT_SECONDS": "1"}
     api = start_api("--no-worker", env=env)
     doomed = start_worker(api.server.store_dir, env)
     doomed.wait_until_ready()
@@ -47,9 +47,9 @@ def test_a_job_cancelled_after_its_worker_died_stays_cancelled(start_api, start_
     assert (api.job(job)["state"], api.job(job)["attempts"]) == ("cancelled", 1)
 
 
-def test_retraining_and_rolling_back_under_load_fail_no_request(start_api, env):
-    first = start_api(env=env)
-    second = start_api("--no-worker", store=first.server.store_dir, env=env)
+def test_retraining_and_rolling_back_under_load_fail_no_request(start_api):
+    first = start_api()
+    second = start_api("--no-worker", store=first.server.store_dir)
     assert first.outcome(first.submit()) == ("succeeded", 1, None)
     assert second.predict().json()["version"] == 1
     done = threading.Event()
