@@ -89,7 +89,7 @@ def choose_learners(problem: Problem, splits: list[Split]) -> tuple[Recipe, list
 
 
 def refine_penalty(stages: Stages, recipe: Recipe, landmarks: Array) -> Recipe:
-    """Settle a lone ridge's penalty on all rows by leave-one-out, which is finer than five folds."""
+    """Settle a lone ridge's penalty on all rows by leave-one-out, which is finer than folds."""
     problem = stages.problem
     lone_ridge = [choice.name for choice in recipe.learners] == ["ridge"]
     if not lone_ridge or problem.labels or problem.ordered or problem.fixed.alpha is not None:
