@@ -13,7 +13,7 @@ from core.errors import InputError
 from core.pipeline import Errors, Pipeline
 from core.problem import Problem, Progress, Recipe
 from core.selection import Covariance, LandmarkPath
-from core.stages import Landmarks, Stages
+from core.stages import STACKING, Landmarks, Stages
 from core.tuning.learners import refine_penalty
 from core.tuning.shrinkage import fit_filler
 from core.tuning.splits import validation_splits
@@ -66,7 +66,7 @@ def fit(problem: Problem, recipe: Recipe, progress: Progress, with_errors: bool)
         calibration=Calibration(np.arange(2.0), np.arange(2.0)) if problem.labels else None,
         cut=Cut(),
         metric=problem.metric,
-        relation=relation if recipe.decoder == "stacked" else None,
+        relation=relation if recipe.decoder in STACKING else None,
     )
     if P is not None and (problem.labels or with_errors):
         Y, guess = _held_out(stages, recipe, landmarks, P)

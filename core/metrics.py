@@ -6,6 +6,7 @@ from core.arrays import Array, Matrix, dense
 
 PRECISION_RANKS = (1, 3, 5)
 _BELOW_ALL = np.float32(-1e30)
+_GROUP = 16
 
 
 def top_columns(scores: Array, count: int) -> Array:
@@ -21,9 +22,23 @@ def top_columns(scores: Array, count: int) -> Array:
             best[:, rank] = rest.argmax(axis=1)
             rest[row, best[:, rank]] = -np.inf
         return best
-    best = np.sort(np.argpartition(scores, k - count, axis=1)[:, k - count :], axis=1)
     rows = np.arange(len(scores))[:, None]
+    if k >= 4 * _GROUP * count:
+        likely = _likely_columns(scores, count)
+        return likely[rows, top_columns(scores[rows, likely], count)]
+    best = np.sort(np.argpartition(scores, k - count, axis=1)[:, k - count :], axis=1)
     return best[rows, np.argsort(-scores[rows, best], axis=1, kind="stable")]
+
+
+def _likely_columns(scores: Array, count: int) -> Array:
+    """A few columns of each row that hold its best: those of the groups with the best maxima."""
+    n, k = scores.shape
+    groups = k // _GROUP
+    maxima = scores[:, : groups * _GROUP].reshape(n, _GROUP, groups).max(axis=1)
+    first = np.sort(top_columns(maxima, count), axis=1)
+    members = first[:, None, :] + groups * np.arange(_GROUP)[:, None]
+    ungrouped = np.tile(np.arange(groups * _GROUP, k), (n, 1))
+    return np.hstack([members.reshape(n, _GROUP * count), ungrouped])
 
 
 def hide_unknown(scores: Array, Y: Array) -> Array:

@@ -9,7 +9,7 @@ from core.errors import InputError
 
 TaskOption = Literal["auto", "classification", "regression"]
 LearnerOption = Literal["auto", "svm", "logistic", "ridge", "kernel", "mlp"]
-DecoderOption = Literal["auto", "stacked", "refit", "paper"]
+DecoderOption = Literal["auto", "stacked", "refit", "paper", "network"]
 Metric = Literal["f1", "hamming", "precision", "mse"]
 Effort = Literal["fast", "best"]
 

@@ -10,7 +10,7 @@ from core.arrays import Array, Matrix, has_missing
 from core.decoding.decoders import Decoder, pooled_coefs, refit_coef, stacked_coef, through_mean
 from core.learners.kernel import KernelRidge
 from core.learners.linear import DualLinear
-from core.learners.network import Network
+from core.learners.network import Network, decoding_network
 from core.learners.protocol import Learner
 from core.learners.ridge import SpectralRidge, can_factorise
 from core.predictors import Blend, Predictor
@@ -21,6 +21,8 @@ from core.weighting import Weighting
 
 # With the count given, the landmarks do not depend on it: it only settles A's last digits.
 _COUNT_TOL = 1e-2
+# The decoders that are fitted to the learners' scores rather than to the true landmarks.
+STACKING = frozenset({"stacked", "network"})
 
 
 @dataclass(frozen=True)
@@ -127,23 +129,32 @@ class Stages:
         return Blend([fit[0] for fit in fits], weights), scores
 
     def decoders(self, names: list[str], landmarks: Landmarks, P: Array | None) -> list[Decoder]:
-        """The named decoders. `P`, the out-of-fold landmark scores, is needed for 'stacked'."""
+        """The named decoders. `P`, the out-of-fold landmark scores, is needed for `STACKING`."""
         labels, indices, k = self.problem.labels, landmarks.indices, self.problem.n_outputs
         whole = len(indices) == k
         mean, variance = self.covariance.mean, self.covariance.diagonal
         G = cache(lambda: self.covariance.rows(indices))
         refit = cache(lambda: np.eye(k) if whole else self._refit(G(), landmarks))
 
+        @cache
+        def stacked() -> Decoder:
+            assert P is not None
+            scale = variance[indices]
+            # Labels share a unit, and a rare one's few rows should not buy a large weight.
+            scale = np.full(len(scale), scale.mean()) if labels else scale
+            priors = [refit(), *pooled_coefs(G(), indices)]
+            coef, centre = stacked_coef(P, self.Y, mean, variance, priors, scale)
+            return through_mean(coef, centre, mean, labels)
+
+        # It must not call itself: the cycle would keep these large arrays until a collection.
         def make(name: str) -> Decoder:
             hard = labels and name == "paper"
-            if name == "stacked":
+            if name == "network":
                 assert P is not None
-                scale = variance[indices]
-                # Labels share a unit, and a rare one's few rows should not buy a large weight.
-                scale = np.full(len(scale), scale.mean()) if labels else scale
-                priors = [refit(), *pooled_coefs(G(), indices)]
-                coef, centre = stacked_coef(P, self.Y, mean, variance, priors, scale)
-                return through_mean(coef, centre, mean, labels)
+                network = decoding_network(P, self.Y, labels, int(self.problem.options.seed))
+                return replace(stacked(), network=network)
+            if name == "stacked":
+                return stacked()
             if whole:
                 return Decoder(None, np.zeros(k, np.float32 if labels else np.float64), hard)
             coef = landmarks.A if name == "paper" and landmarks.A is not None else refit()

@@ -125,21 +125,21 @@ def against_reference(file: str, k: int, server: Server) -> Iterator[Result]:
 def planted_regression(server: Server) -> Iterator[Result]:
     data = planted(600)
     model = train(server, upload_arrays(server, data.X, data.Y), "planted")
-    found = np.isin(data.landmarks, model.landmarks).sum()
-    met = int(found) == 50 and len(model.landmarks) <= 60
+    found = int(np.isin(data.landmarks, model.landmarks).sum())
+    met = found == 50 and len(model.landmarks) <= 60
     yield Result("defaults", model, f"{found} of 50 found", "all, among at most 60", met)
     reply = model.predict(["predictions", "intervals"], inputs=data.X_test)
     mse = float(np.mean((reply["predictions"] - data.Y_test) ** 2))
     ratio = mse / ridge_mse(data.X, data.Y, data.X_test, data.Y_test)
     measured = f"MSE {ratio:.2f} × tuned ridge's"
     yield Result("defaults", model, measured, "≤ 0.85", ratio <= 0.85, {"mse": mse})
-    share = np.mean((reply["lower"] <= data.Y_test) & (data.Y_test <= reply["upper"]))
+    share = float(np.mean((reply["lower"] <= data.Y_test) & (data.Y_test <= reply["upper"])))
     yield Result(
         "defaults", model, f"90% intervals cover {share:.1%}", "87–93%", 0.87 <= share <= 0.93
     )
     hidden = np.where(np.random.default_rng(0).random(data.Y.shape) < 0.3, np.nan, data.Y)
     model = train(server, upload_arrays(server, data.X, hidden), "hidden", n_landmarks=50)
-    found = np.isin(data.landmarks, model.landmarks).sum()
+    found = int(np.isin(data.landmarks, model.landmarks).sum())
     yield Result("50, 30% of cells hidden", model, f"{found} of 50 found", "≥ 45", found >= 45)
 
 

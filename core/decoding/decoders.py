@@ -1,4 +1,4 @@
-"""The linear maps from landmarks to all outputs."""
+"""The maps from landmarks to all outputs."""
 
 from dataclasses import dataclass
 from operator import itemgetter
@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense, has_missing
+from core.predictors import Predictor
 
 # How many rows' worth of evidence the stacked decoder grants to the refitted one.
 PRIOR_ROWS = np.logspace(0, 5, 16)
@@ -19,12 +20,13 @@ class Decoder:
     """Y ≈ P @ coef + intercept, for landmark values P.
 
     `coef` is None for the identity, where every output is a landmark. `hard` first rounds P to
-    0 or 1.
+    0 or 1. With a `network`, the result is the mean of the linear map's and the network's.
     """
 
     coef: Array | None
     intercept: Array
     hard: bool = False
+    network: Predictor | None = None
 
     def __call__(self, P: Array) -> Array:
         P = (P >= 0.5 if self.hard else P).astype(self.intercept.dtype, copy=False)
@@ -32,6 +34,9 @@ class Decoder:
             return P
         outputs = P @ self.coef
         outputs += self.intercept
+        if self.network:
+            outputs += self.network(P)
+            outputs /= 2
         return outputs
 
 
@@ -51,7 +56,7 @@ def refit_coef(G: Array, landmarks: Array, support: Array | None, jitter: float)
     cross = G / unit
     inner = cross[:, landmarks] / unit.T + jitter * np.eye(len(landmarks))
     if support is None:
-        coef = np.linalg.solve(inner, cross) / unit
+        coef = _solve(inner, cross) / unit
     else:
         coef = np.zeros_like(G)
         for j, used in enumerate(map(np.flatnonzero, support.T)):
@@ -59,6 +64,13 @@ def refit_coef(G: Array, landmarks: Array, support: Array | None, jitter: float)
         coef /= unit
     coef[:, landmarks] = np.eye(len(landmarks))
     return coef
+
+
+def _solve(square: Array, wide: Array) -> Array:
+    """With very many right-hand sides, a product with the inverse beats LAPACK's solve."""
+    if wide.shape[1] < 8 * len(square):
+        return np.linalg.solve(square, wide)
+    return np.linalg.inv(square) @ wide
 
 
 def pooled_coefs(G: Array, landmarks: Array) -> list[Array]:
@@ -73,35 +85,39 @@ def stacked_coef(
 ) -> tuple[Array, Array]:
     """Ridge of Y on out-of-fold landmark scores P, shrunk toward a prior map; and P's mean.
 
-    The prior is the best multiple of any of `priors`, the first of which is the refitted map.
+    The prior is the best multiple of one of `priors`, the first of which is the refitted map.
     Shrinking toward that rather than zero leaves a landmark its own score unless the rows say
-    otherwise. The penalty on row i is proportional to `scale[i]`, and its strength is chosen by
-    generalised cross-validation.
+    otherwise. The penalty on row i is proportional to `scale[i]`. Generalised cross-validation
+    chooses its strength and the prior together: the prior that fits best by itself is often not
+    the best one to correct.
     """
     n = len(P)
     centre = P.mean(axis=0, dtype=np.float64)
     unit = np.sqrt(np.where(scale > 0, scale, 1))[:, None]
     Z = P - centre.astype(P.dtype)
     Z /= unit.T.astype(P.dtype)
-    gram = (Z.T @ Z).astype(np.float64)
-    priors = [prior * unit for prior in priors]
-    product, total = _moments(Z, Y, mean, variance, priors[0])
-    explained, prior = max((_stretched(each, gram, product) for each in priors), key=itemgetter(0))
-    values, vectors = np.linalg.eigh(gram)
+    values, vectors = np.linalg.eigh((Z.T @ Z).astype(np.float64))
     values = np.maximum(values, 0)
-    rotated = vectors.T @ (product - gram @ prior)
+    product, total = _moments(Z, Y, mean, variance, priors[0] * unit)
+    # From here on, maps are in the basis of the eigenvectors, where ZᵀZ is diagonal.
+    product = vectors.T @ product
     inverse = 1 / (values + PRIOR_ROWS[:, None])
-    left = total - explained - ((2 - values * inverse) * inverse) @ (rotated**2).sum(axis=1)
     freedom = np.maximum(1 - (1 + inverse @ values) / n, 1e-3)
-    best = int(np.argmin(np.maximum(left, 1e-9 * total) / freedom**2))
-    return (prior + vectors @ (inverse[best][:, None] * rotated)) / unit, centre
 
+    def corrected(prior: Array) -> tuple[float, Array]:
+        prior = (vectors * unit).T @ prior
+        along, size = np.vdot(prior, product), values @ np.einsum("ij,ij->i", prior, prior)
+        factor = float(np.clip(along / size, 0.2, 10)) if size > 0 else 1.0
+        prior *= factor
+        rest = product - values[:, None] * prior
+        left = total - factor * (2 * along - factor * size)
+        left -= ((2 - values * inverse) * inverse) @ np.einsum("ij,ij->i", rest, rest)
+        errors = np.maximum(left, 1e-9 * total) / freedom**2
+        rest *= inverse[errors.argmin()][:, None]
+        rest += prior
+        return float(errors.min()), rest
 
-def _stretched(prior: Array, gram: Array, product: Array) -> tuple[float, Array]:
-    """The best multiple of `prior` within bounds, after the sum of squares that it explains."""
-    along, size = np.vdot(prior, product), np.vdot(prior, gram @ prior)
-    factor = float(np.clip(along / size, 0.2, 10)) if size > 0 else 1.0
-    return float(factor * (2 * along - factor * size)), factor * prior
+    return (vectors / unit) @ min(map(corrected, priors), key=itemgetter(0))[1], centre
 
 
 def _moments(

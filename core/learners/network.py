@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 from core.arrays import Array, Matrix, dense, known_moments
 from core.learners.protocol import inner_folds, spread_out
 from core.predictors import Blend, LinearPredictor, NetworkPredictor, Predictor, apply_link
+from core.weighting import Weighting
 
 N_FOLDS = 4
 MAX_INPUTS = 2000
@@ -14,6 +15,7 @@ MIN_STEPS, MAX_STEPS = 400, 4000
 RATE = 4e-3
 HIDDEN_DROPOUT = 0.5
 INPUT_DROPOUT = 0.2
+DECODER_DECAY = 0.3
 
 
 class Network:
@@ -41,6 +43,19 @@ class Network:
         for network, (_, scored) in zip(networks, folds, strict=True):
             scores[scored] = network.output(np.maximum(network.hidden(self.X[scored]), 0))
         return Blend(networks, [1 / len(networks)] * len(networks)), scores
+
+
+def decoding_network(P: Array, Y: Matrix, labels: bool, seed: int) -> NetworkPredictor:
+    """A network from landmark scores P to all outputs, with P's scaling folded into it."""
+    weighting = Weighting.fit(P, "plain" if labels else "standard")
+    learner = Network(weighting.apply(P), labels, seed)
+    network = _train(learner.X, Y, learner.columns, DECODER_DECAY, labels, seed)
+    # Numbers may lie further from 0 than float32 can resolve.
+    dtype = np.float32 if labels else np.float64
+    coef = network.hidden.coef * weighting.scale[network.columns, None]
+    intercept = network.hidden.intercept - weighting.shift[network.columns] @ coef
+    hidden = LinearPredictor(coef.astype(dtype), intercept.astype(dtype), "identity")
+    return NetworkPredictor(network.columns, hidden, network.output)
 
 
 def _train(

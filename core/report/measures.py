@@ -1,6 +1,6 @@
 """The report's figures: the recipe and its rivals, scored on rows that chose nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +68,7 @@ def measure(
     # Data large enough for a single fold has landmarks that its other rows would hardly change.
     picking = folds[0].stages if len(folds) == 1 else stages
     judge = _Judge(picking, Trial(stages, held, recipe), dense(held.Y), problem.mean)
-    chosen = search.at(recipe.count)
+    chosen = search.chosen
     count = len(chosen.pick(picking).indices)
     progress("scoring on held-out rows", 0.0)
     model = judge(chosen)
@@ -84,7 +84,12 @@ def measure(
     progress("comparing with baselines", 0.6)
     curve = {count: model} | {c: judge(search.at(c)) for c in counts}
     baselines = _per_output(search, judge, chosen) | _trivial(search, judge)
-    baselines |= {name: judge(search.validation.judge(each)) for name, each in rivals.items()}
+    for name, pick in rivals.items():
+        # A network is dear, so rivals get one too but borrow the model's cut.
+        dear = chosen.decoder == "network"
+        baselines[name] = judge(
+            replace(chosen, pick=pick) if dear else search.validation.judge(pick)
+        )
 
     key, values, worst = model.by_output()
     evidence = Evidence(METRIC_KEYS[problem.metric], count, k, model, baselines, curve)
@@ -109,10 +114,9 @@ def measure(
 def _curve_counts(problem: Problem, count: int) -> list[int]:
     k, most = problem.n_outputs, most_landmarks(problem)
     top = min(max(2 * count, 16), most, k - 1)
-    counts = [2**i for i in range(top.bit_length())][-6:]
-    if k <= most and problem.has_features:
-        counts.append(k)
-    return [c for c in counts if c != count]
+    # A count next to the model's would cost as much again, and show nothing new.
+    counts = [2**i for i in range(top.bit_length()) if abs(2**i - count) > count / 10][-6:]
+    return [*counts, k] if count < k <= most and problem.has_features else counts
 
 
 def _rival_landmarks(search: LandmarkSearch, count: int) -> dict[str, Pick]:
@@ -132,7 +136,7 @@ def _per_output(search: LandmarkSearch, judge: _Judge, chosen: Outcome) -> dict[
     if not problem.has_features:
         return {}
     if k <= most_landmarks(problem):
-        return {"per_output": judge(search.validation.judge(search.pick(k), ["refit"]))}
+        return {"per_output": judge(search.per_output)}
     if stored(problem.X).size * k > _MAX_BASELINE_WORK:
         return {}
     # Tuning a cut of its own would double the cost, so it borrows the model's.

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral, Real
 
 import numpy as np
@@ -99,6 +99,8 @@ class LandmarkPath:
         self._k = len(variance)
         self._lambda2 = _checked("lambda2", lambda2 or 0.0) / self._unit
         self._ratio = _checked("lambda2_ratio", lambda2_ratio) if lambda2 is None else 0.0
+        # Not a method: the search holds it, and a cycle would keep G until a collection.
+        self._penalty = partial(_penalty, self._lambda2, self._ratio)
         self._tol = _checked("tol", tol)
         self._chosen: dict[tuple[int, bool], tuple[Array, Array, float]] = {}
 
@@ -150,9 +152,6 @@ class LandmarkPath:
             polished = self._minimise_on(traded, lambda1, solution)
             solution = Solution(polished.rows, polished.A, polished.converged & solution.converged)
         return self._selection(lambda1, solution, np.sort(solution.rows))
-
-    def _penalty(self, lambda1: float) -> Penalty:
-        return Penalty(lambda1, self._lambda2 + self._ratio * lambda1)
 
     @cached_property
     def _top(self) -> float:
@@ -224,6 +223,10 @@ class LandmarkPath:
                 "the number of outputs."
             )
         return count
+
+
+def _penalty(lambda2: float, ratio: float, lambda1: float) -> Penalty:
+    return Penalty(lambda1, lambda2 + ratio * lambda1)
 
 
 def _checked(name: str, value: float) -> float:

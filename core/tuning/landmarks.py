@@ -1,7 +1,8 @@
 """Choosing how many landmarks, how to select them, and their decoder."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,19 +17,19 @@ MAX_SEARCHED = 1024
 # Without the floor, ample data would buy any number of landmarks for a trifle; without the
 # ceiling, scant data would excuse a real loss.
 LEAST_GAP, MOST_GAP = 0.005, 0.01
-_MOST_RISK = 0.015
+# Unless the effort is 'best', halving the count is also worth this share of the merit.
+_WORTH_OF_HALVING = 0.01
+# The most merit that a count may risk against a model for every output.
+_MOST_RISK = 0.01
 _SCALING_COUNT = 32
 _SPARSE_COUNT = 128
 _SPARSE_RATIO = 0.05
+_NETWORK_OUTPUTS = 3000
 
 
 def tolerance(best: Outcome, other: Outcome) -> float:
     size = abs(best.merit)
     return float(np.clip(standard_error(best.rows - other.rows), LEAST_GAP * size, MOST_GAP * size))
-
-
-def near(best: Outcome, other: Outcome) -> bool:
-    return best.merit - other.merit <= tolerance(best, other)
 
 
 def _safe(few: Outcome, whole: Outcome) -> bool:
@@ -38,6 +39,10 @@ def _safe(few: Outcome, whole: Outcome) -> bool:
 
 
 class LandmarkSearch:
+    """After `run`, `chosen` is the outcome of the recipe that it returned."""
+
+    chosen: Outcome
+
     def __init__(self, validation: Validation, recipe: Recipe) -> None:
         self.validation, self.problem, self.recipe = validation, validation.problem, recipe
         self._judge = cache(lambda recipe: validation.judge(_pick(recipe)))
@@ -47,6 +52,11 @@ class LandmarkSearch:
 
     def at(self, count: int | None) -> Outcome:
         return self._judge(replace(self.recipe, count=count))
+
+    @cached_property
+    def per_output(self) -> Outcome:
+        """A separate model for every output."""
+        return self.validation.judge(self.pick(self.problem.n_outputs), ["refit"])
 
     def run(self, progress: Progress) -> Recipe:
         options, k = self.problem.options, self.problem.n_outputs
@@ -61,7 +71,12 @@ class LandmarkSearch:
             # Past this count the sparse map's exact solve would take much of the job's time.
             if options.lambda2 is None and count <= _SPARSE_COUNT and k <= MAX_SEARCHED:
                 self._try_variant(count, lambda2_ratio=_SPARSE_RATIO)
-        return replace(self.recipe, count=count, decoder=self.at(count).decoder)
+        self.chosen = self.at(count)
+        open_decoder = options.decoder == "auto" and self.problem.has_features
+        if options.effort == "best" and open_decoder and k <= _NETWORK_OUTPUTS:
+            progress("trying a non-linear decoder", 0.9)
+            self.chosen = self.validation.judge(self.chosen.pick, [self.chosen.decoder, "network"])
+        return replace(self.recipe, count=count, decoder=self.chosen.decoder)
 
     def _try_variant(self, count: int, **variant: Any) -> None:
         """Take up a variant of the selection only for a measurable gain."""
@@ -75,16 +90,17 @@ class LandmarkSearch:
         return [2**i for i in range(top.bit_length()) if 2**i >= top / 64]
 
     def _fewest(self, progress: Progress) -> int:
-        """The least count that is not measurably worse than the best."""
+        """The least safe count that no other safe count outdoes."""
         k, ladder = self.problem.n_outputs, self._ladder()
         whole = k <= most_landmarks(self.problem)
-        tried = {k: self.at(k)} if whole else {}
+        tried = {k} if whole else set()
+        # A decoder that the job dictates may be worse than none, whatever the count.
+        floor = min(self.per_output, self.at(k), key=attrgetter("merit")) if whole else None
 
         def passes(count: int) -> bool:
-            tried[count] = self.at(count)
-            safe = [each for each in tried.values() if not whole or _safe(each, tried[k])]
-            best = max(safe, key=lambda outcome: outcome.merit)
-            return any(each is tried[count] for each in safe) and near(best, tried[count])
+            tried.add(count)
+            safe = [c for c in tried if floor is None or c == k or _safe(self.at(c), floor)]
+            return count in safe and not any(self._outdoes(other, count) for other in safe)
 
         for i, count in enumerate(ladder):
             progress("choosing the number of landmarks", i / (len(ladder) + 2))
@@ -97,6 +113,12 @@ class LandmarkSearch:
             middle = (low + high) // 2
             low, high = (low, middle) if passes(middle) else (middle, high)
         return min(count for count in list(tried) if passes(count))
+
+    def _outdoes(self, other: int, count: int) -> bool:
+        theirs, ours = self.at(other), self.at(count)
+        traded = _WORTH_OF_HALVING * np.log2(other / count) * abs(theirs.merit)
+        allowed = max(tolerance(theirs, ours), traded * (self.problem.options.effort != "best"))
+        return bool(theirs.merit - ours.merit > allowed)
 
     def _steep(self, low: int, high: int) -> bool:
         better, worse = self.at(high), self.at(low)

@@ -9,7 +9,7 @@ from core.arrays import Array, dense
 from core.decoding.cuts import Cut, tune_cut
 from core.metrics import LabelTally, NumberTally, Tally, standard_error
 from core.problem import Problem, Recipe
-from core.stages import Landmarks, Stages
+from core.stages import STACKING, Landmarks, Stages
 from core.tuning.shrinkage import fit_filler
 
 _MAX_SCORE_CELLS = 100_000_000
@@ -50,7 +50,7 @@ class Trial:
         columns = landmarks.indices.tolist()
         held = np.stack([self._held_scores[j] for j in columns]).T
         P = None
-        if "stacked" in decoders:
+        if STACKING.intersection(decoders):
             P = np.stack([self._fitted_scores[j] for j in columns]).T
         return [self._anchored(d(held)) for d in self.stages.decoders(decoders, landmarks, P)]
 

@@ -14,9 +14,14 @@ from core.errors import InputError
 from core.metrics import label_metrics
 
 SMALL = {"k": 40, "d": 15, "s": 5, "n_test": 400}
+EXCEPTIONS = {
+    "check_classifier_multioutput": "predict cuts at the threshold tuned for the metric, not at 0.5"
+}
 
 
-@parametrize_with_checks([LandmarkClassifier(), LandmarkRegressor()])
+@parametrize_with_checks(
+    [LandmarkClassifier(), LandmarkRegressor()], expected_failed_checks=lambda _: EXCEPTIONS
+)
 def test_scikit_learns_conventions(estimator, check):
     check(estimator)
 
@@ -49,7 +54,7 @@ def test_each_learner_learns_labels(learner):
     assert model.chosen_["learner"] == learner and metrics["f1"] > 0.62
 
 
-@pytest.mark.parametrize("decoder", ["paper", "refit", "stacked"])
+@pytest.mark.parametrize("decoder", ["paper", "refit", "stacked", "network"])
 def test_each_decoder_recovers_the_other_outputs(decoder):
     data = planted(300, **SMALL)
     model = LandmarkRegressor(5, decoder=decoder).fit(data.X, data.Y)

@@ -46,6 +46,8 @@ def test_unknown_outputs_count_for_nothing():
 
 
 @pytest.mark.parametrize("count", [1, 5, 20, 60, 500])
-def test_top_columns_are_the_best_in_order(count):
-    scores = np.random.default_rng(count).random((7, 100))
+@pytest.mark.parametrize("width", [100, 5003, 40_015])
+def test_top_columns_are_the_best_in_order(count, width):
+    scores = np.random.default_rng(count).random((7, width))
+    scores[0, -1] = 2
     np.testing.assert_array_equal(top_columns(scores, count), np.argsort(-scores)[:, :count])

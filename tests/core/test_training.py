@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import replace
 from functools import cache
@@ -7,6 +8,7 @@ import pytest
 from scipy import sparse
 
 from benchmarks.planted import planted
+from core.artifact import load, save
 from core.dataset import Dataset, Table
 from core.errors import InputError
 from core.options import Options
@@ -184,7 +186,7 @@ def test_awkward_data_trains_and_answers_in_finite_numbers(seed):
         rows = replace(series(Y, 1), task=rows.task)
     options = Options(
         n_landmarks=["auto", 1, k][rng.integers(3)],
-        decoder=str(rng.choice(["auto", "paper", "refit", "stacked"])),
+        decoder=str(rng.choice(["auto", "paper", "refit", "stacked", "network"])),
         learner=str(rng.choice(["auto", "ridge", "kernel", "logistic" if labels else "auto"])),
         lambda2=[None, 0.01][rng.integers(2)],
     )
@@ -207,3 +209,34 @@ def test_a_log_without_features_is_judged_on_its_latest_rows():
     noise = rng.standard_normal(waves.shape) * np.where(np.arange(400) < 340, 0.01, 0.5)[:, None]
     model = train(dataset(waves[:, :0], waves + noise), Options(n_landmarks=2))
     assert model.report["metrics"]["mse"] > 0.2
+
+
+def test_best_effort_decodes_outputs_that_bend_with_the_landmarks(tmp_path):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (700, 2))
+    a, b = X.T
+    Y = np.column_stack([4 * a, 4 * b, 2 * a * a, 2 * b * b, 2 * a * b])
+    rows = dataset(X[:500], Y[:500] + 0.02 * rng.standard_normal((500, 5)))
+    fast, best = (
+        train(rows, Options(n_landmarks=2, learner="ridge", effort=effort))
+        for effort in ("fast", "best")
+    )
+    assert best.chosen["decoder"] == "network" != fast.chosen["decoder"]
+    fresh = dataset(X[500:], Y[500:])
+    assert best.evaluate(fresh)["mse"] < 0.4 * fast.evaluate(fresh)["mse"]
+    save(best, tmp_path / "model.joblib")
+    assert np.array_equal(load(tmp_path / "model.joblib").predict(X), best.predict(X))
+
+
+def test_training_leaves_no_arrays_to_the_garbage_collector():
+    data = planted(200, k=20, d=5, s=4)
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        train(dataset(data.X, data.Y), Options(decoder="network"))
+        gc.collect()
+        held = gc.get_referents(*gc.garbage)
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert not [each.shape for each in held if isinstance(each, np.ndarray) and each.ndim == 2]

@@ -135,6 +135,11 @@ def test_filling_in_numbers_and_promoting(page, server):
     artifact = server.client.get("/models/web-fill/artifact").content
     assert download.value.path().read_bytes() == artifact
 
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("row", name="Version 2").get_by_role("button", name="Delete").click()
+    expect(page.get_by_role("row", name="Version 2")).to_have_count(0)
+    assert server.client.get("/models/web-fill/artifact?version=2").status_code == 404
+
 
 @pytest.mark.parametrize(
     ("way", "features", "outputs"),
@@ -206,3 +211,31 @@ def test_keys_empty_states_and_errors(page, start_server, odd_file, tmp_path):
     server.stop()
     enter("full")
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
+
+
+def test_a_dropped_file_whose_job_fails_can_be_deleted(page, start_server, odd_file):
+    server = start_server()
+    page.goto(f"{server.url}/#/train")
+    dragged = page.evaluate_handle(
+        """(text) => {
+          const dragged = new DataTransfer();
+          dragged.items.add(new File([text], "dropped.csv"));
+          return dragged;
+        }""",
+        odd_file.read_text(),
+    )
+    page.locator(".drop").dispatch_event("drop", {"dataTransfer": dragged})
+    page.get_by_text("Options (tuned").click()
+    page.get_by_label("Lambda1", exact=True).fill("1000")
+    press(page, "Start training")
+    expect(page.get_by_role("alert")).to_contain_text("selects no landmark")
+    expect(page.get_by_role("link", name="Train again on this data set")).to_be_visible()
+
+    page.get_by_role("link", name="Data sets", exact=True).click()
+    page.once("dialog", lambda dialog: dialog.dismiss())
+    press(page, "Delete")
+    assert server.client.get("/datasets").json()["total"] == 1
+    page.once("dialog", lambda dialog: dialog.accept())
+    press(page, "Delete")
+    expect(page.get_by_role("button", name="Delete")).to_have_count(0)
+    assert server.client.get("/datasets").json()["total"] == 0
