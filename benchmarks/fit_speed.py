@@ -25,9 +25,9 @@ from core.arrays import Array
 from core.threads import available_cores
 
 REQUIREMENTS = ["napkinxc==0.7.2", "scikit-learn==1.9.1", "numpy==2.4.6", "scipy==1.17.1"]
-# The learner's settings are those that a default job chooses on the training file.
-FIXED = LandmarkClassifier(
-    231, learner="svm", decoder="stacked", lambda2=0, standardize=False, alpha=8, weighting="tfidf"
+# The settings with the best P@1 in four-fold cross-validation on the training file.
+FIXED = LandmarkClassifier(231, learner="logistic", alpha=1, weighting="tfidf").set_params(
+    decoder="stacked", lambda2=0, standardize=True
 )
 EQUAL = 0.005
 

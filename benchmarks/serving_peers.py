@@ -1,4 +1,4 @@
-"""The servers that /predict is measured against, each one process on loopback."""
+"""The servers that /predict is measured against, each on loopback."""
 
 import json
 import subprocess
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import httpx
 import numpy as np
+import psutil
 
 from benchmarks.peers import peer_python
 from benchmarks.server import free_port
@@ -28,6 +29,11 @@ MLSERVER = [
     "orjson==3.11.3",
     "httptools==0.6.4",
 ]
+# As shipped it logs each request and queues it to one worker process. Tuned, it does neither.
+FORMS: dict[str, dict[str, int]] = {
+    "as shipped": {},
+    "tuned": {"debug": False, "parallel_workers": 0},
+}
 
 # Runs in the peer's environment, so that the pickle is its own scikit-learn's.
 FIT = """
@@ -49,7 +55,9 @@ uvicorn.run(app, host="127.0.0.1", port=int(sys.argv[1]), access_log=False)
 
 
 @contextmanager
-def mlserver(folder: Path, models: Mapping[str, tuple[str, Array, Array]]) -> Iterator[str]:
+def mlserver(
+    folder: Path, models: Mapping[str, tuple[str, Array, Array]], form: str
+) -> Iterator[str]:
     """Serve each `name: (class in sklearn.linear_model, X, Y)`, and give the base URL."""
     python = peer_python("mlserver", MLSERVER)
     for name, (estimator, X, Y) in models.items():
@@ -63,8 +71,7 @@ def mlserver(folder: Path, models: Mapping[str, tuple[str, Array, Array]]) -> It
         }
         (folder / name / "model-settings.json").write_text(json.dumps(model))
     ports = {f"{kind}_port": free_port() for kind in ("http", "grpc", "metrics")}
-    # Its fastest form on one process: no access log, and no queue to a second process.
-    settings = {"host": "127.0.0.1", "debug": False, "parallel_workers": 0, **ports}
+    settings = {"host": "127.0.0.1", **FORMS[form], **ports}
     (folder / "settings.json").write_text(json.dumps(settings))
     url = f"http://127.0.0.1:{ports['http_port']}"
     ready = [f"{url}/v2/models/{name}/ready" for name in models]
@@ -93,6 +100,9 @@ def _running(command: list[str], folder: Path, ready: list[str]) -> Iterator[Non
             time.sleep(0.3)
         yield
     finally:
+        with suppress(psutil.NoSuchProcess):
+            for child in psutil.Process(process.pid).children(recursive=True):
+                child.kill()
         process.kill()
         process.wait()
 

@@ -1,7 +1,7 @@
 """/predict against MLServer and an empty FastAPI route: `python -m benchmarks.serving_speed`.
 
-Both servers get the same rows of 500 features as JSON and answer with 983 outputs, from one
-process. For numbers, MLServer holds the very linear map that Landmark learnt, and the replies must
+Both servers get the same rows of 500 features as JSON and answer with 983 outputs.
+For numbers, MLServer holds the very linear map that Landmark learnt, and the replies must
 be equal. For labels Landmark's map is not linear, so MLServer holds a ridge classifier trained on
 the same rows, and Landmark must get no more labels wrong.
 """
@@ -11,7 +11,11 @@ import statistics
 import sys
 import tempfile
 import time
-from dataclasses import replace
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import astuple, replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import httpx
@@ -19,16 +23,21 @@ import numpy as np
 import orjson
 
 from benchmarks.load import Load, post_repeatedly
+from benchmarks.paper.tables import markdown
 from benchmarks.planted import Planted, planted
 from benchmarks.server import Server
-from benchmarks.serving_peers import empty_route, mlserver
+from benchmarks.serving_peers import FORMS, empty_route, mlserver
 from core.arrays import Array
 
 N_FEATURES, N_OUTPUTS, N_LANDMARKS = 500, 983, 231
 N_TRAINING_ROWS = 1000
 BATCH = 1000
 CONNECTIONS = {1: 16, BATCH: 2}
-SECONDS = {1: 5, BATCH: 8}
+SECONDS = {1: 3, BATCH: 5}
+ROUNDS = 3
+JSON = {"Content-Type": "application/json"}
+HEADER = ["outputs", "rows a request", "MLServer", "our rows/s", "its rows/s", "ratio"]
+HEADER += ["our p99, ms", "its p99, ms", "p99 ratio"]
 TASKS = {"labels": "classification", "numbers": "regression"}
 
 
@@ -45,14 +54,12 @@ def main() -> None:
             "labels": ("RidgeClassifier", data["labels"].X, data["labels"].Y.astype(int)),
             "numbers": ("LinearRegression", probes, _our_answer(server, "numbers", probes)),
         }
-        with mlserver(folder / "mlserver", peers) as peer:
-            checks = [_check_answers(server, peer, model, data[model]) for model in TASKS]
-            print("| outputs | rows a request | connections | Landmark, rows/s | MLServer, rows/s "
-                  "| ratio | Landmark p99, ms | MLServer p99, ms | p99 ratio |")  # fmt: skip
-            print("|---|" + "--:|" * 8)
-            for model in TASKS:
-                for n_rows in CONNECTIONS:
-                    _compare(server, peer, model, data[model].X_test[:n_rows])
+        with ExitStack() as stack:
+            urls = {f: stack.enter_context(mlserver(folder / f, peers, f)) for f in FORMS}
+            checks = [_check_answers(server, urls["tuned"], name, data[name]) for name in TASKS]
+            print(markdown(HEADER, []))
+            for model, n_rows in product(TASKS, CONNECTIONS):
+                _compare(server, urls, model, data[model].X_test[:n_rows])
         print("", *checks, "", sep="\n")
         _our_own(server, folder, data["labels"].X_test[:1], datasets["labels"])
 
@@ -97,7 +104,7 @@ def _check_answers(server: Server, peer: str, model: str, data: Planted) -> str:
     reply = httpx.post(
         f"{peer}/v2/models/{model}/infer",
         content=_peer_body(data.X_test),
-        headers={"Content-Type": "application/json"},
+        headers=JSON,
         timeout=60,
         trust_env=False,
     )
@@ -119,25 +126,37 @@ def _load(url: str, body: bytes, n_rows: int = 1) -> Load:
     return post_repeatedly(url, body, CONNECTIONS[n_rows], SECONDS[n_rows])
 
 
-def _compare(server: Server, peer: str, model: str, X: Array) -> None:
-    n = len(X)
-    ours = _load(f"{server.url}/predict", _our_body(model, X), n)
-    theirs = _load(f"{peer}/v2/models/{model}/infer", _peer_body(X), n)
-    # It is still working on the requests that wrk walked away from.
-    httpx.get(f"{peer}/v2/health/live", timeout=60, trust_env=False)
-    print(
-        f"| {model} | {n:,} | {CONNECTIONS[n]} | {ours.per_second * n:,.0f} "
-        f"| {theirs.per_second * n:,.0f} | {ours.per_second / theirs.per_second:.1f}× "
-        f"| {ours.p99_ms:,.1f} | {theirs.p99_ms:,.1f} | {ours.p99_ms / theirs.p99_ms:.2f} |",
-        flush=True,
-    )
+def _in_turns(loads: list[Callable[[], Load]]) -> list[Load]:
+    """Each one's medians over some rounds, so that a slow spell of the machine meets them all."""
+    rounds = [[astuple(load()) for load in loads] for _ in range(ROUNDS)]
+    return [Load(*medians) for medians in np.median(rounds, axis=0)]
+
+
+def _compare(server: Server, peers: dict[str, str], model: str, X: Array) -> None:
+    n, peer_body = len(X), _peer_body(X)
+
+    def peer_load(url: str) -> Load:
+        route = f"{url}/v2/models/{model}/infer"
+        load = _load(route, peer_body, n)
+        # It is still working on the requests that wrk walked away from.
+        httpx.post(route, content=peer_body, headers=JSON, timeout=60, trust_env=False)
+        return load
+
+    our_load = partial(_load, f"{server.url}/predict", _our_body(model, X), n)
+    ours, *others = _in_turns([our_load, *(partial(peer_load, url) for url in peers.values())])
+    for form, theirs in zip(peers, others, strict=True):
+        print(
+            f"| {model} | {n:,} | {form} | {ours.per_second * n:,.0f} "
+            f"| {theirs.per_second * n:,.0f} | {ours.per_second / theirs.per_second:.1f}× "
+            f"| {ours.p99_ms:,.0f} | {theirs.p99_ms:,.0f} | {ours.p99_ms / theirs.p99_ms:.2f} |",
+            flush=True,
+        )
 
 
 def _our_own(server: Server, folder: Path, row: Array, dataset_id: str) -> None:
     url, body = f"{server.url}/predict", _our_body("labels", row)
-    idle = _load(url, body)
     with empty_route(folder) as empty_url:
-        empty = _load(empty_url, b"{}")
+        empty, idle = _in_turns([partial(_load, empty_url, b"{}"), partial(_load, url, body)])
     busy = _load_while_training(server, dataset_id, url, body)
     ready = statistics.median(_seconds_to_ready(server) for _ in range(3))
     print("| labels, one row, 16 connections | measured | against | ratio |\n|---|--:|--:|--:|")

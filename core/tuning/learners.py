@@ -107,7 +107,7 @@ def _linear_learners(problem: Problem) -> list[str]:
     wanted = problem.options.learner
     if wanted in ("svm", "logistic", "ridge"):
         return [wanted]
-    return ["svm", "ridge"] if problem.labels else ["ridge"]
+    return ["svm", "ridge", "logistic"] if problem.labels else ["ridge"]
 
 
 def _probe(problem: Problem) -> Array:

@@ -1,7 +1,6 @@
 """Fitting a `Filler`: the outputs' correlation, and how far to trust it."""
 
 import numpy as np
-from scipy import linalg
 
 from core.arrays import Array, Matrix, dense, has_missing
 from core.decoding.filling import Filler
@@ -53,7 +52,7 @@ def fit_filler(
         size = min(max(BASIS, len(landmarks)), MAX_WHOLE)
         basis = np.lexsort((-spread, ~np.isin(basis, landmarks)))[:size]
     C = covariance.rows(basis) / unit[basis, None] / unit
-    values, vectors = linalg.eigh(C[:, basis], check_finite=False, driver="evd")
+    values, vectors = np.linalg.eigh(C[:, basis])
     kept = values > 1e-9
     factors = C.T @ (vectors[:, kept] / np.sqrt(values[kept]))
     factors /= np.maximum(np.linalg.norm(factors, axis=1), 1)[:, None]
@@ -67,7 +66,7 @@ def _best_shrinkage(known: Array, targets: Array, ordered: bool, seed: int) -> f
     loss = np.zeros(len(SHRINKAGES))
     for fitted, held in validation_splits(len(known), targets.shape[1], ordered, seed, rows=600):
         A = known[fitted]
-        values, vectors = linalg.eigh(A.T @ A / len(A), check_finite=False, driver="evd")
+        values, vectors = np.linalg.eigh(A.T @ A / len(A))
         cross = vectors.T @ (A.T @ targets[fitted]) / len(A)
         projected = known[held] @ vectors
         for i, shrinkage in enumerate(SHRINKAGES):
