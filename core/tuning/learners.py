@@ -29,6 +29,7 @@ _FIRST_GAMMA = 0.5
 _LEAST_WEIGHT = 0.1
 _GAIN = 1e-4
 _CLEAR = 1.5
+_WEAK = 1.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,11 @@ def choose_learners(problem: Problem, splits: list[Split]) -> tuple[Recipe, list
         candidate = other.best_penalty(best.choice)
         if candidate.clearly_beats(best):
             probe, best = other, candidate
-    rivals = [probe.best_penalty(replace(best.choice, name=name)) for name in names[1:]]
+    # A weak penalty means nearly separable labels, where the hinge soon ignores most rows but the
+    # logistic loss takes several times the passes.
+    slow = {"logistic"} if best.choice.alpha < _WEAK and problem.options.effort != "best" else ()
+    others = [name for name in names[1:] if name not in slow]
+    rivals = [probe.best_penalty(replace(best.choice, name=name)) for name in others]
     candidates = [min([best, *rivals], key=lambda each: each.loss)]
     if wanted == "kernel":
         candidates = [probe.best_kernel()]

@@ -11,6 +11,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from benchmarks.planted import planted
 from core import LandmarkClassifier, LandmarkRegressor, select_landmarks
 from core.errors import InputError
+from core.learners import dual
 from core.metrics import label_metrics
 
 SMALL = {"k": 40, "d": 15, "s": 5, "n_test": 400}
@@ -107,3 +108,14 @@ def test_impossible_parameters_say_what_to_change(parameters, words):
     data = planted(40, **SMALL)
     with pytest.raises(InputError, match=words):
         LandmarkRegressor(**parameters).fit(data.X, data.Y)
+
+
+@pytest.mark.parametrize(("noise", "tried"), [(0, False), (2, True)])
+def test_a_fast_search_tries_logistic_regression_on_noisy_labels_alone(noise, tried, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((400, 10))
+    Y = (X[:, :4] + noise * rng.standard_normal((400, 4)) > 0).astype(int)
+    losses, solve = set(), dual.solve_block
+    monkeypatch.setattr(dual, "solve_block", lambda *task: losses.add(task[5]) or solve(*task))
+    LandmarkClassifier(4).fit(X, Y)
+    assert (dual.LOGISTIC in losses) == tried
