@@ -26,7 +26,7 @@ class Options:
         "auto", "Labels or numbers. 'auto' takes labels if every output is 0 or 1."
     )
     n_landmarks: int | Literal["auto"] = _option(
-        "auto", "How many landmarks. 'auto' takes the fewest not measurably worse than the best."
+        "auto", "How many landmarks. 'auto' takes the fewest that cost little or no accuracy."
     )
     lambda1: float | None = _option(
         None, "The penalty that sets the number of landmarks. Excludes a count. Tuned if unset."
