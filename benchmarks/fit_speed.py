@@ -26,8 +26,14 @@ from core.threads import available_cores
 
 REQUIREMENTS = ["napkinxc==0.7.2", "scikit-learn==1.9.1", "numpy==2.4.6", "scipy==1.17.1"]
 # The settings with the best P@1 in four-fold cross-validation on the training file.
-FIXED = LandmarkClassifier(231, learner="logistic", alpha=1, weighting="tfidf").set_params(
-    decoder="stacked", lambda2=0, standardize=True
+FIXED = LandmarkClassifier(
+    231,
+    learner="logistic",
+    alpha=1,
+    weighting="tfidf",
+    decoder="stacked",
+    lambda2=0,
+    standardize=True,
 )
 EQUAL = 0.005
 
