@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 from app.errors import Conflict, NotFound, StoreError
 from app.jobs.process import Died, TrainingProcess
-from app.store import Store
-from app.tables import versions
+from app.storage.store import Store
+from app.storage.tables import versions
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ def ensure_demo(store: Store) -> None:
 
 
 def _dataset(store: Store) -> Path:
-    from app.datasets.reading import ReadOptions, read_dataset
+    from app.ingest.reading import ReadOptions, read_dataset
 
     with suppress(NotFound):
         return store.datasets.path(NAME)

@@ -106,7 +106,7 @@ def _bind(settings: Settings, host: str, port: int) -> socket.socket:
 
 def _prepare(settings: Settings, stack: ExitStack, *, train: bool, demo: bool) -> None:
     """Migrate the store once, before several processes open it, and start what runs beside HTTP."""
-    from app.store import Store
+    from app.storage.store import Store
 
     with closing(Store(settings)) as store:
         if train:
@@ -128,7 +128,7 @@ def _http_process(settings: Settings) -> "FastAPI":
 
     from threadpoolctl import threadpool_limits
 
-    from app.main import create_app
+    from app.api.application import create_app
 
     # Requests run side by side, so BLAS threads would only spin against them and against training.
     threadpool_limits(1)

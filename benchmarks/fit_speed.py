@@ -22,7 +22,7 @@ from benchmarks.peers import peer_python
 from benchmarks.server import Server
 from core import LandmarkClassifier
 from core.arrays import Array
-from core.threads import available_cores
+from core.parallel import available_cores
 
 REQUIREMENTS = ["napkinxc==0.7.2", "scikit-learn==1.9.1", "numpy==2.4.6", "scipy==1.17.1"]
 # The settings with the best P@1 in four-fold cross-validation on the training file.

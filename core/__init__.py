@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from core.artifact import load
     from core.estimators import LandmarkClassifier, LandmarkRegressor
+    from core.model.artifact import load
     from core.selection import select_landmarks
 
 __all__ = ["LandmarkClassifier", "LandmarkRegressor", "load", "select_landmarks"]
@@ -16,7 +16,7 @@ __all__ = ["LandmarkClassifier", "LandmarkRegressor", "load", "select_landmarks"
 _MODULES = {
     "LandmarkClassifier": "core.estimators",
     "LandmarkRegressor": "core.estimators",
-    "load": "core.artifact",
+    "load": "core.model.artifact",
     "select_landmarks": "core.selection",
 }
 

@@ -14,13 +14,13 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from core.arrays import Array, Matrix
+from core.encoders.weighting import WEIGHTINGS
 from core.errors import InputError
-from core.fitting import check_lambda1, fit
+from core.model.pipeline import Estimate
 from core.options import DecoderOption, Effort, LearnerOption, Metric, Options, TaskOption
-from core.pipeline import Estimate
-from core.problem import Fixed, Problem, holds_labels
-from core.tuning.search import no_progress, recipe_for
-from core.weighting import WEIGHTINGS
+from core.training.data import Fixed, Problem, holds_labels
+from core.training.fit import check_lambda1, fit
+from core.training.tuning.search import no_progress, recipe_for
 
 _MATRIX: dict[str, Any] = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
 
@@ -41,7 +41,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
     alpha : float or "auto"
         The learner's penalty, for rows of mean squared length 1.
     weighting : "standard", "range", "plain", "tfidf" or "auto"
-        How features are scaled; see `core.weighting.Weighting`.
+        How features are scaled; see `core.encoders.weighting.Weighting`.
 
     Attributes
     ----------

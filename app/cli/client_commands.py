@@ -14,7 +14,7 @@ from app.cli import datasets, jobs, models, predict, train
 from app.cli.connection import Connection
 from app.cli.flags import CONNECTION_FLAGS, set_parameters, with_flags
 from app.cli.terminal import CommandError, note
-from app.datasets.read_options import ReadOptions
+from app.ingest.read_options import ReadOptions
 from core.errors import InputError
 
 _PANELS: dict[str, list[Callable[..., None]]] = {

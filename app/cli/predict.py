@@ -17,7 +17,7 @@ from app.cli.prediction_input import Batch, read_batches
 from app.cli.prediction_output import Reply, write_csv, write_json
 from app.cli.progress import progress_bar
 from app.cli.terminal import CommandError, count, note, print_json
-from app.datasets.read_options import ReadOptions
+from app.ingest.read_options import ReadOptions
 
 _REPLY_KEYS = {
     "predictions": ["predictions"],

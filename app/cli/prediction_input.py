@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from app.cli.terminal import CommandError
-from app.datasets.read_options import ReadOptions
-from app.datasets.reading import iter_rows
+from app.ingest.read_options import ReadOptions
+from app.ingest.reading import iter_rows
 
 # Lists of equal length under `inputs`, `known` and `kept`, as far as each is wanted.
 Batch = dict[str, list[Any]]

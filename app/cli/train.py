@@ -12,8 +12,8 @@ from app.cli.datasets import upload
 from app.cli.flags import AsJson, flags_from, given, with_flags
 from app.cli.jobs import Job, fate, follow, print_outcome, request_cancel
 from app.cli.terminal import CommandError, count, note, print_json, say, say_command
-from app.datasets.read_options import ReadOptions
-from app.models.names import check_model_name
+from app.ingest.read_options import ReadOptions
+from app.schemas.names import check_model_name
 from core.options import Options
 
 _JOB = "Training"

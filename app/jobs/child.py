@@ -54,11 +54,11 @@ def main() -> None:
 
 
 def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
-    from app.datasets.container import load_dataset
-    from core.artifact import save
+    from app.storage.container import load_dataset
     from core.learners.dual import compile_kernel
+    from core.model.artifact import save
     from core.options import Options
-    from core.training import train
+    from core.training.train import train
 
     def carry_out(order: dict[str, Any], progress: Progress) -> dict[str, Any]:
         dataset = load_dataset(Path(order["dataset"]))

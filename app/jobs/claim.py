@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
-from app.database import Database
-from app.jobs.records import as_job
-from app.jobs.schemas import UNFINISHED, Job
-from app.tables import jobs
+from app.schemas.jobs import UNFINISHED, Job
+from app.storage.database import Database
+from app.storage.jobs import as_job
+from app.storage.tables import jobs
 
 
 class Lost(Exception):

@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 
 from app.settings import Settings
-from core.threads import available_cores
+from core.parallel import available_cores
 
 IDLE_BYTES = 400 * 2**20
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from app.errors import Problem, StorageFull, Unavailable, as_problem
 from app.jobs.claim import Claim, Lost
 from app.jobs.process import Died, Standby, TrainingProcess, memory_limit
-from app.store import Store
+from app.storage.store import Store
 
 log = logging.getLogger(__name__)
 

@@ -16,8 +16,8 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from app.store import Store
-from app.tables import workers
+from app.storage.store import Store
+from app.storage.tables import workers
 
 log = logging.getLogger(__name__)
 

@@ -9,11 +9,11 @@ from contextlib import ExitStack, suppress
 
 from app.errors import StoreError, as_problem
 from app.jobs.process import Standby
-from app.jobs.queue import QUEUE, WORKFLOW
 from app.jobs.runner import Runner
 from app.jobs.takeover import Identity, Takeover
 from app.settings import Settings
-from app.store import Store
+from app.storage.queue import QUEUE, WORKFLOW
+from app.storage.store import Store
 
 log = logging.getLogger(__name__)
 

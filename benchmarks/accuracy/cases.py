@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from app.datasets.reading import ReadOptions, read_dataset
+from app.ingest.reading import ReadOptions, read_dataset
 from benchmarks.accuracy.references import ridge_mse, svm_f1
 from benchmarks.accuracy.service import Trained, train, upload_arrays, upload_file
 from benchmarks.paper.data import data_folder

@@ -12,7 +12,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import LinearSVC
 
 from core.arrays import Array, dense
-from core.metrics import f1_score
+from core.outputs.metrics import f1_score
 
 
 def ridge_mse(X: Array, Y: Array, X_test: Array, Y_test: Array) -> float:

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from core.arrays import Array, Matrix, dense
-from core.weighting import Weighting
+from core.encoders.weighting import Weighting
 
 Scorer = Callable[[Matrix], Array]
 

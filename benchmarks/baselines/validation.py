@@ -8,10 +8,10 @@ from scipy import sparse
 from benchmarks.baselines.per_output import Ridge
 from benchmarks.baselines.rows import Baseline, Rows, Scorer
 from core.arrays import Array, Matrix, dense
-from core.decoding.cuts import Cut, tune_cut
-from core.metrics import f1_score
-from core.tuning.splits import validation_splits
-from core.weighting import canonical, weightings_for
+from core.data.splitter import validation_splits
+from core.encoders.weighting import canonical, weightings_for
+from core.outputs.metrics import f1_score
+from core.outputs.thresholds import Cut, tune_cut
 
 MAX_WALK = 14
 

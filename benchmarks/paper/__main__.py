@@ -15,7 +15,7 @@ from types import ModuleType
 from benchmarks.paper import real_labels, recovery, sample_size, stocks, subproblems
 from benchmarks.paper.data import data_folder
 from benchmarks.paper.tables import Record, fill_in
-from core.threads import available_cores
+from core.parallel import available_cores
 
 EXPERIMENTS = dict(enumerate([sample_size, recovery, subproblems, real_labels, stocks], start=1))
 ON_REAL_DATA = {4, 5}

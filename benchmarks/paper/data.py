@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from app.datasets.reading import ReadOptions, read_dataset
+from app.ingest.reading import ReadOptions, read_dataset
 from core.arrays import Array, Matrix
 
 N_LABELS = {"bibtex": 159, "corel5k": 374, "delicious": 983}

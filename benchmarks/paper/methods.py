@@ -12,10 +12,10 @@ from benchmarks.paper.tables import Record
 from benchmarks.planted import planted
 from core import LandmarkClassifier, LandmarkRegressor
 from core.arrays import Array, dense
-from core.decoding.cuts import tune_cut
-from core.metrics import label_metrics
+from core.data.splitter import validation_splits
+from core.outputs.metrics import label_metrics
+from core.outputs.thresholds import tune_cut
 from core.selection import Covariance, LandmarkPath
-from core.tuning.splits import validation_splits
 
 DEFAULTS = "landmarks, defaults"
 FIXED_COUNT = "landmarks, defaults with s given"

@@ -11,10 +11,10 @@ from benchmarks.paper.data import Split, closing_prices
 from benchmarks.paper.methods import DEFAULTS, FIXED_COUNT, PUBLISHED, compare, mse
 from benchmarks.paper.tables import Record, cell, distinct, markdown, where
 from core.arrays import Array
-from core.dataset import Dataset, Table
+from core.data.dataset import Dataset, Table
 from core.options import Options
 from core.selection import select_landmarks
-from core.training import train
+from core.training.train import train
 
 DAYS = 245
 TRAINING_DAYS = 196

@@ -5,7 +5,7 @@ from scipy import linalg, sparse
 
 from core.arrays import Array, Matrix, dense
 from core.learners.ridge import SpectralRidge
-from core.predictors import KernelPredictor, LinearPredictor, radial_basis
+from core.model.predictors import KernelPredictor, LinearPredictor, radial_basis
 
 MAX_CENTRES = 4000
 MAX_CELLS = 200_000_000

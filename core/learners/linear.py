@@ -6,7 +6,7 @@ from scipy import sparse
 from core.arrays import Array, Matrix, dense, known_moments
 from core.learners import dual
 from core.learners.protocol import inner_folds, spread_out
-from core.predictors import LinearPredictor
+from core.model.predictors import LinearPredictor
 
 N_FOLDS = 5
 _LOSSES = {"ridge": dual.SQUARED, "svm": dual.SQUARED_HINGE, "logistic": dual.LOGISTIC}

@@ -4,9 +4,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from core.arrays import Array, Matrix, dense, known_moments
+from core.encoders.weighting import Weighting
 from core.learners.protocol import inner_folds, spread_out
-from core.predictors import Blend, LinearPredictor, NetworkPredictor, Predictor, apply_link
-from core.weighting import Weighting
+from core.model.predictors import Blend, LinearPredictor, NetworkPredictor, Predictor, apply_link
 
 N_FOLDS = 4
 MAX_INPUTS = 2000

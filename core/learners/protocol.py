@@ -7,8 +7,8 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from core.arrays import Array, Matrix
-from core.predictors import Predictor
-from core.threads import available_cores
+from core.model.predictors import Predictor
+from core.parallel import available_cores
 
 
 class Learner(Protocol):

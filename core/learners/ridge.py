@@ -5,7 +5,7 @@ from scipy import linalg, sparse
 
 from core.arrays import Array, Matrix, dense, known_moments
 from core.learners.protocol import inner_folds
-from core.predictors import LinearPredictor, apply_link
+from core.model.predictors import LinearPredictor, apply_link
 
 
 class SpectralRidge:

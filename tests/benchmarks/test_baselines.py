@@ -11,7 +11,7 @@ from benchmarks.baselines.penalised import GroupLasso, TraceNorm
 from benchmarks.baselines.per_output import OneVsAll, Ridge
 from benchmarks.baselines.rows import Rows
 from benchmarks.planted import planted
-from core.metrics import label_metrics
+from core.outputs.metrics import label_metrics
 
 
 def small(task="regression"):

@@ -13,7 +13,7 @@ UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems")
 
 
 def current_schema():
-    from app.main import create_app
+    from app.api.application import create_app
     from app.settings import Settings
 
     return json.loads(json.dumps(create_app(Settings()).openapi()))

@@ -12,7 +12,7 @@ from benchmarks.planted import planted
 from core import LandmarkClassifier, LandmarkRegressor, select_landmarks
 from core.errors import InputError
 from core.learners import dual
-from core.metrics import label_metrics
+from core.outputs.metrics import label_metrics
 
 SMALL = {"k": 40, "d": 15, "s": 5, "n_test": 400}
 EXCEPTIONS = {

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 from sklearn import metrics as peer
 
-from core.metrics import LabelTally, label_metrics, number_metrics, top_columns
+from core.outputs.metrics import LabelTally, label_metrics, number_metrics, top_columns
 
 
 @pytest.mark.parametrize("seed", range(5))

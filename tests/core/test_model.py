@@ -9,12 +9,12 @@ from scipy import sparse
 
 from benchmarks.planted import planted
 from core import load
-from core.artifact import FORMAT_VERSION, save
-from core.dataset import Dataset, Table
+from core.data.dataset import Dataset, Table
 from core.errors import FormatError, InputError
+from core.model.artifact import FORMAT_VERSION, save
+from core.model.state import from_plain, to_plain
 from core.options import Options
-from core.state import from_plain, to_plain
-from core.training import train
+from core.training.train import train
 
 DATA = planted(200, k=12, d=4, s=3, task="classification", n_test=2500)
 NAMES = [f"tag{j}" for j in range(12)]

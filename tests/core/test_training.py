@@ -8,12 +8,12 @@ import pytest
 from scipy import sparse
 
 from benchmarks.planted import planted
-from core.artifact import load, save
-from core.dataset import Dataset, Table
+from core.data.dataset import Dataset, Table
 from core.errors import InputError
+from core.model.artifact import load, save
 from core.options import Options
-from core.training import train
-from core.tuning import trial
+from core.training.train import train
+from core.training.tuning import validation as trial
 
 
 def dataset(X, Y, task="regression", **fields):

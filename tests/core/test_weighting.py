@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from core.arrays import dense
-from core.weighting import WEIGHTINGS, Weighting, canonical
+from core.encoders.weighting import WEIGHTINGS, Weighting, canonical
 
 
 @pytest.mark.parametrize("kind", WEIGHTINGS)

@@ -8,7 +8,7 @@ import httpx
 import psutil
 import pytest
 
-from app.predict.schemas import DEMO_ROW
+from app.schemas.predict import DEMO_ROW
 from benchmarks.server import Server
 
 MIB = 2**20

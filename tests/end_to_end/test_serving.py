@@ -17,8 +17,8 @@ import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from app.database import SQLITE_FILE
-from app.predict.schemas import DEMO_ROW
+from app.schemas.predict import DEMO_ROW
+from app.storage.database import SQLITE_FILE
 from benchmarks.server import LANDMARK, Server, environment, free_port
 
 BODY = {"model": "demo", "inputs": [DEMO_ROW]}
@@ -230,5 +230,5 @@ def test_a_failure_to_start_is_one_line(pair, tmp_path):
 
 def test_serving_imports_nothing_that_only_training_or_uploads_need():
     heavy = "sklearn", "pandas", "pyarrow", "numba", "dask", "boto3", "dbos"
-    script = f"import sys, app.main; print(*(name for name in {heavy} if name in sys.modules))"
+    script = f"import sys, app.api.application; print(*sys.modules.keys() & {heavy})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

@@ -7,7 +7,7 @@ from dataclasses import fields
 import pytest
 
 from app.cli.flags import with_flags
-from app.datasets.read_options import ReadOptions
+from app.ingest.read_options import ReadOptions
 from benchmarks.server import LANDMARK, environment, free_port
 from core.options import Options
 

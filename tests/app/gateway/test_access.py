@@ -1,7 +1,7 @@
 import pytest
 
+from app.api.gateway.access import Access
 from app.errors import Forbidden, Unauthorized
-from app.gateway.access import Access
 from app.settings import Settings
 
 KEYED = Access(Settings(api_keys=["admin-1", "admin-2"], predict_keys=["reader"]))

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from app.api.gateway import bodies
+from app.api.gateway.bodies import parse_json, refuse_nul
 from app.errors import Invalid, TooLarge
-from app.gateway import bodies
-from app.gateway.bodies import parse_json, refuse_nul
 from app.settings import Settings
 
 AWKWARD = st.text('[]{}"\\/ué0\0', max_size=8)

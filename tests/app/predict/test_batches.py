@@ -5,8 +5,8 @@ import numpy as np
 import orjson
 import pytest
 
-from app.predict import batches
-from app.predict.batches import dump_reply, find_rows
+from app.serving import batches
+from app.serving.batches import dump_reply, find_rows
 
 
 def read_in_pieces(body, width):

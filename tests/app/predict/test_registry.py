@@ -6,13 +6,13 @@ import pytest
 import sqlalchemy as sa
 
 from app.errors import NotFound, Unavailable
-from app.predict.registry import Registry
+from app.serving.registry import Registry
 from app.settings import Settings
-from app.store import Store
-from core import artifact
-from core.dataset import Dataset, Table
+from app.storage.store import Store
+from core.data.dataset import Dataset, Table
+from core.model import artifact
 from core.options import Options
-from core.training import train
+from core.training.train import train
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import core
-from app.predict.schemas import DEMO_ROW, PredictReply
+from app.schemas.predict import DEMO_ROW, PredictReply
 
 NAMED = {f"x{j}": value for j, value in enumerate(DEMO_ROW, 1)}
 

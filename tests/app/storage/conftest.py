@@ -3,11 +3,11 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from app.datasets.reading import Reading
-from app.jobs.schemas import JobRequest
+from app.ingest.reading import Reading
+from app.schemas.jobs import JobRequest
 from app.settings import Settings
-from app.store import Store
-from core.dataset import Dataset, Table
+from app.storage.store import Store
+from core.data.dataset import Dataset, Table
 from tests.databases import database_url, postgres  # noqa: F401
 
 DESCRIPTION = {

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.errors import Conflict, Damaged, NotFound
-from app.resources import Paging
+from app.schemas.common import Paging
 
 
 def test_versions_published_at_once_get_different_numbers(store, open_store, publish):

@@ -13,11 +13,11 @@ from alembic.script import ScriptDirectory
 
 import app
 from app import tables
-from app.database import FORMAT, VERSION_TABLE
 from app.errors import StoreError, as_problem
-from app.jobs.schemas import JobRequest
+from app.schemas.jobs import JobRequest
 from app.settings import Settings
-from app.store import Store
+from app.storage.database import FORMAT, VERSION_TABLE
+from app.storage.store import Store
 from benchmarks.server import environment, free_port
 
 
@@ -28,7 +28,7 @@ def test_the_migrations_build_the_tables_that_the_code_uses(store):
     with store.database.engine.connect() as connection:
         context = MigrationContext.configure(connection, opts={"include_name": is_ours})
         assert compare_metadata(context, tables.metadata) == []
-    assert ScriptDirectory(Path(app.__file__).parent / "migrations").get_heads() == [FORMAT]
+    assert ScriptDirectory(Path(app.__file__).parent / "storage/migrations").get_heads() == [FORMAT]
 
 
 def test_a_newer_format_is_refused_by_name_and_left_alone(store, open_store):
@@ -40,8 +40,8 @@ def test_a_newer_format_is_refused_by_name_and_left_alone(store, open_store):
 
 def test_several_processes_can_create_one_store_at_once(tmp_path, database_url):
     program = (
-        "import alembic.command, dbos; from app.store import Store, Settings; print(flush=True);"
-        "input(); Store(Settings()).ping()"
+        "import alembic.command, dbos; from app.storage.store import Store, Settings;"
+        "print(flush=True); input(); Store(Settings()).ping()"
     )
     env = environment(Settings(store=tmp_path, database_url=database_url).environment())
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

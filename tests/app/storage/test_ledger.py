@@ -8,7 +8,7 @@ from benchmarks.server import environment
 
 DIE_WHILE_ADDING = """
 import os, signal
-from app.store import Settings, Store
+from app.storage.store import Settings, Store
 store = Store(Settings())
 with store.scratch.folder() as folder:
     (folder / "model.joblib").write_bytes(b"half")

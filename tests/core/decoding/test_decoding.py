@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from core.decoding.calibration import Calibration
-from core.decoding.cuts import Cut, expected_f1_labels, tune_cut
-from core.decoding.decoders import refit_coef, stacked_coef
-from core.decoding.intervals import Intervals
-from core.metrics import label_metrics
+from core.model.decoders import refit_coef, stacked_coef
+from core.outputs.calibration import Calibration
+from core.outputs.intervals import Intervals
+from core.outputs.metrics import label_metrics
+from core.outputs.thresholds import Cut, expected_f1_labels, tune_cut
 from core.selection import Covariance
-from core.tuning.shrinkage import fit_filler
+from core.training.filling import fit_filler
 
 
 def mixed_outputs(n, k=12, s=3, noise=0.1, seed=0):

@@ -8,10 +8,10 @@ from scipy import sparse
 from sklearn.feature_extraction.text import TfidfVectorizer
 
 from core.arrays import dense
-from core.dataset import Column, Table
+from core.data.dataset import Column, Table
+from core.encoders.features import FeatureEncoder
+from core.encoders.words import TextEncoder, tokens
 from core.errors import InputError
-from core.features import FeatureEncoder
-from core.features.text import TextEncoder, tokens
 
 TABLE = Table(
     (
@@ -88,7 +88,7 @@ def test_tokens():
 
 
 def test_tf_idf_agrees_with_scikit_learn(monkeypatch):
-    monkeypatch.setattr("core.features.text.PAIR_WEIGHT", 1.0)
+    monkeypatch.setattr("core.encoders.words.PAIR_WEIGHT", 1.0)
     texts = np.array(["a b a a", "b c!", "c a b"], object)
     ours = TextEncoder.fit(texts)
     theirs = TfidfVectorizer(
@@ -104,7 +104,7 @@ def test_tf_idf_agrees_with_scikit_learn(monkeypatch):
 
 
 def test_serving_imports_no_heavy_library():
-    code = "import sys, core.features, app.datasets.reading; print(*sys.modules)"
+    code = "import sys, core.encoders.features, app.ingest.reading; print(*sys.modules)"
     modules = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

@@ -6,9 +6,10 @@ import pytest
 from scipy import sparse
 
 from core.arrays import dense
-from core.dataset import Table
+from core.data.dataset import Table
+from core.data.spelling import parse_output
+from core.encoders.features import FeatureEncoder
 from core.errors import InputError
-from core.features import FeatureEncoder, parse_output
 
 NAMES = ["a", "Unit Price", "c"]
 DENSE = FeatureEncoder.fit(Table.of_numbers(np.eye(3), NAMES), ignored=("id",))

@@ -10,7 +10,7 @@ from core.learners.kernel import KernelRidge
 from core.learners.linear import DualLinear
 from core.learners.network import Network
 from core.learners.ridge import SpectralRidge
-from core.predictors import apply_link
+from core.model.predictors import apply_link
 
 
 def linear_data(n, d, k=3, seed=0):

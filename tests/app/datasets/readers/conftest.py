@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from app.datasets.reading import ReadLimits, ReadOptions, read_dataset
+from app.ingest.reading import ReadLimits, ReadOptions, read_dataset
 from core.arrays import dense
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import orjson
 import pytest
 
-from app.datasets.reading import ReadOptions, iter_rows
+from app.ingest.reading import ReadOptions, iter_rows
 from core.arrays import dense
+from core.encoders.features import FeatureEncoder
 from core.errors import InputError
-from core.features import FeatureEncoder
 
 MESSY = """id;price;when;member;city;note;y
 1;1.234,5;31/01/2024;ja;007;it came in a big box;1
@@ -50,7 +50,7 @@ def test_columns_are_found_by_name_or_else_by_position(rows):
 
 
 def test_the_order_of_day_and_month_holds_for_later_chunks(rows, monkeypatch):
-    monkeypatch.setattr("app.datasets.readers.grid.CHUNK_CELLS", 1)
+    monkeypatch.setattr("app.ingest.readers.grid.CHUNK_CELLS", 1)
     assert rows("d\n31/01/2024\n01/02/2024\n", ["d"]) == [["2024-01-31"], ["2024-02-01"]]
 
 

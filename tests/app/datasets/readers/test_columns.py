@@ -3,13 +3,13 @@ from datetime import UTC, datetime
 import pytest
 from scipy import sparse
 
-from app.datasets.container import load_dataset, save_dataset
-from app.datasets.reading import (
+from app.ingest.reading import (
     OutputsNotNamed,
     ReadOptions,
     dataset_from_json,
     preview,
 )
+from app.storage.container import load_dataset, save_dataset
 from core.errors import FormatError, InputError
 
 
@@ -240,7 +240,7 @@ def test_a_stored_data_set_comes_back_whole(read, tmp_path, monkeypatch):
     assert (after.features.columns, after.ignored) == (before.features.columns, ("id", "tags"))
     assert after.features.strings["c"].tolist() == ["é", None]
     assert after.Y.toarray().tolist() == [[1, 1], [0, 0]]
-    monkeypatch.setattr("app.datasets.container.VERSION", 0)
+    monkeypatch.setattr("app.storage.container.VERSION", 0)
     with pytest.raises(FormatError, match="version 1"):
         load_dataset(path)
     path.write_bytes(path.read_bytes()[:100])

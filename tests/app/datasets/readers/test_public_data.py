@@ -1,6 +1,6 @@
 import pytest
 
-from app.datasets.reading import ReadOptions, read_dataset
+from app.ingest.reading import ReadOptions, read_dataset
 
 SHAPES = [
     ("multi-label/delicious-train.arff", {"targets": "last:983"}, (12_920, 500, 983)),

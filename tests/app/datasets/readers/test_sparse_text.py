@@ -122,8 +122,8 @@ def test_a_bad_xmc_row_is_named(read, content, message):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_random_matrices_come_back_across_chunks(read, monkeypatch, seed):
-    monkeypatch.setattr("app.datasets.readers.tokens.CHUNK_CHARACTERS", 300)
-    monkeypatch.setattr("app.datasets.readers.grid.CHUNK_CELLS", 100)
+    monkeypatch.setattr("app.ingest.readers.tokens.CHUNK_CHARACTERS", 300)
+    monkeypatch.setattr("app.ingest.readers.grid.CHUNK_CELLS", 100)
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(40, 6)) * (rng.random((40, 6)) < 0.3)
     Y = rng.random((40, 3)) < 0.3

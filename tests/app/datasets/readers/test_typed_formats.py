@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 from scipy import sparse
 
-from app.datasets.reading import ReadLimits, ReadOptions, TooLarge, iter_rows, preview
+from app.ingest.reading import ReadLimits, ReadOptions, TooLarge, iter_rows, preview
 from core.errors import InputError
 
 RECORDS = [
@@ -128,7 +128,7 @@ def test_the_index_of_pandas_is_not_taken_for_the_last_output(read):
 
 
 def test_json_keys_may_appear_late_and_change_type(read, monkeypatch):
-    monkeypatch.setattr("app.datasets.readers.records.CHUNK_CELLS", 1)
+    monkeypatch.setattr("app.ingest.readers.records.CHUNK_CELLS", 1)
     result = read('{"a": 1.234, "y": 1}\n{"a": "2,5", "b": "x", "y": 0}\n', targets="y")
     assert result.x == {"a": [1.234, 2.5], "b": [None, "x"]}
 

@@ -1,0 +1,1 @@
+"""HTTP: the routes of each resource, and what stands around every request."""

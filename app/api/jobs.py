@@ -1,0 +1,78 @@
+"""The routes of training jobs."""
+
+import asyncio
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.errors import problem_responses
+from app.schemas.common import CurrentStore, PageQuery
+from app.schemas.jobs import UNFINISHED, Job, JobList, JobRequest, Waiting
+
+router = APIRouter(prefix="/jobs", tags=["Jobs"])
+
+POLL_SECONDS = 0.1
+
+JobId = Annotated[str, Path(description="The `id` that POST /jobs gave.")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=255,
+        description="Any text. A repeat of the request gives the same job instead of a new one.",
+    ),
+]
+
+
+@router.post(
+    "", status_code=202, summary="Start training", responses=problem_responses(404, 429, 507)
+)
+def create_job(
+    body: JobRequest,
+    store: CurrentStore,
+    request: Request,
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
+) -> Job:
+    """Queue a job that trains a new version of a model. `Location` is where to follow it."""
+    job = store.jobs.submit(body, idempotency_key)
+    response.headers["Location"] = f"/jobs/{job.id}"
+    _show_versions(request, [job])
+    return job
+
+
+@router.get("", summary="List jobs")
+def list_jobs(paging: PageQuery, store: CurrentStore, request: Request) -> JobList:
+    page = store.jobs.page(paging)
+    _show_versions(request, page.items)
+    return page
+
+
+@router.get("/{job_id}", summary="Follow a job", responses=problem_responses(404))
+async def get_job(
+    job_id: JobId, query: Annotated[Waiting, Query()], store: CurrentStore, request: Request
+) -> Job:
+    """The job's state and progress, at once or when it ends."""
+    deadline = time.monotonic() + query.wait
+    job = await run_in_threadpool(store.jobs.get, job_id)
+    while job.state in UNFINISHED and (left := deadline - time.monotonic()) > 0:
+        if request.app.state.draining or await request.is_disconnected():
+            break
+        await asyncio.sleep(min(POLL_SECONDS, left))
+        job = await run_in_threadpool(store.jobs.get, job_id)
+    await run_in_threadpool(_show_versions, request, [job])
+    return job
+
+
+@router.post("/{job_id}/cancel", summary="Cancel a job", responses=problem_responses(404, 409, 507))
+def cancel_job(job_id: JobId, store: CurrentStore) -> Job:
+    """Stop a queued or running job. It publishes no version."""
+    return store.jobs.cancel(job_id)
+
+
+def _show_versions(request: Request, jobs: list[Job]) -> None:
+    """Whoever is told that a job succeeded must find its version in the next prediction."""
+    if any(job.state == "succeeded" for job in jobs):
+        request.app.state.registry.refresh()

@@ -1,0 +1,57 @@
+"""Turns what was uploaded into a stored data set. Everything here blocks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from app import errors
+from app.api.uploads.form import dataset_name, read_options
+from app.api.uploads.multipart import Form
+from app.ingest import reading
+from app.schemas.datasets import DatasetFromRows, DatasetSummary, Preview
+from app.storage.store import Store
+from core.errors import InputError
+
+MAX_LISTED_COLUMNS = 5000
+
+
+def add_file(store: Store, form: Form) -> DatasetSummary:
+    options, name = read_options(form), dataset_name(form)
+    with _as_problems():
+        read = reading.read_dataset(form.files["file"], options, _limits(store))
+    return store.datasets.add(read, name)
+
+
+def add_rows(store: Store, body: DatasetFromRows) -> DatasetSummary:
+    with _as_problems():
+        read = reading.dataset_from_json(
+            body.x, body.y, body.feature_names, body.output_names, _limits(store)
+        )
+    return store.datasets.add(read, body.name or "rows")
+
+
+def preview(store: Store, form: Form) -> Preview:
+    options = read_options(form)
+    with _as_problems():
+        return Preview(**reading.preview(form.files["file"], options, _limits(store)))
+
+
+def _limits(store: Store) -> reading.ReadLimits:
+    return reading.ReadLimits(store.settings.max_unpacked_bytes, store.settings.max_cells)
+
+
+@contextmanager
+def _as_problems() -> Iterator[None]:
+    try:
+        yield
+    except reading.OutputsNotNamed as error:
+        columns = error.columns[:MAX_LISTED_COLUMNS]
+        raise errors.Invalid(str(error), columns=columns, likely=error.likely) from None
+    except reading.TooLarge as error:
+        raise errors.TooLarge(str(error)) from None
+    except InputError as error:
+        raise errors.Invalid(str(error)) from None
+    except MemoryError:
+        raise errors.TooLarge(
+            "The data does not fit in the service's memory; upload fewer rows or columns, "
+            "or use a sparse format."
+        ) from None

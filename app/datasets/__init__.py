@@ -1,1 +1,0 @@
-"""Data sets: reading files, storing them, and their routes."""

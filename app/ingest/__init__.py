@@ -1,0 +1,1 @@
+"""Reading files and typing their columns. It knows nothing of HTTP."""

@@ -1,0 +1,135 @@
+"""From a file's columns to a data set: which are outputs, which are features, which are neither."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.ingest.columns import ColumnTyper
+from app.ingest.frame import Frame, spelled
+from app.ingest.identifiers import has_identifier_name
+from app.ingest.matrices import feature_table, output_matrix
+from app.ingest.patterns import select, select_types
+from app.ingest.read_options import ReadLimits, ReadOptions
+from app.ingest.readers import read_frame
+from app.ingest.readers.mulan import read_label_names
+from app.ingest.series import as_series
+from app.ingest.suggestions import not_named
+from app.ingest.tags import read_tags
+from core.data.dataset import Dataset, Task
+from core.data.names import NameIndex, list_names
+from core.data.spelling import quote
+from core.errors import InputError
+
+
+def assemble(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Dataset:
+    """Warnings go to `frame.warnings`."""
+    if options.y_file:
+        frame.paired = _read_y_file(frame, options, limits)
+    used = [j for j in range(len(frame.names)) if j not in frame.unused]
+    ignored = set(_select(frame, options.ignore, "ignore"))
+    typer = ColumnTyper(frame, options, frame.warnings)
+    kinds = select_types(options.types, frame.names)
+    if options.lags:
+        return as_series(frame, _series_columns(frame, options, ignored), typer, limits)
+    task: Task = "classification"
+    if options.tags:
+        taken = _tags_column(frame, options.tags)
+        Y, names = read_tags(frame, taken[0], limits)
+        ignored.update(taken)
+    elif frame.paired:
+        taken, outputs = [], frame.paired
+        chosen = _select(outputs, options.targets or "*", "targets")
+        paired = ColumnTyper(outputs, options, frame.warnings)
+        Y, names, task = output_matrix(paired, chosen, skip_keys=bool(options.y_file))
+    else:
+        taken = _output_columns(frame, options, limits, ignored)
+        Y, names, task = output_matrix(typer, taken, skip_keys=options.targets == "*")
+    excluded = ignored.union(taken)
+    table = feature_table(typer, [j for j in used if j not in excluded], kinds)
+    kept = {*table.names, *(() if options.tags or frame.paired else names)}
+    left_out = tuple(frame.names[j] for j in used if frame.names[j] not in kept)
+    return Dataset(table, Y, names, task, ignored=left_out)
+
+
+def _select(frame: Frame, text: str | None, field: str) -> list[int]:
+    used = [j for j in range(len(frame.names)) if j not in frame.unused]
+    if text == "*":
+        return used
+    return [used[i] for i in select(text, [frame.names[j] for j in used], field, frame.warnings)]
+
+
+def _series_columns(frame: Frame, options: ReadOptions, ignored: set[int]) -> list[int]:
+    if frame.paired:
+        raise InputError("lags needs a table of series, but this file has its own outputs.")
+    return [j for j in _select(frame, options.targets or "*", "targets") if j not in ignored]
+
+
+def _tags_column(frame: Frame, text: str) -> list[int]:
+    found = _select(frame, text, "tags")
+    if len(found) != 1:
+        raise InputError(
+            f"tags matches {len(found)} columns; name the one that lists each row's tags, "
+            "or use `targets` for one column to an output."
+        )
+    return found
+
+
+def _output_columns(
+    frame: Frame, options: ReadOptions, limits: ReadLimits, ignored: set[int]
+) -> list[int]:
+    if options.labels_file:
+        index = NameIndex(frame.names)
+        found = {name: index.find(name) for name in read_label_names(options.labels_file, limits)}
+        if absent := [name for name, j in found.items() if j is None]:
+            raise InputError(
+                f"labels_file names {list_names(absent)}, which the data file lacks; "
+                "send the XML file that belongs to it."
+            )
+        chosen = sorted({j for j in found.values() if j is not None})
+    elif options.targets:
+        chosen = _select(frame, options.targets, "targets")
+    elif frame.targets:
+        chosen = _select(frame, frame.targets, "The relation's -C")
+    else:
+        raise not_named(frame, options)
+    both = [frame.names[j] for j in chosen if j in ignored]
+    if both and options.targets != "*":
+        frame.warnings.append(f"{list_names(both)}: named as outputs but left out by `ignore`.")
+    return [j for j in chosen if j not in ignored]
+
+
+def _read_y_file(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Frame:
+    assert options.y_file
+    shared = ReadOptions(encoding=options.encoding, header=options.header)
+    try:
+        outputs = read_frame(options.y_file, shared, limits)
+    except InputError as error:
+        raise type(error)(f"y_file: {error}") from error
+    frame.warnings += [f"y_file: {warning}" for warning in outputs.warnings]
+    if outputs.n_rows != frame.n_rows:
+        raise InputError(
+            f"file has {frame.n_rows:,} rows, but y_file has {outputs.n_rows:,}; "
+            "give one row of outputs for each row, with a header in both files or in neither."
+        )
+    outputs = outputs.paired or outputs
+    if not outputs.named:
+        outputs.names = [f"y{j}" for j in range(len(outputs.names))]
+    outputs = replace(outputs, unit=f"y_file, {outputs.unit.lower()}", unused=set(outputs.unused))
+    index = NameIndex(frame.names)
+    for j, name in enumerate(outputs.names):
+        twin = index.find(name) if outputs.named and frame.named else None
+        if twin is None or j not in outputs.cells or twin not in frame.cells:
+            continue
+        ours, theirs = (spelled(c).to_pylist() for c in (frame.column(twin), outputs.column(j)))
+        if ours == theirs and len(outputs.names) > len(outputs.unused) + 1:
+            outputs.unused.add(j)
+            frame.warnings.append(
+                f"y_file: column {quote(name)} is in both files, so not an output."
+            )
+        elif has_identifier_name(name) and ours != theirs:
+            row = int(np.argmax([a != b for a, b in zip(ours, theirs, strict=True)]))
+            raise InputError(
+                f"{outputs.place(row, j)} is {quote(theirs[row])}, but that row of file has "
+                f"{quote(ours[row])}; put the rows of both files in the same order."
+            )
+    return outputs

@@ -1,0 +1,191 @@
+"""Which kind each column has, and its values as that kind."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.ingest import quantities
+from app.ingest.frame import Cells, Frame, is_spelled, spelled
+from app.ingest.quantities import Ambiguity, Attempt, Distinct
+from app.ingest.read_options import ReadOptions
+from core.arrays import Array
+from core.data.dataset import STRING_KINDS, Column, Kind
+from core.data.dates import parse_date
+from core.data.names import name_key
+from core.data.spelling import fold, quote, split_unit
+from core.encoders.words import tokens
+from core.errors import InputError
+
+_DATE_NAME = re.compile(r"\b(date|datum|fecha|day|when|created|updated|timestamp)\b")
+_NOUNS = {"number": "a number", "boolean": "a boolean", "date": "a date"}
+
+
+@dataclass(frozen=True)
+class Typed:
+    """`values` is float64 with NaN, or for categories and text an object array with None."""
+
+    column: Column
+    values: Array
+
+
+class ColumnTyper:
+    """Types the columns of one frame, which may settle each other's ambiguities."""
+
+    def __init__(self, frame: Frame, options: ReadOptions, warnings: list[str]) -> None:
+        self.frame, self.options, self.warnings = frame, options, warnings
+
+    def feature(self, j: int, kind: Kind | None = None) -> Typed:
+        """Column j as `kind`, or else as the file declares it or its values suggest."""
+        return self._read(j, kind or self.frame.declared.get(j), output=False)
+
+    def output(self, j: int) -> Typed:
+        return self._read(j, None, output=True)
+
+    def holds_dates(self, j: int) -> bool:
+        return self._likely_kind(Distinct(spelled(self.frame.column(j))), output=False) == "date"
+
+    def _read(self, j: int, kind: Kind | None, output: bool) -> Typed:
+        cells = self.frame.column(j)
+        if kind in (None, "number") and (plain := self._plain(cells)):
+            values, spelling = plain
+            known = values[~np.isnan(values)]
+            binary = not kind and known.size and ((known == 0) | (known == 1)).all()
+            if not (kind or output):
+                self._warn_of_serial_dates(j, known)
+            return self._typed(j, "boolean" if binary else "number", values, spelling)
+        column = Distinct(spelled(cells))
+        if kind in STRING_KINDS:
+            return self._strings(j, column, kind)
+        tried = kind or self._likely_kind(column, output)
+        if tried is None:
+            return self._strings(j, column, None)
+        try:
+            attempt = self._attempt(column, tried, forced=kind is not None)
+        except Ambiguity as doubt:
+            row = column.first_row(np.array([value == doubt.value for value in column.values]))
+            place = self.frame.place(row, j)
+            raise InputError(f"{place}: {quote(doubt.value)} {doubt.remedy}.") from None
+        if attempt.strays.any():
+            self._report_strays(j, column, attempt, tried, output or kind is not None, output)
+            return self._strings(j, column, None)
+        if unit := attempt.spelling.get("unit"):
+            name = quote(self.frame.names[j])
+            self.warnings.append(f"Column {name} was read as numbers without its {quote(unit)}.")
+        if any(
+            fold(v) == "nan" for v, on in zip(column.values, column.present, strict=True) if not on
+        ):
+            attempt.spelling["nan"] = "missing"
+        return self._typed(j, tried, attempt.values[column.codes], attempt.spelling)
+
+    def _warn_of_serial_dates(self, j: int, values: Array) -> None:
+        name = self.frame.names[j]
+        in_range = values.size and values.min() > 20_000 and values.max() < 60_000
+        if in_range and _DATE_NAME.search(name_key(name)):
+            self.warnings.append(
+                f"Column {quote(name)} was read as numbers, but looks like a spreadsheet's serial "
+                f"dates; if it is, set `types` to {name[:60]}:date."
+            )
+
+    def _plain(self, cells: Cells) -> tuple[Array, dict[str, str]] | None:
+        if not is_spelled(cells):
+            return cells.to_numpy(zero_copy_only=False), {}
+        decimal = self.options.decimal
+        plain = quantities.plain_numbers(cells, decimal)
+        if plain is None:
+            return None
+        if decimal:
+            unclear = decimal == "," and quantities.has_ambiguous(cells, ".", only=False)
+        else:
+            mark = plain[1].get("decimal", ".")
+            unclear = quantities.has_ambiguous(cells, mark, only=True)
+            unclear = unclear and self._mark_elsewhere(f"1{mark}000") != mark
+        return None if unclear else plain
+
+    def _likely_kind(self, column: Distinct, output: bool) -> Kind | None:
+        sample = column.sample()
+        if not sample:
+            return "number"
+        if quantities.looks_boolean(column):
+            return "boolean"
+        enough = 0.4 * len(sample)
+        if not output and sum(parse_date(value, "dmy") is not None for value in sample) >= enough:
+            return "date"
+        if sum(split_unit(value) is not None for value in sample) >= enough:
+            return "number"
+        return "boolean" if output else None
+
+    def _attempt(self, column: Distinct, kind: Kind, forced: bool) -> Attempt:
+        if kind == "boolean":
+            return quantities.as_booleans(column)
+        if kind == "date":
+            return quantities.as_dates(column, self.options.date_order, numbers_too=forced)
+        return quantities.as_numbers(column, self.options.decimal, self._mark_elsewhere)
+
+    def _mark_elsewhere(self, digits: str) -> str | None:
+        if len(self._marks_in_file) == 1:
+            return next(iter(self._marks_in_file))
+        # Decimal commas go with semicolons, and never with commas, between the fields.
+        delimiter = self.frame.delimiter
+        return "." if delimiter == "," or ("." in digits and delimiter != ";") else None
+
+    @cached_property
+    def _marks_in_file(self) -> set[str]:
+        marks: set[str] = set()
+        tags = fold(self.options.tags or "")
+        for j, cells in list(self.frame.cells.items())[:300]:
+            if is_spelled(cells) and fold(self.frame.names[j]) != tags:
+                values = cells.slice(0, 100).drop_null().to_pylist()
+                if sum(split_unit(value) is not None for value in values) >= 0.8 * len(values):
+                    marks |= quantities.marks_shown(values)
+        # Between commas, a quoted "1,2" is more often a list than a number.
+        return {"."} if self.frame.delimiter == "," and len(marks) > 1 else marks
+
+    def _report_strays(
+        self, j: int, column: Distinct, attempt: Attempt, kind: Kind, forced: bool, output: bool
+    ) -> None:
+        """Refuse a few words among numbers; warn of many, which make the column a category."""
+        row = column.first_row(attempt.strays)
+        value = quote(column.values[column.codes[row]])
+        fault = f"{self.frame.place(row, j)}: {value} is not {_NOUNS[kind]}"
+        name = self.frame.names[j][:60]
+        if output:
+            raise InputError(
+                f"{fault}, and an output holds numbers or booleans; correct it, leave it empty if "
+                "it is unknown, leave the column out with `ignore`, or if it holds label names, "
+                "name it in `tags`."
+            )
+        if forced:
+            raise InputError(f"{fault}; correct it, leave it empty, or choose another type.")
+        fitting = column.present & ~attempt.strays
+        words, fits = column.counts[attempt.strays].sum(), column.counts[fitting].sum()
+        measured = kind == "number" and (attempt.values[fitting] % 1 > 0).any() and fits >= words
+        graded = fitting.sum() <= 12 and column.counts[attempt.strays].min() >= 3
+        if (measured or fits >= 9 * words or (words == 1 and fits > 1)) and not graded:
+            raise InputError(
+                f"{fault}, unlike most of the column; correct it, leave it empty if it is "
+                f"missing, or set `types` to {name}:category."
+            )
+        if fits or kind == "number":
+            self.warnings.append(
+                f"{fault}, so the column was read as categories or text; "
+                f"set `types` to {name}:{kind} to have such values refused."
+            )
+
+    def _strings(self, j: int, column: Distinct, kind: Kind | None) -> Typed:
+        values = np.array([value or None for value in column.values], dtype=object)
+        return self._typed(j, kind or _category_or_text(column), values[column.codes], {})
+
+    def _typed(self, j: int, kind: Kind, values: Array, spelling: dict[str, str]) -> Typed:
+        spelling = self.frame.spellings.get(j, {}) | spelling
+        return Typed(Column(self.frame.names[j], kind, spelling), values)
+
+
+def _category_or_text(column: Distinct) -> Kind:
+    """Text has many words, or a few in combinations that seldom repeat."""
+    sample = column.sample()
+    words = np.mean([sum(map(str.isalpha, tokens(value[:500]))) for value in sample])
+    distinct, rows = column.present.sum(), column.counts[column.present].sum()
+    varied = distinct > rows / 2 or distinct > max(30, rows / 10)
+    return "text" if words >= 4 or (words >= 1.5 and varied) else "category"

@@ -1,0 +1,28 @@
+"""One reader for each format. A reader turns a `Source` into chunks of one `Frame`."""
+
+from collections.abc import Iterator, Sequence
+from importlib import import_module
+from pathlib import Path
+
+from app.ingest.frame import Frame, concatenate
+from app.ingest.read_options import ReadLimits, ReadOptions
+from app.ingest.readers.detection import READERS, detect_format
+from app.ingest.readers.source import Source
+from app.ingest.readers.unpacking import unpacked
+
+
+def iter_frames(
+    path: Path, options: ReadOptions, limits: ReadLimits, expected: Sequence[str] = ()
+) -> Iterator[Frame]:
+    """`expected` lists names that the file is thought to have, which help to find its header."""
+    with unpacked(path, limits) as file:
+        source = Source(file, options, limits, expected)
+        format = detect_format(source)
+        for frame in import_module(f"{__name__}.{READERS[format]}").read(source):
+            frame.format = frame.format or format
+            frame.warnings = source.warnings
+            yield frame
+
+
+def read_frame(path: Path, options: ReadOptions, limits: ReadLimits) -> Frame:
+    return concatenate(iter_frames(path, options, limits), limits)

@@ -1,0 +1,126 @@
+"""CSV, TSV and their relatives."""
+
+import csv
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+from app.ingest.frame import Frame
+from app.ingest.readers.grid import read_grid
+from app.ingest.readers.layout import Row
+from app.ingest.readers.source import LONGEST_LINE, Source
+from core.data.spelling import parse_number, quote
+from core.errors import InputError
+
+# In order of preference: the earlier ones are the less likely to occur inside values.
+_CANDIDATES = "\t;,|"
+_NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_NO_DELIMITER = "\x1f"
+_END = "\x1e\x1e"
+_DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+
+csv.field_size_limit(LONGEST_LINE)
+
+
+def read(source: Source) -> Iterator[Frame]:
+    delimiter = _delimiter(source)
+    dialect: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
+    source.check_separators(b"\n" + delimiter.strip(" ").encode()[-1:])
+    if delimiter in ("\t", _NO_DELIMITER) and not _is_well_quoted(source, dialect):
+        # Tab-separated text is often written with no quoting at all, so a quote is just a quote.
+        dialect["quoting"] = csv.QUOTE_NONE
+    for frame in read_grid(_rows(source.lines(), dialect), source, "Line", delimiter == "\t"):
+        frame.delimiter, frame.format = delimiter, "tsv" if delimiter == "\t" else "csv"
+        yield frame
+
+
+def _rows(lines: Iterable[str], dialect: dict[str, Any], whole: bool = True) -> Iterator[Row]:
+    # An open quote swallows the last, added line, which is how it is noticed.
+    reader = csv.reader(chain(lines, [_END]), **dialect)
+    line = 1
+    try:
+        for cells in reader:
+            if cells and cells[-1].endswith(_END):
+                if whole and cells != [_END]:
+                    raise InputError(
+                        f"Line {line} opens a quote that is never closed; close it, or double it "
+                        'inside a quoted value ("").'
+                    )
+            elif not _is_markup(cells, line):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"Line {line} is not valid CSV ({error}); check its quotes.") from error
+
+
+def _is_markup(cells: list[str], line: int) -> bool:
+    """A code fence, the end-of-file mark of DOS, or the line that tells Excel the separator."""
+    if len(cells) == 1 and re.fullmatch(r"```\w*|\x1a", cells[0]):
+        return True
+    return line == 1 and 0 < len(cells) <= 2 and bool(re.fullmatch("sep=.?", cells[0].lower()))
+
+
+def _is_well_quoted(source: Source, dialect: dict[str, Any]) -> bool:
+    if not any(b'"' in block for block in source.blocks()):
+        return True
+    try:
+        deque(csv.reader(source.lines(), strict=True, **dialect), maxlen=0)
+    except csv.Error:
+        return False
+    return True
+
+
+def _delimiter(source: Source) -> str:
+    options, head = source.options, source.head
+    if options.delimiter:
+        given = _NAMED.get(options.delimiter.lower(), options.delimiter)
+        if len(given) != 1 or given in '"\r\n' or not (given.isprintable() or given.isascii()):
+            raise InputError(f"delimiter is {quote(given)}; use one character such as ; or 'tab'.")
+        return given
+    if (options.format or "").lower() == "tsv":
+        return "\t"
+    if head and (declared := _DECLARATION.fullmatch(head[0])) and declared[1] not in '"\r\n':
+        return declared[1]
+    head = [line for line in head[options.skip_rows or 0 :] if line.strip()]
+    widest = max((line.count(mark) for line in head[:5] for mark in _CANDIDATES), default=0)
+    source.limits.check_columns(widest, "One line")
+    fits = {mark: _fit(head, mark) for mark in _CANDIDATES}
+    best = max(fits, key=fits.__getitem__)
+    first = head[0].strip().strip('"') if head else ""
+    if best not in first and first in source.expected:
+        return _NO_DELIMITER
+    if fits[best] > 0.5:
+        return best
+    if _is_spaced(head):
+        return " "
+    # The title may have more lines than the table.
+    if len(head) > 3 and _fit(head[-3:], best) > 1 and len(head) < 40:
+        return best
+    return next((mark for mark in _CANDIDATES if mark in first), _NO_DELIMITER)
+
+
+def _fit(head: list[str], mark: str) -> float:
+    """The share of rows that `mark` splits alike, and a little more if no quote is left astray."""
+    dialect: dict[str, Any] = {"delimiter": mark, "skipinitialspace": True}
+    if mark == "\t":
+        plain = Counter(line.count(mark) for line in head)
+        if len(plain) == 1 and 0 not in plain:
+            return 2.0
+    rows = [cells for _, cells in _rows(head, dialect, whole=False)]
+    widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+    if not widths:
+        return 0.0
+    width, count = widths.most_common(1)[0]
+    astray = any(cell.count('"') % 2 for cells in rows for cell in cells[:50])
+    first = next(cells for cells in rows if len(cells) == width)
+    # A header names every column, so a mark that only splits values leaves it whole.
+    return count / len(rows) + 0.3 * (first is rows[0]) - 0.01 * astray
+
+
+def _is_spaced(head: list[str]) -> bool:
+    rows = [line.split() for line in head]
+    if len(rows) < 2 or len({len(cells) for cells in rows}) > 1 or len(rows[0]) < 2:
+        return False
+    return sum(parse_number(cell) is not None for cell in rows[-1][:20]) > len(rows[-1][:20]) / 2

@@ -1,0 +1,132 @@
+"""Rows of text cells, from delimited text or a sheet, as chunks of a frame."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from app.ingest.frame import CHUNK_CELLS, Frame, string_cells, unique_names
+from app.ingest.readers.layout import Row, find_layout
+from app.ingest.readers.source import Source
+from core.data.names import name_key
+from core.data.spelling import fold, split_unit
+from core.errors import InputError
+
+_HEAD_ROWS = 60
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|合计|合計):?")
+
+
+def read_grid(
+    rows: Iterable[Row], source: Source, unit: str, trimmed: bool = False
+) -> Iterator[Frame]:
+    """`trimmed`: the separator is white space, which editors strip from a row without tags."""
+    skip = source.options.skip_rows or 0
+    rows = (row for row in rows if row[0] > skip and any(map(str.strip, row[1])))
+    head = list(islice(rows, 5))
+    if not head:
+        return
+    source.limits.check_columns(widest := max(len(cells) for _, cells in head))
+    head += islice(rows, min(_HEAD_ROWS, CHUNK_CELLS // widest))
+    layout = find_layout(head, source.options, source.expected, unit, source.warnings)
+    body = head[layout.start :]
+    header = _complete(layout.header, body)
+    names = unique_names(header, source.warnings)
+    # Trailing separators and margins make columns with neither a name nor values.
+    unused = {j for j, name in enumerate(header) if not name.strip()}
+    rest = _without_footnotes(chain(body, rows), len(header), unit, source.warnings)
+    if trimmed and name_key(header[-1]) == name_key(source.options.tags or "") != "":
+        rest = ((n, [*cells, ""] if len(cells) == len(header) - 1 else cells) for n, cells in rest)
+    checked = _checked(rest, header, bool(layout.header), unit, source.warnings)
+    while chunk := list(islice(checked, max(1, CHUNK_CELLS // len(names)))):
+        frame = _frame(chunk, names, unit)
+        frame.named = layout.header is not None
+        unused = {j for j in unused if frame.cells[j].null_count == frame.n_rows}
+        frame.unused = unused
+        yield frame
+
+
+def _complete(header: list[str] | None, body: list[Row]) -> list[str]:
+    if header is None:
+        return [""] * Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    header = [header[0].removeprefix("# ") or header[0], *header[1:]]
+    # R writes no name for its column of row names.
+    if len(body) > 1 and all(
+        len(cells) == len(header) + 1 and cells[0] == str(i + 1) and cells[-1].strip()
+        for i, (_, cells) in enumerate(body)
+    ):
+        return ["", *header]
+    return header
+
+
+def _without_footnotes(
+    rows: Iterable[Row], width: int, unit: str, warnings: list[str]
+) -> Iterator[Row]:
+    """Drops lines of prose that follow a blank row at the end, such as 'Source: ...'."""
+    notes: list[Row] = []
+    expected = None
+    for row in rows:
+        line, cells = row
+        apart = bool(notes) or (width > 2 and expected not in (None, line))
+        if apart and len(notes) < _HEAD_ROWS and _is_prose(cells):
+            notes.append(row)
+            continue
+        yield from notes
+        yield row
+        notes, expected = [], line + 1
+    if notes:
+        warnings.append(f"The text from {unit.lower()} {notes[0][0]} on was skipped as a footnote.")
+
+
+def _is_prose(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    return (
+        len(filled) == 1 and len(filled[0].split()) > 1 and filled[0].strip()[0] not in "0123456789"
+    )
+
+
+def _checked(
+    rows: Iterable[Row], header: list[str], named: bool, unit: str, warnings: list[str]
+) -> Iterator[Row]:
+    """Rows of the header's width, without repeats of the header or a closing row of totals."""
+    width = len(header)
+    needed = max((j + 1 for j, name in enumerate(header) if name.strip()), default=width)
+    has_words = named and any(name and not split_unit(name) for name in header)
+    previous: Row | None = None
+    totals = 0
+    for line, cells in rows:
+        if len(cells) != width:
+            if len(cells) < needed or any(map(str.strip, cells[width:])):
+                raise InputError(
+                    f"{unit} {line} has {len(cells)} fields, but the table has {width} columns; "
+                    "give every row the same number, put quotes around a value that holds the "
+                    "separator, or set `delimiter` or `skip_rows`."
+                )
+            cells = (cells + [""] * width)[:width]
+        if has_words and width > 1 and cells == header:
+            if not any("repeats the header" in warning for warning in warnings):
+                warnings.append(f"{unit} {line} repeats the header; such rows were skipped.")
+            continue
+        if previous:
+            totals += len(previous[1][0]) < 12 and bool(_TOTAL.fullmatch(previous[1][0].lower()))
+            yield previous
+        previous = line, cells
+    if previous and not totals and _is_total(previous[1]):
+        warnings.append(f"{unit} {previous[0]} holds totals and was skipped.")
+    elif previous:
+        yield previous
+
+
+def _is_total(cells: list[str]) -> bool:
+    words = [fold(cell) for cell in cells if cell.strip() and not split_unit(cell)]
+    first = next(cell for cell in cells if cell.strip())
+    return len(cells) > 1 and words == [fold(first)] and bool(_TOTAL.fullmatch(words[0]))
+
+
+def _frame(chunk: list[Row], names: list[str], unit: str) -> Frame:
+    n, width = len(chunk), len(names)
+    flat = string_cells(list(chain.from_iterable(cells for _, cells in chunk)))
+    by_column = flat.take(np.arange(n * width).reshape(n, width).T.ravel())
+    cells = {j: by_column.slice(j * n, n) for j in range(width)}
+    return Frame(names, np.array([line for line, _ in chunk]), cells, unit=unit)

@@ -1,1 +1,0 @@
-"""Models: immutable versions and the pointer to the live one."""

@@ -1,1 +1,0 @@
-"""The routes for those who run the service: health, metrics and the API page."""

@@ -1,1 +1,0 @@
-"""Prediction: the loaded models, and the route that answers from them."""

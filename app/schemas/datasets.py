@@ -1,0 +1,116 @@
+"""The requests and replies of the data set routes."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, SkipValidation
+
+from app.schemas.common import Page, Strict, example
+
+Task = Literal["classification", "regression"]
+Kind = Literal["number", "boolean", "date", "category", "text"]
+
+MAX_NAME = 255
+SUMMARY_EXAMPLE: dict[str, Any] = {
+    "id": "demo",
+    "name": "demo.csv",
+    "task": "classification",
+    "n_rows": 600,
+    "n_features": 2,
+    "n_outputs": 3,
+    "warnings": [],
+    "format": "csv",
+    "created_at": "2026-01-31T09:30:00Z",
+}
+
+# The reader checks the cells, far faster than pydantic would, and names the row and column.
+Rows = Annotated[list[list[float | bool | str | None]], SkipValidation]
+
+
+class DatasetFromRows(Strict):
+    model_config = example(
+        {
+            "name": "sensors",
+            "x": [[0.1, 1.0], [0.4, 0.8], [0.7, 0.3], [0.9, 0.1], [0.2, 0.2], [0.6, 0.9]],
+            "y": [[1.1, 2.2], [1.2, 2.4], [1.0, 2.0], [1.0, 2.1], [0.4, 0.8], [1.5, 3.0]],
+            "feature_names": ["load", "speed"],
+            "output_names": ["inlet", "outlet"],
+        }
+    )
+
+    x: Rows | None = Field(None, description="One list of features for each row. May be left out.")
+    y: Rows = Field(description="One list of outputs for each row; null is unknown.")
+    name: str | None = Field(None, max_length=MAX_NAME)
+    feature_names: list[str] | None = None
+    output_names: list[str] | None = None
+
+
+class DatasetSummary(BaseModel):
+    model_config = example(SUMMARY_EXAMPLE)
+
+    id: str
+    name: str
+    task: Task
+    n_rows: int
+    n_features: int = Field(description="Input columns as you see them, before any encoding.")
+    n_outputs: int
+    warnings: list[str] = Field(description="What was left out or assumed in reading.")
+    format: str
+    created_at: datetime
+
+
+class ColumnKind(BaseModel):
+    name: str
+    kind: Kind
+
+
+class DatasetDetails(DatasetSummary):
+    model_config = example(
+        SUMMARY_EXAMPLE
+        | {
+            "feature_names": ["price", "title"],
+            "output_names": ["tag_a", "tag_b", "tag_c"],
+            "columns": [{"name": "price", "kind": "number"}, {"name": "title", "kind": "text"}],
+            "ignored": ["id"],
+            "lags": 0,
+        }
+    )
+
+    feature_names: list[str]
+    output_names: list[str]
+    columns: list[ColumnKind] = Field(description="The type given to each feature.")
+    ignored: list[str] = Field(description="Columns that are neither features nor outputs.")
+    lags: int
+
+
+class DatasetList(Page[DatasetSummary]):
+    model_config = example({"items": [SUMMARY_EXAMPLE], "total": 1})
+
+
+class PreviewColumn(BaseModel):
+    name: str
+    kind: str
+    examples: list[Any]
+
+
+class Preview(BaseModel):
+    model_config = example(
+        {
+            "format": "csv",
+            "n_rows": 600,
+            "columns": [
+                {"name": "price", "kind": "number", "examples": ["9.5", "12"]},
+                {"name": "tag_a", "kind": "boolean", "examples": ["0", "1"]},
+            ],
+            "likely_targets": ["tag_*"],
+            "likely_tags": [],
+            "outputs_in_file": False,
+        }
+    ) | {"extra": "allow"}
+
+    format: str
+    n_rows: int
+    columns: list[PreviewColumn]
+    likely_targets: list[str] = Field(description="Names or globs that may serve as `targets`.")
+    likely_tags: list[str] = Field(description="Columns that may serve as `tags`.")
+    outputs_in_file: bool = Field(description="Whether the file itself names its outputs.")

@@ -1,0 +1,126 @@
+"""The protocol's bodies. A tensor's data is checked as an array, not element by element."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, SkipValidation
+
+from app.schemas.common import Strict, example
+from app.schemas.predict import DEMO_ROW
+
+Datatype = Literal[
+    "BOOL", "UINT8", "UINT16", "UINT32", "UINT64", "INT8", "INT16", "INT32", "INT64",
+    "FP16", "FP32", "FP64", "BYTES",
+]  # fmt: skip
+Parameters = dict[str, Any]
+
+
+class InputTensor(Strict):
+    name: str = Field(description="Any name for the features, or `known` for measured outputs.")
+    shape: list[Annotated[int, Field(ge=0, lt=2**31)]] = Field(
+        min_length=1, max_length=2, description="Rows and columns, or the columns of one row."
+    )
+    datatype: Datatype
+    parameters: Parameters | None = None
+    data: SkipValidation[list[Any] | None] = Field(
+        None, description="Row by row, flat or nested. Left out if the data is binary."
+    )
+
+
+class RequestedOutput(Strict):
+    name: Literal["predictions", "scores"]
+    parameters: Parameters | None = None
+
+
+class InferenceRequest(Strict):
+    model_config = example(
+        {"inputs": [{"name": "input", "shape": [1, 8], "datatype": "FP64", "data": DEMO_ROW}]}
+    )
+
+    id: str | None = None
+    parameters: Parameters | None = None
+    inputs: list[InputTensor] = Field(min_length=1, max_length=2)
+    outputs: list[RequestedOutput] | None = Field(None, max_length=2, description="Default: all.")
+
+
+class TensorMetadata(BaseModel):
+    name: str
+    datatype: Datatype
+    shape: list[int]
+
+
+class OutputTensor(TensorMetadata):
+    parameters: Parameters = Field(default_factory=dict)
+    data: list[float] = Field(default_factory=list, description="Flat, row by row.")
+
+
+class InferenceReply(BaseModel):
+    model_config = example(
+        {
+            "model_name": "demo",
+            "model_version": "1",
+            "outputs": [
+                {"name": "predictions", "datatype": "UINT8", "shape": [1, 3], "data": [0, 1, 0]}
+            ],
+        }
+    )
+
+    model_name: str
+    model_version: str
+    id: str = ""
+    outputs: list[OutputTensor]
+
+
+class InferenceModel(BaseModel):
+    model_config = example(
+        {
+            "name": "demo",
+            "versions": ["1"],
+            "platform": "landmark",
+            "inputs": [{"name": "input", "datatype": "FP64", "shape": [-1, 8]}],
+            "outputs": [
+                {"name": "predictions", "datatype": "UINT8", "shape": [-1, 24]},
+                {"name": "scores", "datatype": "FP32", "shape": [-1, 24]},
+            ],
+        }
+    )
+
+    name: str
+    versions: list[str]
+    platform: str
+    inputs: list[TensorMetadata]
+    outputs: list[TensorMetadata]
+
+
+class InferenceServer(BaseModel):
+    model_config = example(
+        {"name": "landmark", "version": "1.0.0", "extensions": ["binary_tensor_data"]}
+    )
+
+    name: str
+    version: str
+    extensions: list[str]
+
+
+class ServerLive(BaseModel):
+    model_config = example({"live": True})
+
+    live: bool
+
+
+class ServerReady(BaseModel):
+    model_config = example({"ready": True})
+
+    ready: bool
+
+
+class ModelReady(BaseModel):
+    model_config = example({"name": "demo", "ready": True})
+
+    name: str
+    ready: bool
+
+
+class InferenceError(BaseModel):
+    model_config = example({"error": "There is no model 'tags'. GET /models lists the models."})
+
+    error: str

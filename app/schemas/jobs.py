@@ -1,0 +1,120 @@
+"""The requests and replies of the job routes."""
+
+from dataclasses import fields
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
+
+from pydantic import BaseModel, BeforeValidator, Field, create_model, field_validator
+
+from app.schemas.common import Page, Parameters, Strict, example
+from app.schemas.names import MODEL_NAME, check_model_name
+from core.options import MAX_SEED, Options
+
+State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+UNFINISHED = ("queued", "running")
+
+# `Options` checks these itself; they are repeated so that the OpenAPI document shows them.
+_BOUNDED: dict[str, Any] = {
+    "n_landmarks": Annotated[int, Field(ge=1)] | Literal["auto"],
+    "lambda1": Annotated[float, Field(ge=0)] | None,
+    "lambda2": Annotated[float, Field(ge=0)] | None,
+    "seed": Annotated[int, Field(ge=0, le=MAX_SEED)],
+}
+
+
+def _checked_by_options(name: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if name in ("n_landmarks", "seed") and isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if isinstance(value, bool):
+            raise ValueError(f"{name} cannot be true or false; /docs lists its values.")
+        try:
+            Options(**{name: value})
+        except OverflowError:
+            raise ValueError(f"{name} is too large; use a smaller number.") from None
+        return value
+
+    return BeforeValidator(check)
+
+
+def _option_fields() -> dict[str, Any]:
+    types = get_type_hints(Options) | _BOUNDED
+    return {
+        option.name: (
+            Annotated[types[option.name], _checked_by_options(option.name)],
+            Field(option.default, description=option.metadata["help"]),
+        )
+        for option in fields(Options)
+    }
+
+
+if TYPE_CHECKING:
+    TrainingOptions = Strict
+else:
+    TrainingOptions = create_model("TrainingOptions", __base__=Strict, **_option_fields())
+
+
+class JobRequest(TrainingOptions):
+    model_config = example({"dataset_id": "demo", "model": "tags", "n_landmarks": 6})
+
+    dataset_id: str = Field(max_length=64, description="The `id` that POST /datasets gave.")
+    model: str = Field(pattern=MODEL_NAME, description="The model that gets the new version.")
+    activate: bool = Field(True, description="Whether the version goes live when it is complete.")
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _check_name(cls, name: Any) -> Any:
+        return check_model_name(name) if isinstance(name, str) else name
+
+    def options(self) -> Options:
+        return Options(**{option.name: getattr(self, option.name) for option in fields(Options)})
+
+
+class Waiting(Parameters):
+    wait: float = Field(
+        0, ge=0, le=86_400, description="Hold the reply until the job ends or these seconds pass."
+    )
+
+
+class Progress(BaseModel):
+    stage: str
+    fraction: float = Field(ge=0, le=1)
+
+
+JOB_EXAMPLE: dict[str, Any] = {
+    "id": "6f1d0c52a8b94e0f9d3a7c41be25f806",
+    "state": "succeeded",
+    "progress": {"stage": "done", "fraction": 1.0},
+    "model": "tags",
+    "version": 1,
+    "error": None,
+    "dataset_id": "demo",
+    "options": {"n_landmarks": 6},
+    "activate": True,
+    "attempts": 1,
+    "created_at": "2026-01-31T09:30:00Z",
+    "started_at": "2026-01-31T09:30:00Z",
+    "finished_at": "2026-01-31T09:30:02Z",
+}
+
+
+class Job(BaseModel):
+    model_config = example(JOB_EXAMPLE)
+
+    id: str
+    state: State
+    progress: Progress
+    model: str
+    version: int | None = Field(description="The version made, once the job has succeeded.")
+    error: str | None = Field(description="Why the job failed, and what to do about it.")
+    dataset_id: str
+    options: dict[str, Any]
+    activate: bool
+    attempts: int = Field(description="How often training has been started.")
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+class JobList(Page[Job]):
+    model_config = example({"items": [JOB_EXAMPLE], "total": 1})

@@ -1,0 +1,89 @@
+"""The bodies of /predict.
+
+The rows are described here but checked by the model as it reads them: it knows the columns, and
+pydantic would take longer over them than the prediction does.
+"""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, Field, SkipValidation, field_validator, model_validator
+
+from app.schemas.common import Strict, example
+from app.schemas.names import MODEL_NAME
+
+DEMO_ROW = [0.5, -1.2, 0.3, 0.8, -0.4, 1.1, 0.0, -0.7]
+DEFAULT_INCLUDE: list[Any] = ["predictions"]
+
+Include = Literal["predictions", "scores", "labels", "top", "intervals"]
+Cell = float | bool | str | None
+
+
+class SparseRow(Strict):
+    """The features that are not 0."""
+
+    indices: list[Annotated[int, Field(ge=0)]] = Field(description="Features, counted from 0.")
+    values: list[Cell]
+
+
+class PredictRequest(Strict):
+    model_config = example({"model": "demo", "inputs": [DEMO_ROW]})
+
+    model: str = Field(pattern=MODEL_NAME)
+    version: int | None = Field(None, ge=1, description="The live one, if left out.")
+    inputs: SkipValidation[list[list[Cell] | SparseRow | dict[str, Cell]] | None] = Field(
+        None,
+        description="Rows. Each is a list of all feature values in order, `indices` and `values`, "
+        "or an object keyed by feature name. `null` is a missing value.",
+    )
+    known: SkipValidation[list[dict[str, Cell]] | None] = Field(
+        None,
+        description="Row for row, outputs that were measured. They come back unchanged and inform "
+        "the rest. With these, `inputs` may be left out.",
+    )
+    include: list[Include] = Field(
+        # pydantic would deep-copy a plain default for every request.
+        default_factory=DEFAULT_INCLUDE.copy,
+        json_schema_extra={"default": DEFAULT_INCLUDE},
+        min_length=1,
+        max_length=20,
+        description="What the reply holds.",
+    )
+    top_k: int = Field(5, ge=1, description="How many outputs `top` lists.")
+    coverage: float = Field(
+        0.9, gt=0, lt=1, description="The share of true values that `intervals` should hold."
+    )
+
+    @field_validator("inputs", "known")
+    @classmethod
+    def _rows(cls, rows: Any) -> Any:
+        if rows is not None and not isinstance(rows, list):
+            raise ValueError("Input should be a list of rows; put a single row in a list too")
+        return rows
+
+    @model_validator(mode="after")
+    def _some_rows(self) -> Self:
+        if self.inputs is None and self.known is None:
+            raise ValueError("The body has neither 'inputs' nor 'known'; send rows in either")
+        return self
+
+
+class ScoredOutput(BaseModel):
+    name: str
+    score: float
+
+
+class PredictReply(BaseModel):
+    """One entry per row under each key that `include` asked for."""
+
+    model_config = example({"model": "demo", "version": 1, "predictions": [[0, 1, 0, 0, 1]]})
+
+    model: str
+    version: int
+    predictions: list[list[float]] = Field(
+        default_factory=list, description="Every output: numbers, or labels as 0 and 1."
+    )
+    scores: list[list[float]] = Field(default_factory=list, description="Each label's probability.")
+    labels: list[list[str]] = Field(default_factory=list, description="The labels that are on.")
+    top: list[list[ScoredOutput]] = Field(default_factory=list, description="The best, in order.")
+    lower: list[list[float]] = Field(default_factory=list, description="From `intervals`.")
+    upper: list[list[float]] = Field(default_factory=list, description="From `intervals`.")

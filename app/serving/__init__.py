@@ -1,0 +1,1 @@
+"""Loaded models, and the way from rows to replies."""

@@ -1,0 +1,100 @@
+"""From rows to predictions, within the limits. Both /predict and /v2 call this."""
+
+import asyncio
+import contextvars
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from app.api.metrics import record_rows
+from app.errors import TooLarge
+from app.serving.registry import Loaded, Registry
+from app.settings import Settings
+from core.model import Model
+from core.parallel import available_cores
+
+Result = TypeVar("Result")
+
+# Up to these sizes work takes a few milliseconds at most, and a thread would mostly add to it.
+INLINE_BODY_BYTES = 2**17
+INLINE_CELLS = 2**16
+INLINE_MODEL_BYTES = 2**26
+
+ARRAYS = {"predictions": 1, "scores": 1, "labels": 1, "intervals": 2}
+# An entry of `top` is an object with a name, and takes the memory of this many numbers.
+CELLS_PER_TOP_ENTRY = 10
+
+
+class Predictor:
+    def __init__(self, registry: Registry, settings: Settings) -> None:
+        self._registry = registry
+        self._max_cells = settings.max_reply_cells
+        # Batches have threads of their own: requests that wait for the database cannot starve
+        # them, and no more are in memory at once than the cores can work on.
+        self._threads = ThreadPoolExecutor(available_cores(), "predict")
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+    async def find(self, name: str, version: int | None) -> Loaded:
+        return self._registry.peek(name, version) or await asyncio.to_thread(
+            self._registry.get, name, version
+        )
+
+    async def run(self, small: bool, work: Callable[..., Result], *arguments: Any) -> Result:
+        """Do `work` at once if it is small, and otherwise off the event loop."""
+        if small:
+            return work(*arguments)
+        context = contextvars.copy_context()
+        return await asyncio.wrap_future(self._threads.submit(context.run, work, *arguments))
+
+    def predict(
+        self,
+        loaded: Loaded,
+        inputs: Any,
+        known: list[Any] | None,
+        include: Sequence[str],
+        top_k: int = 5,
+        coverage: float = 0.9,
+    ) -> dict[str, Any]:
+        n_rows = count_rows(inputs, known)
+        self.check_size(loaded, n_rows, include, top_k)
+        result = loaded.model.answer(
+            inputs, known=known, include=include, top_k=top_k, coverage=coverage
+        )
+        record_rows(loaded.name, n_rows)
+        return result
+
+    def check_size(
+        self, loaded: Loaded, n_rows: int, include: Sequence[str], top_k: int = 0
+    ) -> None:
+        n_outputs = len(loaded.model.output_names)
+        per_row = n_outputs * max(1, sum(ARRAYS.get(part, 0) for part in set(include)))
+        if "top" in include:
+            per_row += CELLS_PER_TOP_ENTRY * min(top_k, n_outputs)
+        if n_rows * per_row > self._max_cells:
+            raise TooLarge(
+                f"{n_rows:,} rows of {n_outputs:,} outputs make a reply of {n_rows * per_row:,} "
+                f"cells, above the limit of {self._max_cells:,}. Send at most "
+                f"{self._max_cells // per_row:,} rows at a time, or raise "
+                "LANDMARK_MAX_REPLY_CELLS.",
+                max_rows=self._max_cells // per_row,
+            )
+
+
+def takes_only_numbers(model: Model) -> bool:
+    return all(column.kind in ("number", "boolean") for column in model.encoder.columns)
+
+
+def count_rows(inputs: Any, known: Any) -> int:
+    return max(0 if rows is None else len(rows) for rows in (inputs, known))
+
+
+def is_small(loaded: Loaded, inputs: Any, known: Any) -> bool:
+    """Filling in from `known` solves a linear system, whose cost the rows do not tell."""
+    n_rows = count_rows(inputs, known)
+    return (
+        known is None
+        and n_rows * len(loaded.model.output_names) <= INLINE_CELLS
+        and (n_rows == 1 or n_rows * loaded.nbytes <= INLINE_MODEL_BYTES)
+    )

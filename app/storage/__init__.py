@@ -1,0 +1,1 @@
+"""Everything that the service keeps: the database, the files and the queue."""

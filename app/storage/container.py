@@ -1,0 +1,79 @@
+"""A data set as one file: a zip of plain arrays and a JSON description, with no pickle."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix
+from core.data.dataset import Column, Dataset, Table
+from core.errors import FormatError
+
+FORMAT = "landmark-dataset"
+VERSION = 1
+
+
+def save_dataset(dataset: Dataset, path: Path | str) -> None:
+    table = dataset.features
+    description = {
+        "format": FORMAT,
+        "version": VERSION,
+        "columns": [[column.name, column.kind, column.spelling] for column in table.columns],
+        "strings": {name: values.tolist() for name, values in table.strings.items()},
+        "output_names": dataset.output_names,
+        "task": dataset.task,
+        "lags": dataset.lags,
+        "ignored": dataset.ignored,
+    }
+    arrays: dict[str, Any] = _parts("X", table.numbers) | _parts("Y", dataset.Y)
+    arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
+    with open(path, "wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def load_dataset(path: Path | str) -> Dataset:
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
+            description = json.loads(arrays["description"].tobytes())
+            if description["format"] != FORMAT:
+                raise KeyError("format")
+            if description["version"] <= VERSION:
+                return _dataset(description, _matrix("X", arrays), _matrix("Y", arrays))
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise FormatError("The stored data set is damaged; upload it again.") from error
+    raise FormatError(
+        f"The data set is stored as {FORMAT} version {description['version']}, but this release "
+        f"reads up to version {VERSION}; upgrade Landmark."
+    )
+
+
+def _dataset(description: dict[str, Any], X: Matrix, Y: Matrix) -> Dataset:
+    columns = tuple(Column(*column) for column in description["columns"])
+    strings = {name: np.array(cells, object) for name, cells in description["strings"].items()}
+    return Dataset(
+        Table(columns, X, strings),
+        Y,
+        description["output_names"],
+        description["task"],
+        description["lags"],
+        tuple(description["ignored"]),
+    )
+
+
+def _parts(name: str, M: Matrix) -> dict[str, Array]:
+    if not sparse.issparse(M):
+        return {name: M}
+    return {
+        f"{name}.{part}": np.asarray(getattr(M, part))
+        for part in ("data", "indices", "indptr", "shape")
+    }
+
+
+def _matrix(name: str, arrays: Any) -> Matrix:
+    if name in arrays:
+        return arrays[name]
+    parts = tuple(arrays[f"{name}.{part}"] for part in ("data", "indices", "indptr"))
+    return sparse.csr_array(parts, shape=tuple(arrays[f"{name}.shape"].tolist()))

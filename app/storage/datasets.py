@@ -1,0 +1,123 @@
+"""Stored data sets: a row in the catalogue and one file each."""
+
+import uuid
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from app.errors import Conflict, Damaged, NotFound
+from app.schemas.common import Paging, moment
+from app.schemas.datasets import DatasetDetails, DatasetList, DatasetSummary
+from app.schemas.jobs import UNFINISHED
+from app.storage.database import Database
+from app.storage.ledger import Ledger, StoredFile
+from app.storage.scratch import Scratch
+from app.storage.tables import datasets, jobs
+
+if TYPE_CHECKING:
+    from app.ingest.reading import Reading
+    from core.data.dataset import Dataset
+
+_SUMMARY = (datasets.c.id, datasets.c.created_at, datasets.c.summary)
+
+
+class Datasets:
+    def __init__(self, database: Database, ledger: Ledger, scratch: Scratch) -> None:
+        self._database = database
+        self._ledger = ledger
+        self._scratch = scratch
+
+    def add(self, reading: "Reading", name: str, dataset_id: str | None = None) -> DatasetSummary:
+        from app.storage.container import save_dataset
+
+        dataset_id = dataset_id or uuid.uuid4().hex
+        data = reading.dataset
+        summary = {
+            "name": name,
+            "task": data.task,
+            "n_rows": int(data.Y.shape[0]),
+            "n_features": len(data.features.columns),
+            "n_outputs": len(data.output_names),
+            "warnings": list(reading.warnings),
+            "format": reading.format,
+        }
+        details = {
+            "output_names": list(data.output_names),
+            "columns": [{"name": each.name, "kind": each.kind} for each in data.features.columns],
+            "ignored": list(data.ignored),
+            "lags": data.lags,
+        }
+        with self._scratch.folder() as folder:
+            path = folder / "dataset.npz"
+            save_dataset(data, path)
+            with self._ledger.adding(path, "datasets") as (connection, stored):
+                if connection.execute(sa.select(1).where(datasets.c.id == dataset_id)).first():
+                    raise Conflict(f"There is already a data set '{dataset_id}'.")
+                insert = datasets.insert().values(
+                    id=dataset_id,
+                    created_at=self._database.now,
+                    file=stored.key,
+                    checksum=stored.checksum,
+                    summary=summary,
+                    details=details,
+                )
+                return _summary(connection.execute(insert.returning(*_SUMMARY)).one())
+
+    def page(self, paging: Paging) -> DatasetList:
+        newest = sa.select(*_SUMMARY).order_by(datasets.c.position.desc())
+        rows = self._database.rows(newest.limit(paging.limit).offset(paging.offset))
+        (total,) = self._database.row(sa.select(sa.func.count()).select_from(datasets))
+        return DatasetList(items=[_summary(row) for row in rows], total=total)
+
+    def details(self, dataset_id: str) -> DatasetDetails:
+        row = self._row(dataset_id, *_SUMMARY, datasets.c.details)
+        names = [column["name"] for column in row.details["columns"]]
+        return DatasetDetails(**dict(_summary(row)), **row.details, feature_names=names)
+
+    def path(self, dataset_id: str) -> Path:
+        row = self._row(dataset_id, datasets.c.file, datasets.c.checksum)
+        try:
+            stored = StoredFile(row.file, row.checksum)
+            return self._ledger.verified(stored, f"data set '{dataset_id}'")
+        except Damaged:
+            self._row(dataset_id, datasets.c.id)  # Not damaged, if it was deleted meanwhile.
+            raise
+
+    def load(self, dataset_id: str) -> "Dataset":
+        from app.storage.container import load_dataset
+
+        try:
+            return load_dataset(self.path(dataset_id))
+        except FileNotFoundError:
+            raise no_dataset(dataset_id) from None
+
+    def delete(self, dataset_id: str) -> None:
+        with self._ledger.removing() as (connection, keys):
+            needing = jobs.c.dataset_id == dataset_id, jobs.c.state.in_(UNFINISHED)
+            job_id = connection.scalar(sa.select(jobs.c.id).where(*needing).limit(1))
+            if job_id is not None:
+                raise Conflict(
+                    f"Job {job_id} still needs data set '{dataset_id}'. Wait for it to end, "
+                    f"or cancel it with POST /jobs/{job_id}/cancel."
+                )
+            key = connection.scalar(
+                datasets.delete().where(datasets.c.id == dataset_id).returning(datasets.c.file)
+            )
+            if key is None:
+                raise no_dataset(dataset_id)
+            keys.append(key)
+
+    def _row(self, dataset_id: str, *columns: sa.Column[Any]) -> Any:
+        row = self._database.row(sa.select(*columns).where(datasets.c.id == dataset_id))
+        if row is None:
+            raise no_dataset(dataset_id)
+        return row
+
+
+def no_dataset(dataset_id: str) -> NotFound:
+    return NotFound(f"There is no data set '{dataset_id[:80]}'. GET /datasets lists the data sets.")
+
+
+def _summary(row: Any) -> DatasetSummary:
+    return DatasetSummary(id=row.id, created_at=moment(row.created_at), **row.summary)

@@ -1,0 +1,134 @@
+"""The record of each job, which alone says what state it is in."""
+
+import hashlib
+import uuid
+from dataclasses import asdict
+from typing import Any, get_args
+
+import sqlalchemy as sa
+
+from app.errors import Conflict, Invalid, NotFound, TooMany
+from app.schemas.common import Paging, moment
+from app.schemas.jobs import UNFINISHED, Job, JobList, JobRequest, Progress, State
+from app.storage.database import Database
+from app.storage.datasets import no_dataset
+from app.storage.queue import JobQueue
+from app.storage.tables import datasets, jobs
+
+
+class Jobs:
+    def __init__(self, database: Database, queue: JobQueue, max_queued: int) -> None:
+        self._database = database
+        self._queue = queue
+        self._max_queued = max_queued
+
+    def submit(self, request: JobRequest, idempotency_key: str | None = None) -> Job:
+        options = request.options()
+        asked = {
+            "dataset_id": request.dataset_id,
+            "model": request.model,
+            "activate": request.activate,
+            "options": asdict(options),
+        }
+        key = hashlib.sha256(idempotency_key.encode()).hexdigest() if idempotency_key else None
+        with self._database.write() as connection:
+            if key and (earlier := _earlier(connection, key, asked)):
+                return earlier
+            data = connection.scalar(
+                sa.select(datasets.c.summary).where(datasets.c.id == request.dataset_id)
+            )
+            if data is None:
+                raise no_dataset(request.dataset_id)
+            options.check(data["task"], data["n_outputs"])
+            self._check_room(connection)
+            insert = jobs.insert().values(
+                **asked,
+                id=uuid.uuid4().hex,
+                idempotency_key=key,
+                state="queued",
+                stage="queued",
+                fraction=0.0,
+                attempts=0,
+                crashes=0,
+                interruptions=0,
+                created_at=self._database.now,
+            )
+            job = as_job(connection.execute(insert.returning(jobs)).one())
+            self._queue.enqueue(connection, job.id)
+            return job
+
+    def get(self, job_id: str) -> Job:
+        row = self._database.row(jobs.select().where(jobs.c.id == job_id))
+        if row is None:
+            raise NotFound(f"There is no job '{job_id[:80]}'. GET /jobs lists the jobs.")
+        return as_job(row)
+
+    def page(self, paging: Paging) -> JobList:
+        newest = jobs.select().order_by(jobs.c.position.desc())
+        rows = self._database.rows(newest.limit(paging.limit).offset(paging.offset))
+        (total,) = self._database.row(sa.select(sa.func.count()).select_from(jobs))
+        return JobList(items=[as_job(row) for row in rows], total=total)
+
+    def counts(self) -> dict[str, int]:
+        rows = self._database.rows(sa.select(jobs.c.state, sa.func.count()).group_by(jobs.c.state))
+        return dict.fromkeys(get_args(State), 0) | dict(rows)
+
+    def unfinished(self) -> set[str]:
+        query = sa.select(jobs.c.id).where(jobs.c.state.in_(UNFINISHED))
+        return {row.id for row in self._database.rows(query)}
+
+    def cancel(self, job_id: str) -> Job:
+        """End a job. The worker that runs it sees the new state and kills the training."""
+        with self._database.write() as connection:
+            connection.execute(
+                jobs.update()
+                .where(jobs.c.id == job_id, jobs.c.state.in_(UNFINISHED))
+                .values(state="cancelled", stage="cancelled", finished_at=self._database.now)
+            )
+        job = self.get(job_id)
+        if job.state == "succeeded":
+            raise Conflict(
+                f"Job {job_id} has already succeeded, so it cannot be cancelled. To undo it, roll "
+                f"back with PUT /models/{job.model}/live, or delete version {job.version}."
+            )
+        if job.state == "failed":
+            raise Conflict(f"Job {job_id} has already failed, so there is nothing to cancel.")
+        return job
+
+    def _check_room(self, connection: sa.Connection) -> None:
+        waiting = sa.select(sa.func.count()).where(jobs.c.state == "queued")
+        if connection.execute(waiting).scalar_one() >= self._max_queued:
+            raise TooMany(
+                f"{self._max_queued} jobs are queued, which is the limit. Wait for one to start, "
+                "cancel one, or raise LANDMARK_MAX_QUEUED_JOBS."
+            )
+
+
+def _earlier(connection: sa.Connection, key: str, asked: dict[str, Any]) -> Job | None:
+    row = connection.execute(jobs.select().where(jobs.c.idempotency_key == key)).first()
+    if row is None:
+        return None
+    if any(getattr(row, name) != value for name, value in asked.items()):
+        raise Invalid(
+            f"This Idempotency-Key was used for job {row.id}, with another body. "
+            "Send the same body to get that job, or a new key to start another."
+        )
+    return as_job(row)
+
+
+def as_job(row: Any) -> Job:
+    return Job(
+        id=row.id,
+        state=row.state,
+        progress=Progress(stage=row.stage, fraction=row.fraction),
+        model=row.model,
+        version=row.version,
+        error=row.error,
+        dataset_id=row.dataset_id,
+        options=row.options,
+        activate=row.activate,
+        attempts=row.attempts,
+        created_at=moment(row.created_at),
+        started_at=row.started_at and moment(row.started_at),
+        finished_at=row.finished_at and moment(row.finished_at),
+    )

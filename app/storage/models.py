@@ -1,0 +1,201 @@
+"""The stored models: their versions, and which one is live."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.errors import Conflict, Damaged, NotFound
+from app.schemas.common import Paging, moment
+from app.schemas.models import ModelDetails, ModelList, ModelSummary
+from app.storage.database import Database
+from app.storage.ledger import Ledger, StoredFile
+from app.storage.tables import models, versions
+
+_SUMMARY = [column for column in versions.c if column.name != "description"]
+
+
+@dataclass(frozen=True)
+class VersionRef:
+    name: str
+    number: int
+    # The artifact's key. Unlike name and number, it is not used again after a model is deleted.
+    id: str
+    checksum: str
+
+
+@dataclass(frozen=True)
+class ModelState:
+    live: int | None
+    versions: dict[int, VersionRef]
+
+    @property
+    def default(self) -> int:
+        """The version to describe if none is asked for."""
+        return self.live or max(self.versions)
+
+
+class Models:
+    def __init__(self, database: Database, ledger: Ledger) -> None:
+        self._database = database
+        self._ledger = ledger
+
+    def snapshot(self) -> dict[str, ModelState]:
+        """Every model and version, from one query."""
+        with self._database.engine.connect() as connection:
+            return _states(connection)
+
+    def find(self, name: str, version: int | None = None) -> VersionRef:
+        with self._database.engine.connect() as connection:
+            return _ref(name, _state(connection, name), version)
+
+    def artifact_path(self, ref: VersionRef) -> Path:
+        what = f"model '{ref.name}', version {ref.number}"
+        try:
+            return self._ledger.verified(StoredFile(ref.id, ref.checksum), what)
+        except Damaged:
+            if self.find(ref.name, ref.number) != ref:
+                raise _just_deleted(ref) from None
+            raise
+
+    def description(self, ref: VersionRef) -> dict[str, Any]:
+        """What `Model.describe` gave when the version was trained."""
+        return dict(self._version(ref, versions.c.description).description)
+
+    def details(self, name: str, version: int | None = None) -> ModelDetails:
+        with self._database.engine.connect() as connection:
+            state = _state(connection, name)
+        row = self._version(_ref(name, state, version), *versions.c)
+        return ModelDetails(**row.description | dict(_summary(row, state)))
+
+    def page(self, paging: Paging) -> ModelList:
+        states = self.snapshot()
+        newest = sa.select(models.c.name).order_by(models.c.created_at.desc(), models.c.name)
+        names = [row.name for row in self._database.rows(newest) if row.name in states]
+        shown = names[paging.offset : paging.offset + paging.limit]
+        files = [_ref(name, states[name], None).id for name in shown]
+        rows = self._database.rows(sa.select(*_SUMMARY).where(versions.c.file.in_(files)))
+        summaries = {row.model: _summary(row, states[row.model]) for row in rows}
+        items = [summaries[name] for name in shown if name in summaries]
+        return ModelList(items=items, total=len(names))
+
+    def publish(
+        self,
+        name: str,
+        artifact: Path,
+        description: dict[str, Any],
+        *,
+        dataset_id: str,
+        job_id: str | None = None,
+        activate: bool = True,
+        before_commit: Callable[[sa.Connection, int], None] | None = None,
+    ) -> int:
+        """Add the next version, whole or not at all. `before_commit` may raise to call it off."""
+        now = self._database.now
+        summary = {
+            "task": description["task"],
+            "n_landmarks": description["n_landmarks"],
+            "n_features": len(description["feature_names"]),
+            "n_outputs": len(description["output_names"]),
+            "metrics": description["report"]["metrics"],
+        }
+        named = models.c.name == name
+        with self._ledger.adding(artifact, "models") as (connection, stored):
+            last = connection.scalar(sa.select(models.c.last_version).where(named))
+            if last is None:
+                connection.execute(
+                    models.insert().values(name=name, last_version=0, created_at=now)
+                )
+            number = (last or 0) + 1
+            live = number if activate else models.c.live
+            connection.execute(models.update().where(named).values(last_version=number, live=live))
+            if before_commit is not None:
+                before_commit(connection, number)
+            connection.execute(
+                versions.insert().values(
+                    model=name,
+                    number=number,
+                    file=stored.key,
+                    checksum=stored.checksum,
+                    job_id=job_id,
+                    dataset_id=dataset_id,
+                    created_at=now,
+                    summary=summary,
+                    description=description,
+                )
+            )
+        return number
+
+    def promote(self, name: str, version: int) -> None:
+        # A damaged artifact must not replace a version that answers.
+        self.artifact_path(self.find(name, version))
+        with self._database.write() as connection:
+            _ref(name, _state(connection, name), version)
+            connection.execute(models.update().where(models.c.name == name).values(live=version))
+
+    def delete(self, name: str, version: int | None = None) -> None:
+        with self._ledger.removing() as (connection, keys):
+            state = _state(connection, name)
+            doomed = versions.delete().where(versions.c.model == name)
+            if version is not None:
+                if _ref(name, state, version).number == state.live:
+                    raise Conflict(
+                        f"Version {version} of model '{name}' is live. Promote another with PUT "
+                        f"/models/{name}/live first, or leave out ?version= to delete the model."
+                    )
+                doomed = doomed.where(versions.c.number == version)
+            keys.extend(connection.scalars(doomed.returning(versions.c.file)))
+            # Removing one version leaves the model's row, so that no number is used twice.
+            if version is None:
+                connection.execute(models.delete().where(models.c.name == name))
+
+    def _version(self, ref: VersionRef, *columns: sa.ColumnElement[Any]) -> Any:
+        this = versions.c.model == ref.name, versions.c.file == ref.id
+        row = self._database.row(sa.select(*columns).where(*this))
+        if row is None:
+            raise _just_deleted(ref)
+        return row
+
+
+def _states(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> dict[str, ModelState]:
+    columns = models.c.name, models.c.live, versions.c.number, versions.c.file, versions.c.checksum
+    query = sa.select(*columns).join_from(models, versions).where(*where)
+    states: dict[str, ModelState] = {}
+    for name, live, number, file, checksum in connection.execute(query.order_by(versions.c.number)):
+        state = states.setdefault(name, ModelState(live, {}))
+        state.versions[number] = VersionRef(name, number, file, checksum)
+    return states
+
+
+def _state(connection: sa.Connection, name: str) -> ModelState:
+    state = _states(connection, models.c.name == name).get(name)
+    if state is None:
+        raise NotFound(f"There is no model '{name[:80]}'. GET /models lists the models.")
+    return state
+
+
+def _ref(name: str, state: ModelState, version: int | None) -> VersionRef:
+    ref = state.versions.get(version or state.default)
+    if ref is None:
+        newest = ", ".join(map(str, list(state.versions)[-10:]))
+        raise NotFound(f"Model '{name}' has no version {version}; its latest are {newest}.")
+    return ref
+
+
+def _just_deleted(ref: VersionRef) -> NotFound:
+    return NotFound(f"Version {ref.number} of model '{ref.name}' has just been deleted.")
+
+
+def _summary(row: Any, state: ModelState) -> ModelSummary:
+    return ModelSummary(
+        name=row.model,
+        version=row.number,
+        live_version=state.live,
+        versions=list(state.versions),
+        dataset_id=row.dataset_id,
+        job_id=row.job_id,
+        created_at=moment(row.created_at),
+        **row.summary,
+    )

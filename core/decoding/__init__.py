@@ -1,1 +1,0 @@
-"""From landmarks to all outputs: decoders, cuts, probabilities, intervals and filling in."""

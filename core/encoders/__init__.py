@@ -1,0 +1,1 @@
+"""From columns as people spell them to the matrix that a learner takes."""

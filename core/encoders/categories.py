@@ -1,0 +1,46 @@
+"""Categories as one column of 0 and 1 for each level."""
+
+from collections import Counter
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix
+from core.data.spelling import category_key
+
+MAX_LEVELS = 10_000
+
+
+class CategoryEncoder:
+    """A missing value is a level of its own; an unseen level is a row of zeros."""
+
+    def __init__(self, levels: list[str]) -> None:
+        self.levels = levels
+        self._positions = {level: position for position, level in enumerate(levels)}
+
+    @classmethod
+    def fit(cls, values: Array) -> Self:
+        counts: Counter[str] = Counter()
+        for value, count in Counter(values).items():
+            counts[category_key(value or "")] += count
+        return cls(sorted(counts, key=lambda level: (-counts[level], level))[:MAX_LEVELS])
+
+    @property
+    def width(self) -> int:
+        return len(self.levels)
+
+    def codes(self, values: Array) -> Array:
+        """Each value's level, or -1."""
+        known = {value: self._positions.get(category_key(value or ""), -1) for value in set(values)}
+        return np.array([known[value] for value in values], dtype=np.int32)
+
+    def transform(self, values: Array) -> Matrix:
+        codes = self.codes(values)
+        seen = codes >= 0
+        starts = np.concatenate([[0], np.cumsum(seen)]).astype(np.int32)
+        parts = (np.ones(starts[-1]), codes[seen], starts)
+        return sparse.csr_array(parts, shape=(len(values), self.width))
+
+    def to_state(self) -> dict[str, Any]:
+        return {"levels": self.levels}

@@ -1,0 +1,48 @@
+"""The artifact: a joblib file of plain arrays, strings and numbers, with a format version."""
+
+import os
+from pathlib import Path
+
+import joblib
+
+from core.encoders.features import FeatureEncoder
+from core.errors import FormatError
+from core.model.model import Model
+from core.model.state import from_plain, to_plain
+
+FORMAT = "landmark-model"
+FORMAT_VERSION = 1
+_PLAIN_FIELDS = ("output_names", "weights", "lags", "options", "chosen", "report")
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    """Uncompressed, so that processes can share its arrays by mapping the file."""
+    state = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "encoder": model.encoder.to_state(),
+        "pipeline": model.pipeline,
+    } | {name: getattr(model, name) for name in _PLAIN_FIELDS}
+    joblib.dump(to_plain(state), Path(path), protocol=4)
+
+
+def load(path: str | os.PathLike[str], mmap: bool = False) -> Model:
+    """Open an artifact. A joblib file is a pickle, so open only those from a source you trust."""
+    try:
+        state = joblib.load(Path(path), mmap_mode="r" if mmap else None)
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:  # unpickling a damaged file can raise nearly anything
+        raise FormatError(f"{path} is damaged or is no artifact; download it again.") from error
+    if not isinstance(state, dict) or state.get("format") != FORMAT:
+        raise FormatError(f"{path} is not a Landmark artifact; use GET /models/NAME/artifact.")
+    if state["format_version"] > FORMAT_VERSION:
+        raise FormatError(
+            f"{path} has artifact format {state['format_version']}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade landmark-service."
+        )
+    return Model(
+        encoder=FeatureEncoder.from_state(state["encoder"]),
+        pipeline=from_plain(state["pipeline"]),
+        **{name: state[name] for name in _PLAIN_FIELDS},
+    )

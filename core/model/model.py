@@ -1,0 +1,254 @@
+"""A trained model with its names: rows in, answers out. It needs only numpy and scipy."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array, dense
+from core.data.dataset import Dataset, Table, Task
+from core.encoders.features import FeatureEncoder
+from core.errors import InputError
+from core.model.decoders import Decoder
+from core.model.pipeline import Estimate, Pipeline
+from core.model.state import size_of
+from core.outputs.matching import Outputs
+from core.outputs.metrics import LabelTally, NumberTally, top_columns
+
+INCLUDES = {
+    "classification": ("predictions", "scores", "labels", "top"),
+    "regression": ("predictions", "top", "intervals"),
+}
+_BLOCK_CELLS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """`weights` are the landmarks' strengths, `options` the job's, `chosen` what tuning picked."""
+
+    encoder: FeatureEncoder
+    pipeline: Pipeline
+    output_names: list[str]
+    weights: Array
+    lags: int
+    options: dict[str, Any]
+    chosen: dict[str, Any]
+    report: dict[str, Any]
+
+    @property
+    def task(self) -> Task:
+        return "classification" if self.pipeline.calibration else "regression"
+
+    @cached_property
+    def feature_names(self) -> list[str]:
+        return [column.name for column in self.encoder.columns]
+
+    @property
+    def landmarks_(self) -> Array:
+        return self.pipeline.landmarks
+
+    @property
+    def n_landmarks(self) -> int:
+        return len(self.pipeline.landmarks)
+
+    @cached_property
+    def nbytes(self) -> int:
+        return size_of([self.pipeline, self.encoder.to_state(), self.output_names])
+
+    @cached_property
+    def _outputs(self) -> Outputs:
+        return Outputs(self.output_names, self.task == "classification")
+
+    @property
+    def _relation(self) -> Decoder:
+        return self.pipeline.relation or self.pipeline.decoder
+
+    def __repr__(self) -> str:
+        shape = f"{len(self.feature_names)} features → {len(self.output_names)} outputs"
+        return f"<Model: {self.task}, {shape}, {self.n_landmarks} landmarks>"
+
+    def predict(self, inputs: Any = None, known: Any = None) -> Array:
+        """All outputs, rows × k. `inputs` is a list of rows as `/predict` takes them, an array,
+        a sparse matrix or a DataFrame; `known` holds one {output: value} for each row.
+        """
+        return self.answer(inputs, known=known)["predictions"]
+
+    def predict_proba(self, inputs: Any = None, known: Any = None) -> Array:
+        return self.answer(inputs, known=known, include=("scores",))["scores"]
+
+    def answer(
+        self,
+        inputs: Any = None,
+        *,
+        known: Any = None,
+        include: Sequence[str] = ("predictions",),
+        top_k: int = 5,
+        coverage: float = 0.9,
+    ) -> dict[str, Any]:
+        """The reply of `/predict`, with arrays for the keys that hold k values a row."""
+        self._check(include, top_k, coverage)
+        parts = [
+            self._answer(estimate, include, top_k, coverage)
+            for estimate in self._estimates(self._table(inputs), known, "intervals" in include)
+        ]
+        if len(parts) == 1:
+            return parts[0]
+        return {
+            key: [row for part in parts for row in part[key]]
+            if isinstance(first, list)
+            else np.concatenate([part[key] for part in parts])
+            for key, first in parts[0].items()
+        }
+
+    def _check(self, include: Sequence[str], top_k: int, coverage: float) -> None:
+        for key in include:
+            if key not in INCLUDES[self.task]:
+                raise InputError(
+                    f"include has {key!r}, which a {self.task} model does not give; "
+                    f"use {', '.join(INCLUDES[self.task])}."
+                )
+        if not (isinstance(top_k, Integral) and top_k >= 1):
+            raise InputError(f"top_k is {top_k!r}; use a whole number from 1.")
+        if not (isinstance(coverage, Real) and 0 < coverage < 1):
+            raise InputError(f"coverage is {coverage!r}; use a share between 0 and 1, such as 0.9.")
+
+    def _table(self, inputs: Any) -> Table | None:
+        if inputs is None or isinstance(inputs, Table):
+            return inputs
+        if hasattr(inputs, "columns") and hasattr(inputs, "notna"):
+            cells = inputs.astype(object).where(inputs.notna(), None)
+            named = all(isinstance(name, str) for name in inputs.columns)
+            inputs = cells.to_dict("records") if named else cells.to_numpy().tolist()
+        return self.encoder.read(inputs)
+
+    def _estimates(self, table: Table | None, known: Any, intervals: bool) -> Iterator[Estimate]:
+        """In blocks of rows, so that memory does not grow with what a row takes on the way."""
+        if known is not None:
+            self._outputs.check_known(known)
+            if table is not None and len(known) != table.n_rows:
+                raise InputError(
+                    f"known has {len(known)} rows but inputs has {table.n_rows}; "
+                    "give one object for each row, {} where nothing is known."
+                )
+        elif not self.feature_names:
+            raise InputError("This model has no features: give known, the outputs you measured.")
+        elif table is None:
+            raise InputError("Give inputs (a list of rows), known (measured outputs), or both.")
+        n = len(known) if table is None else table.n_rows
+        step = self._block_rows
+        for at in range(0, max(n, 1), step):
+            rows = slice(at, at + step)
+            X = None
+            if table is not None and self.feature_names:
+                X = self.encoder.transform(table if n <= step else table.take(rows))
+            measured = None if known is None else self._outputs.read_known(known[rows], at)
+            yield self.pipeline.estimate(X, measured, intervals)
+
+    @cached_property
+    def _block_rows(self) -> int:
+        return max(_BLOCK_CELLS // max(len(self.output_names), 1000), 1)
+
+    def _answer(
+        self, estimate: Estimate, include: Sequence[str], top_k: int, coverage: float
+    ) -> dict[str, Any]:
+        pipeline, names = self.pipeline, self.output_names
+        reply: dict[str, Any] = {}
+        if "predictions" in include or "labels" in include:
+            predictions = np.ascontiguousarray(pipeline.predictions(estimate))
+            if "predictions" in include:
+                reply["predictions"] = predictions
+            if "labels" in include:
+                reply["labels"] = [[names[j] for j in row.nonzero()[0]] for row in predictions]
+        if "scores" in include:
+            reply["scores"] = np.ascontiguousarray(pipeline.probabilities(estimate))
+        if "top" in include:
+            best = top_columns(estimate.values, top_k)
+            if pipeline.calibration:
+                scores = pipeline.probabilities(estimate, best)
+            else:
+                scores = np.take_along_axis(estimate.values, best, axis=1)
+            reply["top"] = [
+                [{"name": names[j], "score": score} for j, score in zip(*row, strict=True)]
+                for row in zip(best.tolist(), scores.tolist(), strict=True)
+            ]
+        if "intervals" in include:
+            bounds = pipeline.bounds(estimate, coverage)
+            reply["lower"], reply["upper"] = map(np.ascontiguousarray, bounds)
+        return reply
+
+    def evaluate(self, dataset: Dataset) -> dict[str, float]:
+        """The metrics on another data set. A model without features is given its landmarks."""
+        pipeline, Y = self.pipeline, self._outputs.align(dataset)
+        table = self.encoder.align(dataset.features) if self.feature_names else None
+        labels, numbers = LabelTally(Y.shape[1]), NumberTally(pipeline.mean)
+        for at in range(0, Y.shape[0], self._block_rows):
+            rows = slice(at, at + self._block_rows)
+            truth = dense(Y[rows])
+            if table is None:
+                known = np.full(truth.shape, np.nan)
+                known[:, pipeline.landmarks] = truth[:, pipeline.landmarks]
+                estimate = pipeline.estimate(None, known)
+            else:
+                estimate = pipeline.estimate(self.encoder.transform(table.take(rows)))
+            if pipeline.calibration:
+                labels.add(truth, pipeline.predictions(estimate), estimate.values)
+            else:
+                numbers.add(truth, estimate.values)
+        return (labels if pipeline.calibration else numbers).metrics()
+
+    def describe(self) -> dict[str, Any]:
+        """Everything but the arrays, ready for JSON."""
+        return {
+            "task": self.task,
+            "n_landmarks": self.n_landmarks,
+            "feature_names": self.feature_names,
+            "output_names": self.output_names,
+            "options": self.options,
+            "chosen": self.chosen,
+            "columns": [{"name": c.name, "kind": c.kind} for c in self.encoder.columns],
+            "sparse": self.encoder.sparse,
+            "lags": self.lags,
+            "landmarks": [
+                self._named(self.landmarks_[i], weight=float(self.weights[i]))
+                for i in self._strongest_first()
+            ],
+            "report": self.report,
+        }
+
+    def explain(self, output: str) -> dict[str, Any]:
+        """The landmarks that feed one output, with their coefficients."""
+        j, decoder = self._outputs.find(output), self._relation
+        coef = (self.landmarks_ == j).astype(float) if decoder.coef is None else decoder.coef[:, j]
+        return {
+            "output": self.output_names[j],
+            "index": j,
+            "is_landmark": bool(j in self.landmarks_),
+            "intercept": float(decoder.intercept[j]),
+            "landmarks": self._largest(coef, self.landmarks_, len(coef)),
+        }
+
+    def feeds(self, limit: int) -> list[dict[str, Any]]:
+        """For each landmark, strongest first, the outputs that it feeds most."""
+        coef, outputs = self._relation.coef, np.arange(len(self.output_names))
+        return [
+            self._named(
+                self.landmarks_[i],
+                outputs=self._largest(
+                    1.0 * (outputs == i) if coef is None else coef[i], outputs, limit
+                ),
+            )
+            for i in self._strongest_first()
+        ]
+
+    def _strongest_first(self) -> Array:
+        return np.argsort(-self.weights, kind="stable")
+
+    def _largest(self, coef: Array, outputs: Array, limit: int) -> list[dict[str, Any]]:
+        order = top_columns(np.abs(coef)[None], limit)[0]
+        return [self._named(outputs[i], coefficient=float(coef[i])) for i in order if coef[i]]
+
+    def _named(self, output: int, **fields: Any) -> dict[str, Any]:
+        return {"index": int(output), "name": self.output_names[output], **fields}

@@ -1,0 +1,85 @@
+"""A pipeline as nested plain data, and back.
+
+The keys of `PARTS` and their classes' field names are the stored format. A class may move or be
+renamed freely; a new field needs a default, and any other change a new format version.
+"""
+
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from core.encoders.weighting import Weighting
+from core.model.anchor import Anchor
+from core.model.decoders import Decoder
+from core.model.filling import Filler
+from core.model.pipeline import Errors, Pipeline
+from core.model.predictors import Blend, KernelPredictor, LinearPredictor, NetworkPredictor
+from core.outputs.calibration import Calibration
+from core.outputs.intervals import Intervals
+from core.outputs.thresholds import Cut
+
+PARTS: dict[str, type] = {
+    "pipeline": Pipeline,
+    "weighting": Weighting,
+    "anchor": Anchor,
+    "linear": LinearPredictor,
+    "kernel": KernelPredictor,
+    "network": NetworkPredictor,
+    "blend": Blend,
+    "decoder": Decoder,
+    "calibration": Calibration,
+    "cut": Cut,
+    "errors": Errors,
+    "filler": Filler,
+    "intervals": Intervals,
+}
+_TAGS = {part: tag for tag, part in PARTS.items()}
+_STRING_BYTES = 120
+
+
+def to_plain(value: Any) -> Any:
+    if is_dataclass(value):
+        state = {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
+        return {"part": _TAGS[type(value)], **state}
+    if sparse.issparse(value):
+        arrays = {name: getattr(value, name) for name in ("data", "indices", "indptr")}
+        return {"part": "csr", "shape": list(map(int, value.shape)), **arrays}
+    if isinstance(value, dict):
+        return {key: to_plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_plain(each) for each in value]
+    if isinstance(value, np.ndarray):
+        return np.ascontiguousarray(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def from_plain(state: Any) -> Any:
+    if isinstance(state, list):
+        return [from_plain(each) for each in state]
+    if isinstance(state, np.ndarray):
+        # A plain view of a memory map is shared just the same, and is quicker to compute with.
+        return np.asarray(state)
+    if not isinstance(state, dict):
+        return state
+    values = {key: from_plain(each) for key, each in state.items() if key != "part"}
+    if state["part"] == "csr":
+        arrays = values["data"], values["indices"], values["indptr"]
+        return sparse.csr_array(arrays, shape=tuple(values["shape"]))
+    return PARTS[state["part"]](**values)
+
+
+def size_of(value: Any) -> int:
+    """About how many bytes of memory a value takes."""
+    if is_dataclass(value):
+        return sum(size_of(getattr(value, field.name)) for field in fields(value))
+    if sparse.issparse(value):
+        return size_of([value.data, value.indices, value.indptr])
+    if isinstance(value, dict):
+        return size_of(list(value.values()))
+    if isinstance(value, list | tuple):
+        return sum(map(size_of, value))
+    if isinstance(value, str):
+        return _STRING_BYTES + len(value)
+    return int(getattr(value, "nbytes", 8))

@@ -1,0 +1,1 @@
+"""Kinds of output, and what turns scores into answers and measures them."""

@@ -1,0 +1,79 @@
+"""Matching a caller's outputs, measured or from another data set, to a model's."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix, stored
+from core.data.dataset import Dataset
+from core.data.names import NameIndex
+from core.data.spelling import parse_output
+from core.errors import InputError
+from core.training.data import holds_labels
+
+
+class Outputs:
+    def __init__(self, names: list[str], labels: bool) -> None:
+        self.names, self.labels = names, labels
+        self._index = NameIndex(names)
+
+    def find(self, name: Any, place: str = "") -> int:
+        j = self._index.find(str(name))
+        if j is None:
+            raise InputError(
+                f"{place}{str(name)[:80]!r} is not an output of this model; "
+                f"{self._index.suggest(str(name))}"
+            )
+        return j
+
+    def check_known(self, known: Any) -> None:
+        if isinstance(known, str) or not isinstance(known, Sequence):
+            raise InputError('known must be a list with one {"OUTPUT": value} object for each row.')
+
+    def read_known(self, known: Sequence[Any], first_row: int) -> Array:
+        """Rows × outputs, with NaN for what is not given."""
+        values = np.full((len(known), len(self.names)), np.nan)
+        for i, row in enumerate(known):
+            place = f"known[{first_row + i}]"
+            if row is not None and not isinstance(row, Mapping):
+                raise InputError(f'{place} must be an object such as {{"{self.names[0]}": 1}}.')
+            for name, cell in (row or {}).items():
+                j = self.find(name, f"{place}: ")
+                try:
+                    value = parse_output(cell)
+                except InputError as error:
+                    raise InputError(f"{place}, output {name!r}: {error}") from None
+                if self.labels and value not in (0, 1) and not np.isnan(value):
+                    raise InputError(f"{place}, label {name!r} is {value:g}; use 0, 1 or null.")
+                if not np.isnan(values[i, j]):
+                    raise InputError(f"{place} gives output {self.names[j]!r} twice; keep one.")
+                values[i, j] = value
+        return values
+
+    def align(self, dataset: Dataset) -> Matrix:
+        """The data set's Y in the model's order. A list of tags omits those that never occur."""
+        found = [self._index.find(name) for name in dataset.output_names]
+        source = {j: column for column, j in enumerate(found) if j is not None}
+        absent = [name for j, name in enumerate(self.names) if j not in source]
+        if absent and not (self.labels and source and sparse.issparse(dataset.Y)):
+            raise InputError(
+                f"The data set lacks {len(absent)} of the model's outputs, such as "
+                f"{absent[0]!r}; upload it with the same outputs as the training data."
+            )
+        Y = dataset.Y[:, list(source.values())]
+        if self.labels and not holds_labels(Y):
+            raise InputError(
+                "The model predicts labels, but the data set's outputs hold values other than "
+                "0 and 1; evaluate on a data set of labels."
+            )
+        if not absent:
+            Y = Y[:, np.argsort(list(source))]
+        else:
+            Y = sparse.coo_array(Y)
+            columns = np.array(list(source))[Y.col]
+            Y = sparse.csr_array((Y.data, (Y.row, columns)), shape=(Y.shape[0], len(self.names)))
+        if np.isnan(stored(Y)).sum() == Y.shape[0] * Y.shape[1]:
+            raise InputError("Every output of the data set is missing; there is nothing to score.")
+        return Y

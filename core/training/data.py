@@ -1,0 +1,114 @@
+"""What is to be learnt, and the settings of one way to learn it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix, dense, known_moments, stored
+from core.encoders.weighting import canonical, weightings_for
+from core.errors import InputError
+from core.model.anchor import moves_slowly
+from core.options import Options
+
+Progress = Callable[[str, float], None]
+MAX_MAGNITUDE = 1e60
+_MAX_DENSE_CELLS = 20_000_000
+
+
+def holds_labels(Y: Matrix) -> bool:
+    values = stored(Y)
+    return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """Settings that a job always tunes, but that an estimator may fix. None tunes."""
+
+    polish: bool = True
+    standardize: bool | None = None
+    alpha: float | None = None
+    weighting: str | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """X is n×d with d ≥ 0, Y is n×k. `ordered` rows are in time order, and are split by time."""
+
+    X: Matrix
+    Y: Matrix
+    labels: bool
+    options: Options
+    fixed: Fixed
+    weightings: list[str]
+    lags: int = 0
+    ordered: bool = False
+
+    @classmethod
+    def of(cls, X: Matrix, Y: Matrix, options: Options, fixed: Fixed, lags: int = 0) -> Self:
+        Y = sparse.csr_array(Y) if sparse.issparse(Y) else Y
+        X = canonical(X)
+        for name, values in (("An input", stored(X)), ("An output", stored(Y))):
+            if (np.abs(values) > np.float64(MAX_MAGNITUDE)).any():
+                raise InputError(f"{name} is beyond ±{MAX_MAGNITUDE:g}; rescale its column.")
+        binary = holds_labels(Y)
+        options.check("classification" if binary else "regression", Y.shape[1])
+        labels = binary and options.task != "regression"
+        if labels:
+            Y = sparse.csr_array(Y, dtype=np.float32)
+        elif lags or Y.shape[0] * Y.shape[1] <= _MAX_DENSE_CELLS:
+            Y = np.asarray(dense(Y), dtype=np.float64)
+        else:
+            Y = Y.astype(np.float64, copy=False)
+        if np.isnan(stored(Y)).sum() == Y.shape[0] * Y.shape[1]:
+            raise InputError("Every output is missing in every row; give rows with known outputs.")
+        weightings = [fixed.weighting] if fixed.weighting else weightings_for(X)
+        # A log of sensors has no features, and its neighbouring rows would vouch for each other.
+        ordered = lags > 0 or (not X.shape[1] and not labels and moves_slowly(Y))
+        return cls(X, Y, labels, options, fixed, weightings, lags, ordered)
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.Y.shape[0])
+
+    @property
+    def n_outputs(self) -> int:
+        return int(self.Y.shape[1])
+
+    @property
+    def has_features(self) -> bool:
+        return bool(self.X.shape[1])
+
+    @property
+    def metric(self) -> str:
+        return self.options.metric or ("f1" if self.labels else "mse")
+
+    @property
+    def mean(self) -> Array:
+        return known_moments(self.Y)[0]
+
+    def take(self, rows: Array) -> Self:
+        return replace(self, X=self.X[rows], Y=self.Y[rows])
+
+
+@dataclass(frozen=True)
+class LearnerChoice:
+    name: str
+    alpha: float
+    gamma: float = 0.0
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Every setting of a fit. `count` is None where λ1 decides it."""
+
+    anchor: str = "level"
+    weighting: str = "plain"
+    learners: tuple[LearnerChoice, ...] = ()
+    standardize: bool = False
+    lambda2_ratio: float = 0.0
+    count: int | None = None
+    decoder: str = "refit"

@@ -1,0 +1,75 @@
+"""Fitting a `Filler`: the outputs' correlation, and how far to trust it."""
+
+import numpy as np
+
+from core.arrays import Array, Matrix, dense, has_missing
+from core.data.splitter import validation_splits
+from core.model.filling import Filler
+from core.selection import Covariance
+
+MAX_WHOLE = 1500
+BASIS = 512
+SHRINKAGES = np.logspace(-6, 1, 22)
+_DEFAULT = 0.3
+_TARGETS = 96
+_MAX_ROWS = 5000
+
+
+def fit_filler(
+    errors: Matrix,
+    covariance: Covariance,
+    landmarks: Array,
+    ordered: bool,
+    seed: int,
+    only_landmarks: bool = False,
+) -> Filler:
+    """`covariance` is that of `errors`. `only_landmarks` spares the work for other subsets."""
+    n, k = errors.shape
+    spread = np.sqrt(covariance.diagonal)
+    unit = np.where(spread > 0, spread, 1)
+    rng = np.random.default_rng(seed)
+    shuffled = rng.permutation(np.flatnonzero(spread))
+    most = max(min(len(shuffled) * 3 // 4, BASIS), 1)
+    sizes = np.unique([max(most // 4**i, 1) for i in range(4)])
+    rows = np.arange(n)[-_MAX_ROWS:] if ordered else np.sort(rng.permutation(n)[:_MAX_ROWS])
+    sample = errors[rows]
+
+    def shrinkage(known: Array) -> float:
+        targets = shuffled[~np.isin(shuffled, known)][:_TARGETS]
+        if n < 10 or not len(targets) or not 0 < len(known) <= 2 * BASIS:
+            return _DEFAULT
+        columns = np.r_[known, targets]
+        Z = np.nan_to_num(dense(sample[:, columns]) - covariance.mean[columns]) / unit[columns]
+        best = _best_shrinkage(Z[:, : len(known)], Z[:, len(known) :], ordered, seed)
+        # A covariance pieced together from gaps is noisier than these rows suggest.
+        return max(best, 0.01) if has_missing(sample) else best
+
+    # Too wide for the whole matrix, it is reached through the landmarks and the largest outputs.
+    basis = np.arange(k)
+    if only_landmarks:
+        basis = landmarks
+    elif k > MAX_WHOLE:
+        size = min(max(BASIS, len(landmarks)), MAX_WHOLE)
+        basis = np.lexsort((-spread, ~np.isin(basis, landmarks)))[:size]
+    C = covariance.rows(basis) / unit[basis, None] / unit
+    values, vectors = np.linalg.eigh(C[:, basis])
+    kept = values > 1e-9
+    factors = C.T @ (vectors[:, kept] / np.sqrt(values[kept]))
+    factors /= np.maximum(np.linalg.norm(factors, axis=1), 1)[:, None]
+    by_size = np.array([_DEFAULT if only_landmarks else shrinkage(shuffled[:m]) for m in sizes])
+    return Filler(
+        spread, factors.astype(np.float32), sizes, by_size, landmarks, shrinkage(landmarks), n
+    )
+
+
+def _best_shrinkage(known: Array, targets: Array, ordered: bool, seed: int) -> float:
+    loss = np.zeros(len(SHRINKAGES))
+    for fitted, held in validation_splits(len(known), targets.shape[1], ordered, seed, rows=600):
+        A = known[fitted]
+        values, vectors = np.linalg.eigh(A.T @ A / len(A))
+        cross = vectors.T @ (A.T @ targets[fitted]) / len(A)
+        projected = known[held] @ vectors
+        for i, shrinkage in enumerate(SHRINKAGES):
+            guess = projected @ (cross / (np.maximum(values, 0) + shrinkage)[:, None])
+            loss[i] += ((guess - targets[held]) ** 2).sum()
+    return float(SHRINKAGES[loss.argmin()])

@@ -1,0 +1,167 @@
+"""The three stages (select, learn, decode) on one set of rows, with the work that they share."""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Self
+
+import numpy as np
+
+from core.arrays import Array, Matrix, has_missing
+from core.encoders.weighting import Weighting
+from core.learners.kernel import KernelRidge
+from core.learners.linear import DualLinear
+from core.learners.network import Network, decoding_network
+from core.learners.protocol import Learner
+from core.learners.ridge import SpectralRidge, can_factorise
+from core.model.anchor import Anchor
+from core.model.decoders import Decoder, pooled_coefs, refit_coef, stacked_coef, through_mean
+from core.model.predictors import Blend, Predictor
+from core.selection import Covariance, LandmarkPath, Selection
+from core.training.data import LearnerChoice, Problem, Recipe
+
+# With the count given, the landmarks do not depend on it: it only settles A's last digits.
+_COUNT_TOL = 1e-2
+# The decoders that are fitted to the learners' scores rather than to the true landmarks.
+STACKING = frozenset({"stacked", "network"})
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """`A` holds their rows of the selection's solution, where a decoder needs them."""
+
+    indices: Array
+    A: Array | None = None
+    restricted: bool = False
+
+    @classmethod
+    def of(cls, selection: Selection) -> Self:
+        return cls(selection.landmarks, selection.coef, selection.lambda2 > 0)
+
+
+class Stages:
+    """`X` is the weighted features, and `Y` the outputs less the recipe's anchor."""
+
+    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+        self.problem, self._weighting = problem, recipe.weighting
+        self.anchor: Anchor | None = None
+        self.Y: Matrix = problem.Y
+        if recipe.anchor != "level":
+            self.anchor = Anchor.fit(problem.X, problem.Y, recipe.anchor)
+            self.Y = problem.Y - self.anchor(problem.X)
+        self._learners: dict[str, tuple[float, Learner]] = {}
+        self._paths: dict[tuple[bool, float], LandmarkPath] = {}
+        self._landmarks: dict[tuple[bool, float, int | None], Landmarks] = {}
+
+    @cached_property
+    def weighting(self) -> Weighting:
+        return Weighting.fit(self.problem.X, self._weighting)
+
+    @cached_property
+    def X(self) -> Matrix:
+        return self.weighting.apply(self.problem.X)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return Covariance(self.Y)
+
+    def path(self, recipe: Recipe) -> LandmarkPath:
+        key = recipe.standardize, recipe.lambda2_ratio
+        options = self.problem.options
+        if key not in self._paths:
+            self._paths[key] = LandmarkPath(
+                self.covariance,
+                standardize=recipe.standardize,
+                lambda2=options.lambda2,
+                lambda2_ratio=recipe.lambda2_ratio,
+                tol=1e-6 if options.lambda1 is not None else _COUNT_TOL,
+            )
+        return self._paths[key]
+
+    def selection(self, recipe: Recipe) -> Selection:
+        """Never empty: a λ1 that suits all rows may be just too large for some of them."""
+        path, polish = self.path(recipe), self.problem.fixed.polish
+        if recipe.count is not None:
+            return path.select(recipe.count, polish)
+        selection = path.at(self.problem.options.lambda1 or 0.0, polish)
+        return selection if len(selection.landmarks) else path.select(1, polish)
+
+    def landmarks(self, recipe: Recipe) -> Landmarks:
+        key = recipe.standardize, recipe.lambda2_ratio, recipe.count
+        if key not in self._landmarks:
+            self._landmarks[key] = self._new_landmarks(recipe)
+        return self._landmarks[key]
+
+    def _new_landmarks(self, recipe: Recipe) -> Landmarks:
+        if recipe.count == self.problem.n_outputs:
+            return Landmarks(np.arange(recipe.count))
+        options = self.problem.options
+        if recipe.count and not (
+            options.lambda2 or recipe.lambda2_ratio or options.decoder == "paper"
+        ):
+            return Landmarks(self.path(recipe).landmarks(recipe.count, self.problem.fixed.polish))
+        return Landmarks.of(self.selection(recipe))
+
+    def learner(self, choice: LearnerChoice) -> Learner:
+        """One of each kind is kept, with its factorisation."""
+        if self._learners.get(choice.name, (None,))[0] != choice.gamma:
+            self._learners.pop(choice.name, None)
+            self._learners[choice.name] = choice.gamma, self._new_learner(choice)
+        return self._learners[choice.name][1]
+
+    def _new_learner(self, choice: LearnerChoice) -> Learner:
+        labels, seed = self.problem.labels, int(self.problem.options.seed)
+        if choice.name == "kernel":
+            return KernelRidge(self.X, choice.gamma, labels, seed)
+        if choice.name == "mlp":
+            return Network(self.X, labels, seed)
+        if choice.name == "ridge" and can_factorise(self.X, labels):
+            return SpectralRidge(self.X, labels, seed)
+        return DualLinear(self.X, choice.name, labels, seed)
+
+    def learn(self, choices: tuple[LearnerChoice, ...], columns: Array) -> tuple[Predictor, Array]:
+        """The predictor of these outputs, and its out-of-fold scores."""
+        Y = self.Y[:, columns]
+        fits = [self.learner(choice).cross_fit(Y, choice.alpha) for choice in choices]
+        if len(fits) == 1:
+            return fits[0]
+        weights = [choice.weight for choice in choices]
+        scores = np.sum([w * fit[1] for w, fit in zip(weights, fits, strict=True)], axis=0)
+        return Blend([fit[0] for fit in fits], weights), scores
+
+    def decoders(self, names: list[str], landmarks: Landmarks, P: Array | None) -> list[Decoder]:
+        """The named decoders. `P`, the out-of-fold landmark scores, is needed for `STACKING`."""
+        labels, indices, k = self.problem.labels, landmarks.indices, self.problem.n_outputs
+        whole = len(indices) == k
+        mean, variance = self.covariance.mean, self.covariance.diagonal
+        G = cache(lambda: self.covariance.rows(indices))
+        refit = cache(lambda: np.eye(k) if whole else self._refit(G(), landmarks))
+
+        @cache
+        def stacked() -> Decoder:
+            assert P is not None
+            scale = variance[indices]
+            # Labels share a unit, and a rare one's few rows should not buy a large weight.
+            scale = np.full(len(scale), scale.mean()) if labels else scale
+            priors = [refit(), *pooled_coefs(G(), indices)]
+            coef, centre = stacked_coef(P, self.Y, mean, variance, priors, scale)
+            return through_mean(coef, centre, mean, labels)
+
+        # It must not call itself: the cycle would keep these large arrays until a collection.
+        def make(name: str) -> Decoder:
+            hard = labels and name == "paper"
+            if name == "network":
+                assert P is not None
+                network = decoding_network(P, self.Y, labels, int(self.problem.options.seed))
+                return replace(stacked(), network=network)
+            if name == "stacked":
+                return stacked()
+            if whole:
+                return Decoder(None, np.zeros(k, np.float32 if labels else np.float64), hard)
+            coef = landmarks.A if name == "paper" and landmarks.A is not None else refit()
+            return replace(through_mean(coef, mean[indices], mean, labels), hard=hard)
+
+        return [make(name) for name in names]
+
+    def _refit(self, G: Array, landmarks: Landmarks) -> Array:
+        support = landmarks.A != 0 if landmarks.restricted and landmarks.A is not None else None
+        return refit_coef(G, landmarks.indices, support, 0.01 if has_missing(self.Y) else 1e-8)

@@ -1,0 +1,53 @@
+"""From a data set and a job's options to a model with its report."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from core.data.dataset import Dataset
+from core.data.splitter import MIN_ROWS_TO_REPORT, report_split
+from core.encoders.features import FeatureEncoder
+from core.model import Model
+from core.options import Options
+from core.training.data import Fixed, Problem, Progress, Recipe
+from core.training.fit import check_lambda1, fit
+from core.training.report.measures import empty_report, measure
+from core.training.tuning.search import no_progress, part_of, recipe_for, search
+
+
+def train(dataset: Dataset, options: Options, progress: Progress | None = None) -> Model:
+    """Tune on most rows, report on the rest, then fit the tuned recipe on all of them."""
+    progress = progress or no_progress
+    progress("encoding the inputs", 0.0)
+    if options.task == "auto" and dataset.task == "regression":
+        task_options = replace(options, task="regression")
+    else:
+        task_options = options
+    encoder = FeatureEncoder.fit(dataset.features, dataset.ignored)
+    fixed = Fixed(weighting="plain" if encoder.scaled else None)
+    X = encoder.transform(dataset.features)
+    problem = Problem.of(X, dataset.Y, task_options, fixed, dataset.lags)
+    check_lambda1(problem)
+    recipe, report = _tune_and_report(problem, dataset.output_names, progress)
+    fitted = fit(problem, recipe, part_of(progress, 0.75, 1.0), with_errors=True)
+    return Model(
+        encoder=encoder,
+        pipeline=fitted.pipeline,
+        output_names=list(dataset.output_names),
+        weights=fitted.weights,
+        lags=dataset.lags,
+        options=asdict(options),
+        chosen=fitted.chosen,
+        report=report or empty_report(problem),
+    )
+
+
+def _tune_and_report(
+    problem: Problem, names: list[str], progress: Progress
+) -> tuple[Recipe, dict[str, Any] | None]:
+    if problem.n_rows < MIN_ROWS_TO_REPORT:
+        return recipe_for(problem, part_of(progress, 0.05, 0.75)), None
+    seed = int(problem.options.seed)
+    tuning, held = report_split(problem.n_rows, problem.n_outputs, problem.ordered, seed)
+    recipe, searched = search(problem.take(tuning), part_of(progress, 0.05, 0.5))
+    report = measure(searched, recipe, problem.take(held), names, part_of(progress, 0.5, 0.75))
+    return recipe, report

@@ -1,0 +1,147 @@
+"""Choosing how many landmarks, how to select them, and their decoder."""
+
+from dataclasses import replace
+from functools import cache, cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from core.arrays import known_moments
+from core.outputs.metrics import standard_error
+from core.training.data import Progress, Recipe
+from core.training.tuning.validation import Outcome, Pick, Validation, most_landmarks
+
+MAX_SEARCHED = 1024
+# A gap counts as measurable past one standard error, held within these shares of the merit.
+# Without the floor, ample data would buy any number of landmarks for a trifle; without the
+# ceiling, scant data would excuse a real loss.
+LEAST_GAP, MOST_GAP = 0.005, 0.01
+# Unless the effort is 'best', halving the count is also worth this share of the merit.
+_WORTH_OF_HALVING = 0.01
+# The most merit that a count may risk against a model for every output.
+_MOST_RISK = 0.01
+_SCALING_COUNT = 32
+_SPARSE_COUNT = 128
+_SPARSE_RATIO = 0.05
+_NETWORK_OUTPUTS = 3000
+
+
+def tolerance(best: Outcome, other: Outcome) -> float:
+    size = abs(best.merit)
+    return float(np.clip(standard_error(best.rows - other.rows), LEAST_GAP * size, MOST_GAP * size))
+
+
+def _safe(few: Outcome, whole: Outcome) -> bool:
+    """Whether the rows are evidence enough that leaving outputs unlearnt costs little."""
+    gaps = whole.rows - few.rows
+    return whole.merit - few.merit + standard_error(gaps) <= _MOST_RISK * abs(whole.merit)
+
+
+class LandmarkSearch:
+    """After `run`, `chosen` is the outcome of the recipe that it returned."""
+
+    chosen: Outcome
+
+    def __init__(self, validation: Validation, recipe: Recipe) -> None:
+        self.validation, self.problem, self.recipe = validation, validation.problem, recipe
+        self._judge = cache(lambda recipe: validation.judge(_pick(recipe)))
+
+    def pick(self, count: int) -> Pick:
+        return _pick(replace(self.recipe, count=count))
+
+    def at(self, count: int | None) -> Outcome:
+        return self._judge(replace(self.recipe, count=count))
+
+    @cached_property
+    def per_output(self) -> Outcome:
+        """A separate model for every output."""
+        return self.validation.judge(self.pick(self.problem.n_outputs), ["refit"])
+
+    def run(self, progress: Progress) -> Recipe:
+        options, k = self.problem.options, self.problem.n_outputs
+        count = None if options.n_landmarks == "auto" else int(options.n_landmarks)
+        if options.lambda1 is None and count != k:
+            if count is None and k <= most_landmarks(self.problem):
+                self.validation.learn([self.pick(k)])
+            if self.problem.fixed.standardize is None:
+                self._try_variant(min(count or k // 4 or 1, _SCALING_COUNT), standardize=True)
+            if count is None:
+                count = self._fewest(progress) if self.problem.has_features else self._knee()
+            # Past this count the sparse map's exact solve would take much of the job's time.
+            if options.lambda2 is None and count <= _SPARSE_COUNT and k <= MAX_SEARCHED:
+                self._try_variant(count, lambda2_ratio=_SPARSE_RATIO)
+        self.chosen = self.at(count)
+        open_decoder = options.decoder == "auto" and self.problem.has_features
+        if options.effort == "best" and open_decoder and k <= _NETWORK_OUTPUTS:
+            progress("trying a non-linear decoder", 0.9)
+            self.chosen = self.validation.judge(self.chosen.pick, [self.chosen.decoder, "network"])
+        return replace(self.recipe, count=count, decoder=self.chosen.decoder)
+
+    def _try_variant(self, count: int, **variant: Any) -> None:
+        """Take up a variant of the selection only for a measurable gain."""
+        current, other = self.at(count), self._judge(replace(self.recipe, count=count, **variant))
+        gap = max(2 * standard_error(other.rows - current.rows), tolerance(other, current))
+        if other.merit - current.merit > gap:
+            self.recipe = replace(self.recipe, **variant)
+
+    def _ladder(self) -> list[int]:
+        top = min(most_landmarks(self.problem), MAX_SEARCHED, self.problem.n_outputs - 1)
+        return [2**i for i in range(top.bit_length()) if 2**i >= top / 64]
+
+    def _fewest(self, progress: Progress) -> int:
+        """The least safe count that no other safe count outdoes."""
+        k, ladder = self.problem.n_outputs, self._ladder()
+        whole = k <= most_landmarks(self.problem)
+        tried = {k} if whole else set()
+        # A decoder that the job dictates may be worse than none, whatever the count.
+        floor = min(self.per_output, self.at(k), key=attrgetter("merit")) if whole else None
+
+        def passes(count: int) -> bool:
+            tried.add(count)
+            safe = [c for c in tried if floor is None or c == k or _safe(self.at(c), floor)]
+            return count in safe and not any(self._outdoes(other, count) for other in safe)
+
+        for i, count in enumerate(ladder):
+            progress("choosing the number of landmarks", i / (len(ladder) + 2))
+            if passes(count) and whole and i and passes(ladder[i - 1]):
+                break
+        high = min(count for count in list(tried) if passes(count))
+        low = max((count for count in tried if count < high), default=0)
+        # Halving the gap pays only while a step still changes something.
+        while high - low > 1 and (high - low > high / 4 or (low and self._steep(low, high))):
+            middle = (low + high) // 2
+            low, high = (low, middle) if passes(middle) else (middle, high)
+        return min(count for count in list(tried) if passes(count))
+
+    def _outdoes(self, other: int, count: int) -> bool:
+        theirs, ours = self.at(other), self.at(count)
+        traded = _WORTH_OF_HALVING * np.log2(other / count) * abs(theirs.merit)
+        allowed = max(tolerance(theirs, ours), traded * (self.problem.options.effort != "best"))
+        return bool(theirs.merit - ours.merit > allowed)
+
+    def _steep(self, low: int, high: int) -> bool:
+        better, worse = self.at(high), self.at(low)
+        return better.merit - worse.merit > 3 * tolerance(better, worse)
+
+    def _knee(self) -> int:
+        """With no features more landmarks always help, so each must earn its measuring: it has to
+        explain more than the average output's share of the variance.
+        """
+        ladder = self._ladder() or [1]
+        worth = float(known_moments(self.problem.Y)[1].mean()) / self.problem.n_outputs
+
+        def cost(count: int) -> float:
+            return count * worth - self.at(count).merit
+
+        best = min(ladder, key=cost)
+        step = best // 2
+        while step >= max(best // 32, 1):
+            around = [best - step, best, best + step]
+            best = min((c for c in around if 1 <= c < self.problem.n_outputs), key=cost)
+            step //= 2
+        return best
+
+
+def _pick(recipe: Recipe) -> Pick:
+    return lambda stages: stages.landmarks(recipe)
