@@ -1,4 +1,7 @@
-"""Write this release's store of generated data: `python -m tests.compatibility.make_store`."""
+"""Write this release's stores of generated data: `python -m tests.compatibility.make_store`.
+
+One holds trained models, and the other jobs that no worker has taken yet.
+"""
 
 import json
 import shutil
@@ -56,6 +59,11 @@ MODELS = [
     ("series", "walk.csv", {"lags": 2}, {}, {"inputs": [list(range(8))], **NUMBERS}),
     ("sensors", "walk.csv", {"targets": "*"}, {}, {"known": [{"p": 1.5}], **NUMBERS}),
 ]
+QUEUED = [
+    ("notes", "notes.csv", {"tags": "tags"}, {}, {"inputs": [NOTE], **LABELS}),
+    ("svm", "sparse.txt", {}, {"learner": "svm", "decoder": "paper", "n_landmarks": 3}, SPARSE_ROW),
+    ("ridge", *NUMERIC, {"n_landmarks": 2, "activate": False}, ROW),
+]
 
 
 def fill(server, folder):
@@ -86,21 +94,40 @@ def fill(server, folder):
     return exchanges
 
 
-def main():
-    target = STORES / version("landmark-service")
+def enqueue(server, folder):
+    """Submit jobs; return each with a request that its model must answer."""
+    jobs = []
+    for name, file, fields, options, request in QUEUED:
+        body = {"dataset_id": server.upload(folder / file, **fields)["id"], "model": name}
+        job = server.client.post("/jobs", json=body | options).raise_for_status().json()
+        jobs.append({"job": job, "request": request})
+    return jobs
+
+
+def write_store(record, work, *cli_args):
+    """Let `work` use a new server. Keep what it returns in `record`, and the store beside it."""
+    target = record.parent
     if target.exists():
-        raise SystemExit(f"{target} exists, and a released store is never rewritten.")
+        print(f"{target} exists, and a released store is never rewritten.")
+        return
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_files(folder)
-        with Server(folder / "store") as server:
-            exchanges = fill(server, folder)
+        with Server(folder / "store", *cli_args) as server:
+            entries = work(server, folder)
         for part in ("datasets", "models"):
-            shutil.copytree(folder / "store" / part, target / "store" / part)
+            if any((folder / "store" / part).glob("*")):
+                shutil.copytree(folder / "store" / part, target / "store" / part)
         with closing(sqlite3.connect(folder / "store" / "landmark.sqlite")) as database:
             database.execute("VACUUM INTO ?", [str(target / "store" / "landmark.sqlite")])
-    lines = ",\n".join(json.dumps(exchange) for exchange in exchanges)
-    (target / "exchanges.json").write_text(f"[\n{lines}\n]\n")
+    lines = ",\n".join(json.dumps(entry) for entry in entries)
+    record.write_text(f"[\n{lines}\n]\n")
+
+
+def main():
+    release = version("landmark-service")
+    write_store(STORES / release / "exchanges.json", fill)
+    write_store(STORES / f"{release}-queued" / "jobs.json", enqueue, "--no-worker")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,10 @@ import pytest
 STORES = Path(__file__).with_name("stores")
 
 
+def stores_with(record):
+    return sorted(path.parent.name for path in STORES.glob(f"*/{record}"))
+
+
 def assert_holds(reply, recorded, place):
     """All that was recorded is still there; a later release may add keys."""
     if isinstance(recorded, dict):
@@ -21,7 +25,7 @@ def assert_holds(reply, recorded, place):
         assert reply == recorded, place
 
 
-@pytest.mark.parametrize("release", sorted(path.name for path in STORES.iterdir()))
+@pytest.mark.parametrize("release", stores_with("exchanges.json"))
 def test_a_released_store_opens_whole_and_still_trains(release, start_server, tmp_path):
     server = start_server(store=shutil.copytree(STORES / release / "store", tmp_path / "copy"))
     for exchange in json.loads((STORES / release / "exchanges.json").read_text()):
@@ -30,3 +34,23 @@ def test_a_released_store_opens_whole_and_still_trains(release, start_server, tm
     dataset = server.client.get("/datasets").json()["items"][0]
     job = server.train(dataset["id"], "ridge")
     assert (job["state"], job["version"]) == ("succeeded", 3)
+
+
+@pytest.mark.parametrize("release", stores_with("jobs.json"))
+def test_jobs_that_a_release_left_queued_finish_as_asked(release, start_server, tmp_path):
+    store = shutil.copytree(STORES / release / "store", tmp_path / "copy")
+    server = start_server(store=store, env={"LANDMARK_JOB_NICENESS": "0"})
+    jobs = json.loads((STORES / release / "jobs.json").read_text())
+    assert {queued["job"]["state"] for queued in jobs} == {"queued"}
+    for queued in jobs:
+        before = queued["job"]
+        job = server.client.get(f"/jobs/{before['id']}", params={"wait": 240}).json()
+        assert (job["state"], job["version"], job["attempts"]) == ("succeeded", 1, 1), job
+        assert_holds(job["options"], before["options"], "options")
+        body = {"model": job["model"], **queued["request"]}
+        assert server.client.post("/predict", json=body).is_success == before["activate"]
+        reply = server.client.post("/predict?version=1", json=body).raise_for_status().json()
+        assert len(reply["predictions"]) == 1
+        if (count := before["options"]["n_landmarks"]) != "auto":
+            landmarks = server.client.get(f"/models/{job['model']}/landmarks?version=1").json()
+            assert len(landmarks["landmarks"]) == count
