@@ -14,6 +14,7 @@ test: $(VENV)/.tools
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
 # These three read the public data sets in $LANDMARK_TEST_DATA; see docs/benchmarks.md.

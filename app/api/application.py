@@ -53,7 +53,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         )
         app.state.store = store
         app.state.registry = registry
-        app.state.predictor = stack.enter_context(closing(Predictor(registry, settings)))
+        app.state.predictor = stack.enter_context(
+            closing(Predictor(registry, settings, metrics.record_rows))
+        )
         for stop in (signal.SIGINT, signal.SIGTERM):
             _drain_on(stop, app)
         yield

@@ -6,12 +6,12 @@ from typing import Annotated, Any, TypeVar
 import anyio
 from fastapi import APIRouter, Path, Request, Response
 
+from app.api.dependencies import CurrentStore, PageQuery
 from app.api.gateway.problems import validated
 from app.api.uploads import service
 from app.api.uploads.form import FILE_FIELDS, TEXT_FIELDS, form_schema
 from app.api.uploads.multipart import Form, receive_form
 from app.errors import Invalid, UnsupportedMedia, problem_responses
-from app.schemas.common import CurrentStore, PageQuery
 from app.schemas.datasets import (
     DatasetDetails,
     DatasetFromRows,

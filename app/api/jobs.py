@@ -7,8 +7,8 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
+from app.api.dependencies import CurrentStore, PageQuery
 from app.errors import problem_responses
-from app.schemas.common import CurrentStore, PageQuery
 from app.schemas.jobs import UNFINISHED, Job, JobList, JobRequest, Waiting
 
 router = APIRouter(prefix="/jobs", tags=["Jobs"])

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Query, Request
 from fastapi.responses import FileResponse
 
+from app.api.dependencies import CurrentStore, PageQuery
 from app.errors import problem_responses
-from app.schemas.common import CurrentStore, PageQuery
 from app.schemas.models import (
     DeleteQuery,
     Evaluation,

@@ -1,1 +1,1 @@
-"""Training jobs: their records, their queue and the workers that run them."""
+"""Running training jobs: the worker, the runner and the child process that trains."""

@@ -1,16 +1,9 @@
-"""What the routes of data sets, jobs and models share: the store, names and the list envelope."""
+"""What the request and reply models share: strictness, paging and the list envelope."""
 
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from fastapi import Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field
-
-if TYPE_CHECKING:
-    from app.storage.store import Store
-else:
-    # The store imports the schemas, which import this module.
-    Store = Any
 
 MAX_INTEGER = 2**31 - 1
 
@@ -45,11 +38,3 @@ def example(value: dict[str, Any]) -> ConfigDict:
 
 def moment(seconds: float) -> datetime:
     return datetime.fromtimestamp(round(seconds, 3), UTC)
-
-
-async def _store(request: Request) -> Store:
-    return request.app.state.store
-
-
-CurrentStore = Annotated[Store, Depends(_store)]
-PageQuery = Annotated[Paging, Query()]

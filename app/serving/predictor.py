@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from app.api.metrics import record_rows
 from app.errors import TooLarge
 from app.serving.registry import Loaded, Registry
 from app.settings import Settings
@@ -26,8 +25,12 @@ CELLS_PER_TOP_ENTRY = 10
 
 
 class Predictor:
-    def __init__(self, registry: Registry, settings: Settings) -> None:
+    def __init__(
+        self, registry: Registry, settings: Settings, record_rows: Callable[[str, int], None]
+    ) -> None:
+        """`record_rows` is told the model's name and the number of rows after each prediction."""
         self._registry = registry
+        self._record_rows = record_rows
         self._max_cells = settings.max_reply_cells
         # Batches have threads of their own: requests that wait for the database cannot starve
         # them, and no more are in memory at once than the cores can work on.
@@ -62,7 +65,7 @@ class Predictor:
         result = loaded.model.answer(
             inputs, known=known, include=include, top_k=top_k, coverage=coverage
         )
-        record_rows(loaded.name, n_rows)
+        self._record_rows(loaded.name, n_rows)
         return result
 
     def check_size(

@@ -14,7 +14,8 @@ from app.storage.models import ModelState, VersionRef
 from app.storage.store import Store
 from core.model import Model, artifact
 
-log = logging.getLogger(__name__)
+# Not `__name__`: operators filter the log by this name.
+log = logging.getLogger("app.predict.registry")
 
 POLL_SECONDS = 0.25
 # How long a request waits behind another look at a database that hangs.

@@ -21,7 +21,8 @@ from app.storage.files import Files
 from app.storage.scratch import Scratch
 from app.storage.tables import loose_files
 
-log = logging.getLogger(__name__)
+# Not `__name__`: operators filter the log by this name.
+log = logging.getLogger("app.ledger")
 
 # How long a writer on another machine is given before its file counts as abandoned.
 WRITE_SECONDS = 6 * 3600

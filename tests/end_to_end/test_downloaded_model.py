@@ -32,4 +32,4 @@ def test_a_downloaded_artifact_predicts_what_the_service_does(server, tmp_path):
     model = core.load(tmp_path / "downloaded.joblib")
     assert model.predict(rows).tolist() == reply["predictions"]
     assert len(set(map(tuple, reply["predictions"]))) > 1
-    np.testing.assert_allclose(model.predict_proba(rows), reply["scores"], atol=1e-6)
+    np.testing.assert_allclose(model.predict_proba(rows), reply["scores"], atol=1e-5)

@@ -203,7 +203,8 @@ def test_sigterm_finishes_the_requests_under_way(start_server):
             server.client.get("/health/ready")
         server.process.terminate()
         assert b'"queued"' in waiting.makefile("rb").read()
-        time.sleep(0.5)
+        with pytest.raises(subprocess.TimeoutExpired):
+            server.process.wait(0.5)
         sending.sendall(body[10:])
         assert b'"predictions"' in sending.makefile("rb").read()
     assert server.process.wait(30) == 0

@@ -37,7 +37,7 @@ def test_the_wheel_serves_the_demo_with_page_docs_and_migrations(installed, tmp_
     found = subprocess.check_output([installed / "python", "-c", where], cwd=tmp_path, text=True)
     assert all(Path(line).is_relative_to(installed.parent) for line in found.splitlines())
 
-    static = harness.ROOT / "app/web/static"
+    static = harness.ROOT / "app/api/web/static"
     monkeypatch.setattr(harness, "LANDMARK", [str(installed / "landmark")])
     monkeypatch.setattr(harness, "ROOT", tmp_path)
     with harness.Server(tmp_path / "store", "--demo") as server:

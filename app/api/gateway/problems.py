@@ -18,7 +18,8 @@ from starlette.routing import compile_path
 from app.errors import MEDIA_TYPE, Invalid, Problem, as_problem
 from app.logs import request_id
 
-log = logging.getLogger(__name__)
+# Not `__name__`: operators filter the log by this name.
+log = logging.getLogger("app.gateway.problems")
 
 Body = TypeVar("Body", bound=BaseModel)
 

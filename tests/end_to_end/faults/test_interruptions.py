@@ -1,7 +1,8 @@
+import json
 import os
 import signal
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
+from http.client import HTTPConnection
 
 import httpx
 import psutil
@@ -44,12 +45,13 @@ def test_a_killed_server_takes_training_with_it_and_finishes_the_job_once(start_
 def test_sigterm_answers_those_who_wait_and_the_job_goes_on_after_the_restart(start_api):
     api = start_api()
     job, process = api.stall(api.server)
-    with ThreadPoolExecutor(1) as pool:
-        waiting = pool.submit(api.job, job, wait=600)
-        eventually(waiting.running)
-        api.job(job, wait=2)  # Time for the other request to arrive.
+    with closing(HTTPConnection("127.0.0.1", api.server.port, timeout=180)) as waiting:
+        waiting.request("GET", f"/jobs/{job}?wait=600")
+        # Once later requests have been answered, the event loop has read that one too.
+        for _ in range(2):
+            api.job(job)
         api.server.stop()
-        assert waiting.result()["state"] == "running"
+        assert json.load(waiting.getresponse())["state"] == "running"
     assert api.server.process.returncode == 0
     assert has_ended(process)
     assert "Traceback" not in api.server.log

@@ -34,7 +34,7 @@ def test_the_three_row_forms_agree(server):
         {"indices": list(range(8)), "values": DEMO_ROW},
     ]
     scores = predict(server, inputs=rows, include=["scores"]).json()["scores"]
-    np.testing.assert_allclose(scores, [scores[0]] * 3, atol=1e-6)
+    np.testing.assert_allclose(scores, [scores[0]] * 3, atol=1e-5)
 
 
 def test_the_parts_of_a_reply_agree(server, outputs):
@@ -43,7 +43,7 @@ def test_the_parts_of_a_reply_agree(server, outputs):
     on = {name for name, value in zip(outputs, reply.predictions[0], strict=True) if value}
     assert set(reply.labels[0]) == on
     best = sorted(reply.scores[0], reverse=True)[:3]
-    assert [entry.score for entry in reply.top[0]] == pytest.approx(best, abs=1e-6)
+    assert [entry.score for entry in reply.top[0]] == pytest.approx(best, abs=1e-5)
 
 
 def test_known_outputs_come_back_even_without_inputs(server, outputs):

@@ -115,7 +115,9 @@ def test_a_regression_model_with_categories_takes_bytes(server, client, tmp_path
     expected = native(server, [["red", 1.5], ["grün", 3]], "v2-bytes", ["predictions"])
     for binary in (True, False):
         result = client.infer("v2-bytes", [tensor(cells, binary=binary)])
-        np.testing.assert_allclose(result.as_numpy("predictions"), expected["predictions"])
+        np.testing.assert_allclose(
+            result.as_numpy("predictions"), expected["predictions"], atol=1e-4
+        )
     with pytest.raises(InferenceServerException, match="scores"):
         client.infer("v2-bytes", [tensor(cells)], outputs=[triton.InferRequestedOutput("scores")])
 

@@ -1,0 +1,16 @@
+"""The parameters that the routes of data sets, jobs and models share."""
+
+from typing import Annotated
+
+from fastapi import Depends, Query, Request
+
+from app.schemas.common import Paging
+from app.storage.store import Store
+
+
+async def _store(request: Request) -> Store:
+    return request.app.state.store
+
+
+CurrentStore = Annotated[Store, Depends(_store)]
+PageQuery = Annotated[Paging, Query()]
