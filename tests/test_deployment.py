@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -56,3 +57,8 @@ def test_the_health_check_passes_only_while_the_service_answers(start_server):
     assert subprocess.run(check, env=environment()).returncode == 0
     server.stop()
     assert subprocess.run(check, env=environment(), capture_output=True).returncode == 1
+
+
+def test_the_image_is_built_with_modules_that_can_be_run():
+    (module,) = re.findall(r"python -m ((?:app|core)\.\S+)", DOCKERFILE)
+    assert 'if __name__ == "__main__":' in Path(find_spec(module).origin).read_text()

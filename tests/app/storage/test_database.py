@@ -12,10 +12,10 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 import app
-from app import tables
 from app.errors import StoreError, as_problem
 from app.schemas.jobs import JobRequest
 from app.settings import Settings
+from app.storage import tables
 from app.storage.database import FORMAT, VERSION_TABLE
 from app.storage.store import Store
 from benchmarks.server import environment, free_port
