@@ -6,6 +6,8 @@ Names load on first use, so that serving a model never imports scikit-learn or n
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from core.moved import register_moved_modules
+
 if TYPE_CHECKING:
     from core.estimators import LandmarkClassifier, LandmarkRegressor
     from core.model.artifact import load
@@ -19,6 +21,8 @@ _MODULES = {
     "load": "core.model.artifact",
     "select_landmarks": "core.selection",
 }
+
+register_moved_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -13,14 +13,17 @@ from sklearn.utils import Tags, check_array, check_consistent_length, column_or_
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from core.arrays import Array, Matrix
+from core.arrays import Array, Matrix, dense, stored
 from core.encoders.weighting import WEIGHTINGS
 from core.errors import InputError
 from core.model.pipeline import Estimate
+from core.model.state import from_plain, pipeline_from, to_plain
 from core.options import DecoderOption, Effort, LearnerOption, Metric, Options, TaskOption
-from core.training.data import Fixed, Problem, holds_labels
+from core.outputs.kinds import Labels
+from core.outputs.scores import as_dense
+from core.training.data import Fixed, TrainingData
 from core.training.fit import check_lambda1, fit
-from core.training.tuning.search import no_progress, recipe_for
+from core.training.tuning.search import choose_params, no_progress
 
 _MATRIX: dict[str, Any] = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
 
@@ -91,6 +94,23 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         tags.input_tags.sparse = tags.input_tags.allow_nan = True
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data, so that a pickle names no class but the estimator's own."""
+        state = dict(super().__getstate__())
+        if "pipeline_" in state:
+            state["pipeline_"] = to_plain(state["pipeline_"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if pipeline := state.get("pipeline_"):
+            # Release 1.0.0 pickled the parts themselves.
+            if not isinstance(pipeline, dict):
+                pipeline = to_plain(pipeline_from(vars(pipeline)))
+            state["pipeline_"] = from_plain(pipeline, double=True)
+        # A parameter that is newer than the pickle takes its default.
+        super().__setstate__(type(self)().get_params() | state)
+
     def _inputs(self, X: Any, y: Any) -> Matrix:
         if y is None:
             name = type(self).__name__
@@ -107,10 +127,12 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         if self.task not in ("auto", task):
             raise InputError(f"task is {self.task!r}, but {type(self).__name__} does {task}.")
         given = {field.name: getattr(self, field.name) for field in fields(Options)}
-        problem = Problem.of(X, Y, replace(Options(**given), task=task), self._fixed())
-        check_lambda1(problem)
-        fitted = fit(problem, recipe_for(problem), no_progress, with_errors=False)
-        self.pipeline_, self.chosen_ = fitted.pipeline, fitted.chosen
+        data = TrainingData.of(X, Y, replace(Options(**given), task=task), self._fixed())
+        check_lambda1(data)
+        fitted = fit(data, choose_params(data), no_progress, with_errors=False)
+        # In double precision, so that a row's answer does not depend on the rows beside it.
+        self.pipeline_ = from_plain(to_plain(fitted.pipeline), double=True)
+        self.chosen_ = fitted.chosen
         self.landmarks_, self.landmark_weights_ = fitted.pipeline.landmarks, fitted.weights
         return self
 
@@ -153,7 +175,7 @@ class LandmarkClassifier(ClassifierMixin, _LandmarkEstimator):
         self._column, self._dtype = y.ndim == 2, np.dtype(int) if y.dtype == object else y.dtype
         if self.multilabel_:
             Y = y.astype(np.float32)
-            if not holds_labels(Y):
+            if not Labels().allows(stored(Y)):
                 raise InputError("y holds values other than 0 and 1; use LandmarkRegressor.")
             self.classes_ = np.arange(Y.shape[1])
         else:
@@ -167,14 +189,14 @@ class LandmarkClassifier(ClassifierMixin, _LandmarkEstimator):
         check_is_fitted(self, "pipeline_")
         if self.multilabel_:
             blocks = [self.pipeline_.predictions(estimate) for estimate in self._estimates(X)]
-            return np.concatenate(blocks).astype(self._dtype)
+            return np.concatenate([dense(block) for block in blocks]).astype(self._dtype)
         classes = self.classes_[self.predict_proba(X).argmax(axis=1)]
         return classes[:, None] if self._column else classes
 
     def predict_proba(self, X: Any) -> Array:
         """Each label's probability, n×k."""
-        blocks = [self.pipeline_.probabilities(estimate) for estimate in self._estimates(X)]
-        P = np.clip(np.concatenate(blocks, dtype=np.float64), 1e-9, 1 - 1e-9)
+        blocks = [as_dense(self.pipeline_.expected(each)) for each in self._estimates(X)]
+        P = np.clip(np.concatenate(blocks), 1e-9, 1 - 1e-9)
         return P if self.multilabel_ else P / P.sum(axis=1, keepdims=True)
 
 
@@ -190,5 +212,5 @@ class LandmarkRegressor(RegressorMixin, _LandmarkEstimator):
         return self._fit(X, Y[:, None] if self._flat else Y, "regression")
 
     def predict(self, X: Any) -> Array:
-        Y = np.concatenate([estimate.values for estimate in self._estimates(X)])
+        Y = np.concatenate([as_dense(estimate.values) for estimate in self._estimates(X)])
         return Y[:, 0] if self._flat else Y

@@ -3,15 +3,19 @@
 import math
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from core.errors import InputError
+from core.learners import LEARNERS
 
 TaskOption = Literal["auto", "classification", "regression"]
-LearnerOption = Literal["auto", "svm", "logistic", "ridge", "kernel", "mlp"]
 DecoderOption = Literal["auto", "stacked", "refit", "paper", "network"]
 Metric = Literal["f1", "hamming", "precision", "mse"]
 Effort = Literal["fast", "best"]
+if TYPE_CHECKING:
+    LearnerOption = str
+else:
+    LearnerOption = Literal["auto", *LEARNERS]
 
 MAX_SEED = 2**32 - 1
 
@@ -83,10 +87,11 @@ class Options:
                 f"n_landmarks is {self.n_landmarks}, but the data has only {n_outputs} outputs; "
                 f"ask for at most {n_outputs}, or 'auto'."
             )
-        if task == "regression" and self.learner in ("svm", "logistic"):
+        if self.learner != "auto" and task not in LEARNERS[self.learner].tasks:
+            able = ", ".join(repr(name) for name, each in LEARNERS.items() if task in each.tasks)
             raise InputError(
                 f"learner '{self.learner}' needs labels, but the task is regression; "
-                "use 'ridge', 'kernel', 'mlp' or 'auto'."
+                f"use {able} or 'auto'."
             )
         if self.metric is not None and (self.metric == "mse") != (task == "regression"):
             allowed = "'mse'" if task == "regression" else "'f1', 'hamming' or 'precision'"

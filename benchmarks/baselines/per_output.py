@@ -5,7 +5,10 @@ from typing import ClassVar
 import numpy as np
 
 from benchmarks.baselines.rows import Baseline, Scorer
-from core.learners.linear import DualLinear
+from core.data.splitter import Splitter
+from core.learners.linear import svm
+from core.learners.protocol import Inputs
+from core.outputs.kinds import Labels
 
 
 class TrainingMean(Baseline):
@@ -29,4 +32,5 @@ class OneVsAll(Baseline):
     start: ClassVar = {"alpha": (1.0, 2.0)}
 
     def fit(self, settings: dict[str, float]) -> Scorer:
-        return DualLinear(self.rows.X, "svm", True, self.seed).fit(self.rows.Y, settings["alpha"])
+        inputs = Inputs(self.rows.X, Labels(), Splitter(self.rows.X.shape[0], self.seed))
+        return svm(inputs).fit(self.rows.Y, settings["alpha"])

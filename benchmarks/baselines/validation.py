@@ -8,10 +8,10 @@ from scipy import sparse
 from benchmarks.baselines.per_output import Ridge
 from benchmarks.baselines.rows import Baseline, Rows, Scorer
 from core.arrays import Array, Matrix, dense
-from core.data.splitter import validation_splits
+from core.data.splitter import Splitter
 from core.encoders.weighting import canonical, weightings_for
 from core.outputs.metrics import f1_score
-from core.outputs.thresholds import Cut, tune_cut
+from core.outputs.thresholds import Thresholds, tune_thresholds
 
 MAX_WALK = 14
 
@@ -20,13 +20,13 @@ MAX_WALK = 14
 class Trial:
     settings: dict[str, float]
     merit: float
-    cut: Cut
+    cut: Thresholds
 
 
 @dataclass(frozen=True)
 class Tuned:
     settings: dict[str, float]
-    cut: Cut
+    cut: Thresholds
     scores: Scorer
 
 
@@ -38,7 +38,7 @@ class Validation:
     ) -> None:
         self.X, self.labels, self.seed = canonical(X), labels, seed
         self.Y = Y.astype(float) if sparse.issparse(Y) else np.asarray(Y, float)
-        self.splits = validation_splits(Y.shape[0], Y.shape[1], ordered, seed)
+        self.splits = Splitter(Y.shape[0], seed, ordered).validation(Y.shape[1])
         self.truth = np.concatenate([dense(self.Y[held]) for _, held in self.splits])
         self._prepared: tuple[str, list[Rows], Trial] | None = None
 
@@ -87,10 +87,10 @@ class Validation:
                     break
         return best
 
-    def _merit(self, scores: Array) -> tuple[float, Cut]:
+    def _merit(self, scores: Array) -> tuple[float, Thresholds]:
         if not self.labels:
-            return -float(np.mean((scores - self.truth) ** 2)), Cut()
-        cut = tune_cut(self.truth, scores, "f1")
+            return -float(np.mean((scores - self.truth) ** 2)), Thresholds()
+        cut = tune_thresholds(self.truth, scores, "f1")
         on = cut.apply(scores)
         f1 = f1_score((on * self.truth).sum(axis=1), (on + self.truth).sum(axis=1), 1.0)
         return float(f1.mean()), cut

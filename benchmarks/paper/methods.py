@@ -12,9 +12,10 @@ from benchmarks.paper.tables import Record
 from benchmarks.planted import planted
 from core import LandmarkClassifier, LandmarkRegressor
 from core.arrays import Array, dense
-from core.data.splitter import validation_splits
+from core.data.splitter import Splitter
 from core.outputs.metrics import label_metrics
-from core.outputs.thresholds import tune_cut
+from core.outputs.scores import as_dense
+from core.outputs.thresholds import tune_thresholds
 from core.selection import Covariance, LandmarkPath
 
 DEFAULTS = "landmarks, defaults"
@@ -111,11 +112,11 @@ def _or_sparser(model: Any, data: Split, s: int) -> Any:
 
 
 def _first_fold(data: Split, seed: int) -> tuple[Array, Array]:
-    return validation_splits(data.Y.shape[0], data.Y.shape[1], False, seed)[0]
+    return Splitter(data.Y.shape[0], seed).validation(data.Y.shape[1])[0]
 
 
 def _raw_scores(model: Any, X: Any) -> Array:
-    return model.pipeline_.estimate(X.astype(np.float64)).values
+    return as_dense(model.pipeline_.estimate(X.astype(np.float64)).values)
 
 
 def _tuned_labels(model: Any, data: Split, scores: Array) -> Array:
@@ -123,7 +124,7 @@ def _tuned_labels(model: Any, data: Split, scores: Array) -> Array:
     chosen = {key: model.chosen_[key] for key in _TUNED}
     fitted, held = _first_fold(data, model.seed)
     twin = LandmarkClassifier(**model.get_params() | chosen).fit(data.X[fitted], data.Y[fitted])
-    return tune_cut(data.Y[held], _raw_scores(twin, data.X[held]), "f1").apply(scores)
+    return tune_thresholds(data.Y[held], _raw_scores(twin, data.X[held]), "f1").apply(scores)
 
 
 def _label_results(data: Split, scores: Array, at_half: Array, at_tuned_cut: Array) -> Record:

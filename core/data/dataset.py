@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
+import numpy as np
+
 from core.arrays import Array, Matrix
 
 Task = Literal["classification", "regression"]
@@ -45,6 +47,11 @@ class Table:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    def positions(self, kinds: tuple[Kind, ...]) -> Array:
+        """Where the columns of these kinds are in `numbers`."""
+        held = [column.kind for column in self.columns if column.kind not in STRING_KINDS]
+        return np.flatnonzero([kind in kinds for kind in held])
 
     def take(self, rows: Array | slice) -> Self:
         strings = {name: values[rows] for name, values in self.strings.items()}

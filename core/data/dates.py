@@ -3,13 +3,9 @@
 import re
 from datetime import UTC, datetime, timedelta
 
-import numpy as np
-
-from core.arrays import Array
 from core.data.spelling import fold
 
 DAY = 86_400.0
-N_DATE_PARTS = 12
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET_EPOCH_DAYS = 25_569
 
@@ -69,16 +65,6 @@ def date_from_number(value: float) -> float | None:
 def spell_date(seconds: float) -> str:
     moment = datetime(1970, 1, 1) + timedelta(seconds=seconds)
     return moment.isoformat().removesuffix("T00:00:00")
-
-
-def date_parts(seconds: Array) -> Array:
-    """n×12: the trend, the season and the hour as points on circles, and the weekday."""
-    days = seconds / DAY
-    year, day = 2 * np.pi * days / 365.2425, 2 * np.pi * (days % 1)
-    weekday = np.floor(days)[:, None] % 7 == np.arange(7)
-    parts = np.column_stack([days, np.sin(year), np.cos(year), np.sin(day), np.cos(day), weekday])
-    parts[np.isnan(seconds)] = np.nan
-    return parts
 
 
 def _moment(text: str, order: str) -> datetime | None:

@@ -7,24 +7,33 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix
+from core.data.dataset import Table
 from core.data.spelling import category_key
 
+# Bounds the weights; the levels left out are the rarest, which teach the least.
 MAX_LEVELS = 10_000
 
 
 class CategoryEncoder:
     """A missing value is a level of its own; an unseen level is a row of zeros."""
 
-    def __init__(self, levels: list[str]) -> None:
-        self.levels = levels
+    sparse = False
+
+    def __init__(self, column: str, levels: list[str]) -> None:
+        self.column, self.levels = column, levels
         self._positions = {level: position for position, level in enumerate(levels)}
 
     @classmethod
-    def fit(cls, values: Array) -> Self:
+    def fit(cls, table: Table) -> list[Self]:
+        names = [column.name for column in table.columns if column.kind == "category"]
+        return [cls._fit(name, table.strings[name]) for name in names]
+
+    @classmethod
+    def _fit(cls, column: str, values: Array) -> Self:
         counts: Counter[str] = Counter()
         for value, count in Counter(values).items():
             counts[category_key(value or "")] += count
-        return cls(sorted(counts, key=lambda level: (-counts[level], level))[:MAX_LEVELS])
+        return cls(column, sorted(counts, key=lambda level: (-counts[level], level))[:MAX_LEVELS])
 
     @property
     def width(self) -> int:
@@ -35,12 +44,12 @@ class CategoryEncoder:
         known = {value: self._positions.get(category_key(value or ""), -1) for value in set(values)}
         return np.array([known[value] for value in values], dtype=np.int32)
 
-    def transform(self, values: Array) -> Matrix:
-        codes = self.codes(values)
+    def transform(self, table: Table) -> Matrix:
+        codes = self.codes(table.strings[self.column])
         seen = codes >= 0
         starts = np.concatenate([[0], np.cumsum(seen)]).astype(np.int32)
         parts = (np.ones(starts[-1]), codes[seen], starts)
-        return sparse.csr_array(parts, shape=(len(values), self.width))
+        return sparse.csr_array(parts, shape=(len(codes), self.width))
 
     def to_state(self) -> dict[str, Any]:
-        return {"levels": self.levels}
+        return {"column": self.column, "levels": self.levels}

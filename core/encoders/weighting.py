@@ -9,11 +9,12 @@ from scipy import sparse
 from core.arrays import Array, Matrix, dense, stored
 
 WEIGHTINGS = ("standard", "range", "plain", "tfidf")
+# Below this share of filled cells, sparse products beat dense ones.
 SPARSE_DENSITY = 0.3
 
 
 def canonical(X: Matrix) -> Matrix:
-    """X as CSR if it is mostly zeros and dense otherwise, so its container changes no result."""
+    """X (n×d) as CSR if it is mostly zeros and else dense, so its container changes nothing."""
     cells = X.shape[0] * X.shape[1]
     if np.count_nonzero(stored(X)) >= SPARSE_DENSITY * cells:
         return np.asarray(dense(X), dtype=np.float64)
@@ -49,6 +50,7 @@ class Weighting:
 
     @classmethod
     def fit(cls, X: Matrix, kind: str) -> Self:
+        """From training rows X (n×d), with NaN for a missing value."""
         n, d = X.shape
         missing = np.isnan(stored(X))
         present = _column_sums(X, np.where(missing, 0, stored(X)))
@@ -68,7 +70,7 @@ class Weighting:
         return cls(kind, fill, shift, scale / (np.sqrt(square @ scale**2) or 1))
 
     def apply(self, X: Matrix, dtype: type = np.float64) -> Matrix:
-        """The weighted rows; X itself is not changed."""
+        """The weighted rows, n×d; X itself is not changed."""
         if sparse.issparse(X):
             return self._apply_sparse(sparse.csr_array(X), dtype)
         missing = np.isnan(X)

@@ -9,8 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix
+from core.data.dataset import Table
 from core.data.spelling import fold
 
+# Each term costs a weight for every output that is learnt.
 MAX_TERMS = 50_000
 # Pairs are rare, so at full weight they would drown the words that they are made of.
 PAIR_WEIGHT = 0.5
@@ -36,12 +38,19 @@ def _terms(text: str | None) -> list[str]:
 class TextEncoder:
     """Row i holds (1 + log count) · weight for each known term of text i, at unit length."""
 
-    def __init__(self, terms: list[str], weights: Array) -> None:
-        self.terms, self.weights = terms, weights
+    sparse = True
+
+    def __init__(self, column: str, terms: list[str], weights: Array) -> None:
+        self.column, self.terms, self.weights = column, terms, weights
         self._positions = {term: position for position, term in enumerate(terms)}
 
     @classmethod
-    def fit(cls, texts: Array) -> Self:
+    def fit(cls, table: Table) -> list[Self]:
+        names = [column.name for column in table.columns if column.kind == "text"]
+        return [cls._fit(name, table.strings[name]) for name in names]
+
+    @classmethod
+    def _fit(cls, column: str, texts: Array) -> Self:
         rows_with: Counter[str] = Counter()
         for text in texts:
             rows_with.update(set(_terms(text)))
@@ -50,13 +59,14 @@ class TextEncoder:
         terms = sorted(common, key=lambda term: (-rows_with[term], term))[:MAX_TERMS]
         counts = np.array([rows_with[term] for term in terms], dtype=np.float64)
         rarity = 1 + np.log((1 + len(texts)) / (1 + counts))
-        return cls(terms, rarity * [PAIR_WEIGHT if " " in term else 1.0 for term in terms])
+        return cls(column, terms, rarity * [PAIR_WEIGHT if " " in term else 1.0 for term in terms])
 
     @property
     def width(self) -> int:
         return len(self.terms)
 
-    def transform(self, texts: Array) -> Matrix:
+    def transform(self, table: Table) -> Matrix:
+        texts = table.strings[self.column]
         found: list[int] = []
         starts = [0]
         for text in texts:
@@ -71,4 +81,4 @@ class TextEncoder:
         return X
 
     def to_state(self) -> dict[str, Any]:
-        return {"terms": self.terms, "weights": self.weights}
+        return {"column": self.column, "terms": self.terms, "weights": self.weights}

@@ -1,1 +1,65 @@
-"""Learners of x → landmarks, behind the protocol in `protocol.py`."""
+"""The table of learners. Each is loaded on first use, so listing them imports nothing heavy."""
+
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from core.learners.protocol import Inputs, Learner
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """The penalties to try: start·ratio^step, for steps from −`down` to `up`.
+
+    Rows have a mean squared length of 1, so one ladder suits all data. The search gives up a
+    direction after `patience` steps without gain.
+    """
+
+    start: float = 1.0
+    ratio: float = 2.0
+    down: int = 7
+    up: int = 14
+    patience: int = 2
+
+
+# Once a learner has its factorisation, a step costs little and weak penalties are as quick.
+FACTORISED = Penalties(down=24, up=18, patience=4)
+
+
+@dataclass(frozen=True)
+class LearnerEntry:
+    """`maker` names a function or class in this package that takes `Inputs`, and γ if it has one.
+
+    The default effort tries only the `linear` learners. It skips one that is `slow_if_weak` where
+    the best penalty so far is below 1: labels are then nearly separable, and such a learner takes
+    several times the passes of the hinge, which soon ignores most rows.
+    """
+
+    maker: str
+    tasks: tuple[str, ...] = ("classification", "regression")
+    penalties: Penalties = field(default_factory=Penalties)
+    linear: bool = True
+    gamma: float = 0.0
+    slow_if_weak: bool = False
+
+    def build(self, inputs: "Inputs", gamma: float = 0.0) -> "Learner":
+        module, name = self.maker.split(".")
+        maker = getattr(import_module(f"{__name__}.{module}"), name)
+        learner: Learner = maker(inputs, gamma) if self.gamma else maker(inputs)
+        return learner
+
+
+_LABELS = ("classification",)
+# The first that serves a task is its default.
+LEARNERS = {
+    "svm": LearnerEntry("linear.svm", _LABELS),
+    "ridge": LearnerEntry("linear.ridge"),
+    "logistic": LearnerEntry("linear.logistic", _LABELS, Penalties(0.1), slow_if_weak=True),
+    "kernel": LearnerEntry("kernel.KernelRidge", linear=False, gamma=0.5),
+    "mlp": LearnerEntry("network.Network", penalties=Penalties(0.3, 4.0, 3, 3, 1), linear=False),
+}
+
+
+def learners_for(task: str, linear: bool) -> list[str]:
+    return [name for name, each in LEARNERS.items() if task in each.tasks and each.linear == linear]

@@ -16,9 +16,12 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix
 
+# A row of weights fills four cache lines; wider blocks fall out of the cache sooner.
 WIDTH = 64
 SQUARED, SQUARED_HINGE, LOGISTIC = 0, 1, 2
+# The constant feature behind the intercept. Rows have length 1, and a larger one slows descent.
 BIAS = 0.5
+# Only a very weak penalty gets this far, and its fit has stopped improving on new rows by then.
 MAX_EPOCHS = 150
 
 

@@ -1,13 +1,18 @@
 """Kernel ridge on Nyström features."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg, sparse
 
 from core.arrays import Array, Matrix, dense
+from core.learners.protocol import Inputs
 from core.learners.ridge import SpectralRidge
 from core.model.predictors import KernelPredictor, LinearPredictor, radial_basis
 
+# The factorisation costs the cube of the centres: seconds at this many.
 MAX_CENTRES = 4000
+# Rows × centres, which is 800 MB in single precision.
 MAX_CELLS = 200_000_000
 
 
@@ -17,11 +22,14 @@ class KernelRidge:
     The centres are training rows drawn at random; with all rows it is exact kernel ridge.
     """
 
-    def __init__(self, X: Matrix, gamma: float, labels: bool, seed: int) -> None:
+    factorised = True
+
+    def __init__(self, inputs: Inputs, gamma: float) -> None:
+        X, seed = inputs.X, inputs.seed
         n, d = X.shape
         count = min(n, MAX_CENTRES, max(MAX_CELLS // n, 100))
         # Small problems can afford the precision that smooth numeric outputs reward.
-        X = X.astype(np.float32 if labels or n > MAX_CENTRES else np.float64)
+        X = X.astype(np.float32 if n > MAX_CENTRES else inputs.kind.dtype)
         chosen = X[np.sort(np.random.default_rng(seed).choice(n, count, replace=False))]
         wide = sparse.issparse(X) and count * d > 4_000_000
         self.centres = sparse.csr_array(chosen.T) if wide else dense(chosen).T.copy()
@@ -33,7 +41,7 @@ class KernelRidge:
         features = linalg.solve_triangular(self.L, K.T, lower=True, overwrite_b=True).T
         self.centre = features.mean(axis=0)
         features -= self.centre
-        self.ridge = SpectralRidge(features, labels, seed)
+        self.ridge = SpectralRidge(replace(inputs, X=features))
 
     def fit(self, Y: Matrix, alpha: float) -> KernelPredictor:
         return self._folded(self.ridge.fit(Y, alpha))

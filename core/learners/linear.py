@@ -5,23 +5,37 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix, dense, known_moments
 from core.learners import dual
-from core.learners.protocol import inner_folds, spread_out
+from core.learners.protocol import Inputs, Learner
+from core.learners.ridge import SpectralRidge, can_factorise
 from core.model.predictors import LinearPredictor
+from core.parallel import spread_out
 
+# Each fold's fit sees four fifths of the rows, so its scores are much like the final fit's.
 N_FOLDS = 5
-_LOSSES = {"ridge": dual.SQUARED, "svm": dual.SQUARED_HINGE, "logistic": dual.LOGISTIC}
-_LINKS = {"ridge": "clip", "svm": "clip", "logistic": "logistic"}
+
+
+def svm(inputs: Inputs) -> Learner:
+    return DualLinear(inputs, dual.SQUARED_HINGE)
+
+
+def logistic(inputs: Inputs) -> Learner:
+    return DualLinear(inputs, dual.LOGISTIC)
+
+
+def ridge(inputs: Inputs) -> Learner:
+    return SpectralRidge(inputs) if can_factorise(inputs) else DualLinear(inputs, dual.SQUARED)
 
 
 class DualLinear:
     """The SVM's loss is the squared hinge, with α = 1/(2C) in LIBLINEAR's terms."""
 
-    def __init__(self, X: Matrix, name: str, labels: bool, seed: int, tol: float = 0.03) -> None:
-        self.X = sparse.csr_array(X, dtype=np.float32)
-        self.loss = _LOSSES[name]
-        self.link = _LINKS[name] if labels else "identity"
-        self.seed = seed
-        self.tol = tol if labels else tol / 10
+    factorised = False
+
+    def __init__(self, inputs: Inputs, loss: int, tol: float | None = None) -> None:
+        self.X = sparse.csr_array(inputs.X, dtype=np.float32)
+        self.loss, self.splitter, self.seed = loss, inputs.splitter, inputs.seed
+        self.link = "logistic" if loss == dual.LOGISTIC else inputs.kind.link
+        self.tol = tol or inputs.kind.tolerance
 
     def fit(self, Y: Matrix, alpha: float) -> LinearPredictor:
         rows = np.arange(Y.shape[0])
@@ -30,7 +44,7 @@ class DualLinear:
     def cross_fit(self, Y: Matrix, alpha: float) -> tuple[LinearPredictor, Array]:
         predictor = self.fit(Y, alpha)
         scores = np.empty(Y.shape, predictor.coef.dtype)
-        folds = inner_folds(Y.shape[0], N_FOLDS, self.seed)
+        folds = self.splitter.folds(N_FOLDS)
         tasks = [
             (scored, *task) for fitted, scored in folds for task in self._tasks(Y, alpha, fitted)
         ]

@@ -1,40 +1,50 @@
 """A perceptron with one hidden layer, dropout and weight decay."""
 
+from dataclasses import replace
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from core.arrays import Array, Matrix, dense, known_moments
+from core.arrays import Array, Matrix, dense
 from core.encoders.weighting import Weighting
-from core.learners.protocol import inner_folds, spread_out
+from core.learners.protocol import Inputs
 from core.model.predictors import Blend, LinearPredictor, NetworkPredictor, Predictor, apply_link
+from core.outputs.kinds import OutputKind
+from core.parallel import spread_out
 
+# One fewer than the linear learners have, since each fold trains a whole network.
 N_FOLDS = 4
+# The first layer is dense, so only the inputs with the most energy enter it.
 MAX_INPUTS = 2000
+# Passes over the rows, held within a number of steps: few rows need more, and time bounds the rest.
 EPOCHS = 20
 MIN_STEPS, MAX_STEPS = 400, 4000
+# Adam's peak rate, above its usual 1e-3 because the schedule is short.
 RATE = 4e-3
-HIDDEN_DROPOUT = 0.5
-INPUT_DROPOUT = 0.2
+# A decoder's penalty is not tuned, as each try would train a network on all outputs.
 DECODER_DECAY = 0.3
 
 
 class Network:
     """scikit-learn's perceptron has neither dropout nor unknown targets, and both matter here."""
 
-    def __init__(self, X: Matrix, labels: bool, seed: int) -> None:
+    factorised = False
+
+    def __init__(self, inputs: Inputs) -> None:
+        X = inputs.X
         energy = np.asarray((X * X).sum(axis=0)).ravel()
         self.columns = np.sort(np.argsort(-energy, kind="stable")[:MAX_INPUTS])
         self.X = X[:, self.columns].astype(np.float32)
-        self.labels, self.seed = labels, seed
+        self.kind, self.splitter, self.seed = inputs.kind, inputs.splitter, inputs.seed
 
     def fit(self, Y: Matrix, alpha: float) -> Predictor:
-        return _train(self.X, Y, self.columns, alpha, self.labels, self.seed)
+        return _train(self.X, Y, self.columns, alpha, self.kind, self.seed)
 
     def cross_fit(self, Y: Matrix, alpha: float) -> tuple[Predictor, Array]:
         """The predictor is the mean of the folds' networks, which beats one more on all rows."""
-        folds = inner_folds(Y.shape[0], N_FOLDS, self.seed)
+        folds = self.splitter.folds(N_FOLDS)
         tasks = [
-            (self.X[fitted], Y[fitted], self.columns, alpha, self.labels, self.seed + number)
+            (self.X[fitted], Y[fitted], self.columns, alpha, self.kind, self.seed + number)
             for number, (fitted, _) in enumerate(folds)
         ]
         with threadpool_limits(1):
@@ -45,13 +55,12 @@ class Network:
         return Blend(networks, [1 / len(networks)] * len(networks)), scores
 
 
-def decoding_network(P: Array, Y: Matrix, labels: bool, seed: int) -> NetworkPredictor:
-    """A network from landmark scores P to all outputs, with P's scaling folded into it."""
-    weighting = Weighting.fit(P, "plain" if labels else "standard")
-    learner = Network(weighting.apply(P), labels, seed)
-    network = _train(learner.X, Y, learner.columns, DECODER_DECAY, labels, seed)
-    # Numbers may lie further from 0 than float32 can resolve.
-    dtype = np.float32 if labels else np.float64
+def decoding_network(scores: Inputs, Y: Matrix) -> NetworkPredictor:
+    """A network from landmark scores (n×s) to all outputs (n×k), with their scaling folded in."""
+    kind, dtype = scores.kind, scores.kind.dtype
+    weighting = Weighting.fit(scores.X, "plain" if kind.shares_unit else "standard")
+    learner = Network(replace(scores, X=weighting.apply(scores.X)))
+    network = _train(learner.X, Y, learner.columns, DECODER_DECAY, kind, scores.seed)
     coef = network.hidden.coef * weighting.scale[network.columns, None]
     intercept = network.hidden.intercept - weighting.shift[network.columns] @ coef
     hidden = LinearPredictor(coef.astype(dtype), intercept.astype(dtype), "identity")
@@ -59,47 +68,40 @@ def decoding_network(P: Array, Y: Matrix, labels: bool, seed: int) -> NetworkPre
 
 
 def _train(
-    X: Matrix, Y: Matrix, columns: Array, decay: float, labels: bool, seed: int
+    X: Matrix, Y: Matrix, columns: Array, decay: float, kind: OutputKind, seed: int
 ) -> NetworkPredictor:
     n, d = X.shape
     rng = np.random.default_rng(seed)
     hidden, batch = (512, 256) if n > 2000 else (256, min(n, 64))
-    mean, variance = known_moments(Y)
-    unit = np.where(variance > 0, np.sqrt(variance), 1)
-    share = np.clip(mean, 0.5 / (n + 1), 1 - 0.5 / (n + 1))
+    shift, unit, bias = kind.working_scale(Y)
     # Rows have unit length; this gives the inputs in use about unit size.
     gain = np.float32(np.sqrt(max((X != 0).sum() / n, 1)))
     start = [
         rng.standard_normal((d, hidden)) * 0.3 / gain,
         np.zeros(hidden),
         rng.standard_normal((hidden, Y.shape[1])) * 0.1 / np.sqrt(hidden),
-        np.log(share / (1 - share)) if labels else np.zeros_like(mean),
+        bias,
     ]
     W1, b1, W2, b2 = weights = [w.astype(np.float32) for w in start]
     moments = [(np.zeros_like(w), np.zeros_like(w)) for w in weights]
     steps = int(np.clip(EPOCHS * n / batch, MIN_STEPS, MAX_STEPS))
     order = np.concatenate([rng.permutation(n) for _ in range(steps * batch // n + 1)])
-    # Noise on the inputs blurs a precise numeric relation, but suits redundant evidence.
-    input_dropout, hidden_dropout = (INPUT_DROPOUT, HIDDEN_DROPOUT) if labels else (0.0, 0.05)
+    input_dropout, hidden_dropout = kind.dropout
     for step in range(1, steps + 1):
         rows = order[(step - 1) * batch : step * batch]
         x = dense(X[rows]) * _dropout((batch, d), input_dropout, rng) * gain
         z = x @ W1 + b1
         gate = _dropout(z.shape, hidden_dropout, rng) * (z > 0)
         h = z * gate
-        target = dense(Y[rows]) if labels else (dense(Y[rows]) - mean) / unit
-        error = apply_link(h @ W2 + b2, "logistic" if labels else "identity") - target
+        target = (dense(Y[rows]) - shift) / unit
+        error = apply_link(h @ W2 + b2, kind.natural_link) - target
         error = np.where(np.isnan(error), 0, error).astype(np.float32, copy=False)
         back = (error @ W2.T) * gate
         gradients = (x.T @ back, back.sum(axis=0), h.T @ error, error.sum(axis=0))
         rate = RATE * min(step / 20, 1 - (step - 1) / steps)
         for w, gradient, (first, second) in zip(weights, gradients, moments, strict=True):
             _adam(w, gradient, first, second, step, rate, decay if w.ndim == 2 else 0.0)
-    output = (
-        LinearPredictor(W2, b2, "logistic")
-        if labels
-        else LinearPredictor(W2 * unit, b2 * unit + mean, "identity")
-    )
+    output = LinearPredictor(W2 * unit, b2 * unit + shift, kind.natural_link)
     return NetworkPredictor(columns, LinearPredictor(W1 * gain, b1, "identity"), output)
 
 

@@ -1,37 +1,34 @@
-"""What every learner offers, and what they share."""
+"""What every learner is made from, and what it offers."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, Protocol
-
-import numpy as np
-from joblib import Parallel, delayed
+from dataclasses import dataclass
+from typing import Protocol
 
 from core.arrays import Array, Matrix
+from core.data.splitter import Splitter
 from core.model.predictors import Predictor
-from core.parallel import available_cores
+from core.outputs.kinds import OutputKind
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The weighted features X (n×d), the kind of output to learn, and how the rows may be split."""
+
+    X: Matrix
+    kind: OutputKind
+    splitter: Splitter
+
+    @property
+    def seed(self) -> int:
+        return self.splitter.seed
 
 
 class Learner(Protocol):
-    """Learns any columns Y (n×s, NaN where unknown) from the weighted features it was made with."""
+    """Learns any columns Y (n×s, NaN where unknown) from the `Inputs` that it was made with."""
+
+    # Whether one factorisation serves every penalty, so that trying another costs little.
+    factorised: bool
 
     def fit(self, Y: Matrix, alpha: float) -> Predictor: ...
 
     def cross_fit(self, Y: Matrix, alpha: float) -> tuple[Predictor, Array]:
-        """Also each row's scores from a fit that did not see that row."""
-
-
-def inner_folds(n_rows: int, n_folds: int, seed: int) -> list[tuple[Array, Array]]:
-    """(fitted rows, scored rows) for each fold. A lone row has to score itself."""
-    if n_rows == 1:
-        return [(np.arange(1), np.arange(1))]
-    fold = np.random.default_rng(seed).permutation(n_rows) % n_folds
-    return [
-        (np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(min(n_folds, n_rows))
-    ]
-
-
-def spread_out(task: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:
-    """Run tasks on this machine's cores, or on the cluster that joblib is configured for."""
-    calls = [delayed(task)(*each) for each in arguments]
-    jobs = available_cores() if len(calls) > 1 else 1
-    return list(Parallel(n_jobs=jobs, prefer="threads")(calls))
+        """Also each row's scores (n×s) from a fit that did not see that row."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from core.arrays import Array, Matrix, dense, known_moments
-from core.learners.protocol import inner_folds
+from core.learners.protocol import Inputs
 from core.model.predictors import LinearPredictor, apply_link
 
 
@@ -16,11 +16,12 @@ class SpectralRidge:
     1 − H_ii. A sparse X is centred only implicitly.
     """
 
-    def __init__(self, X: Matrix, labels: bool, seed: int) -> None:
+    factorised = True
+
+    def __init__(self, inputs: Inputs) -> None:
+        X = self.X = inputs.X
         n, d = X.shape
-        self.X, self.seed = X, seed
-        self.link = "clip" if labels else "identity"
-        self.dtype = np.float32 if labels else np.float64
+        self.splitter, self.link, self.dtype = inputs.splitter, inputs.kind.link, inputs.kind.dtype
         self.centre = np.asarray(X.mean(axis=0)).ravel()
         self.V: Array | None = None
         if d <= n:
@@ -39,9 +40,9 @@ class SpectralRidge:
 
     def cross_fit(self, Y: Matrix, alpha: float) -> tuple[LinearPredictor, Array]:
         Y = dense(Y)
-        if np.isnan(Y).any() or len(Y) == 1:
+        if np.isnan(Y).any() or not self.splitter.can_leave_one_out:
             scores = np.empty(Y.shape)
-            for _, scored in inner_folds(len(Y), 5, self.seed):
+            for _, scored in self.splitter.folds(5):
                 hidden = Y.copy()
                 hidden[scored] = np.nan
                 scores[scored] = self._completed(hidden, alpha)[scored]
@@ -50,6 +51,7 @@ class SpectralRidge:
         return self.fit(Y, alpha), apply_link(scores.astype(self.dtype), self.link)
 
     def leave_one_out_errors(self, Y: Array, alpha: float) -> Array:
+        """For Y (n×s, all known), each row's errors under a fit on the other rows."""
         leverage = np.einsum("ij,ij,j->i", self.U, self.U, self.e / (self.e + alpha)) + 1 / len(Y)
         return self._residual(Y, alpha) / np.maximum(1 - leverage, 1e-9)[:, None]
 
@@ -98,12 +100,16 @@ class SpectralRidge:
         return Y
 
 
-def can_factorise(X: Matrix, labels: bool) -> bool:
-    """Whether the factorisation is affordable, and worth more than coordinate descent."""
+def can_factorise(inputs: Inputs) -> bool:
+    """Whether the factorisation is affordable, and worth more than coordinate descent.
+
+    Descent stops early on outputs that need no precision, so it takes over sooner there.
+    """
+    X, precise = inputs.X, inputs.kind.continuous
     n, d = X.shape
     if not sparse.issparse(X):
-        return bool(min(n, d) <= (1500 if labels else 5000))
-    return bool(not labels and min(n, d) <= 2500 and n * min(n, d) <= 5e7)
+        return bool(min(n, d) <= (5000 if precise else 1500))
+    return bool(precise and min(n, d) <= 2500 and n * min(n, d) <= 5e7)
 
 
 def _spectrum(gram: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ ANCHORS = ("level", "change", "autoregression")
 
 
 def moves_slowly(Y: Matrix) -> bool:
-    """Whether neighbouring rows are far more alike than rows in random order would be."""
+    """Whether neighbouring rows of Y (n×k) are far more alike than rows in random order."""
     rows = dense(Y[: max(4_000_000 // Y.shape[1], 50)])
     centred = np.nan_to_num(rows - known_moments(rows)[0])
     return bool(
@@ -32,6 +32,7 @@ class Anchor:
 
     @classmethod
     def fit(cls, X: Matrix, Y: Matrix, kind: str) -> Self:
+        """From the lagged rows X, n×(lags·k), and the rows Y that follow them, n×k."""
         k = Y.shape[1]
         lags = X.shape[1] // k
         last_value = cls(np.repeat(np.eye(lags)[-1][:, None], k, axis=1), known_moments(Y)[0])

@@ -11,7 +11,7 @@ from core.model.model import Model
 from core.model.state import from_plain, to_plain
 
 FORMAT = "landmark-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PLAIN_FIELDS = ("output_names", "weights", "lags", "options", "chosen", "report")
 
 

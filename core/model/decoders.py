@@ -29,6 +29,7 @@ class Decoder:
     network: Predictor | None = None
 
     def __call__(self, P: Array) -> Array:
+        """From n×s to n×k."""
         P = (P >= 0.5 if self.hard else P).astype(self.intercept.dtype, copy=False)
         if self.coef is None:
             return P
@@ -40,16 +41,16 @@ class Decoder:
         return outputs
 
 
-def through_mean(coef: Array, landmark_mean: Array, mean: Array, labels: bool) -> Decoder:
-    dtype = np.float32 if labels else np.float64
+def through_mean(coef: Array, landmark_mean: Array, mean: Array, dtype: type) -> Decoder:
+    """The decoder with `coef` (s×k) that maps `landmark_mean` (s,) to `mean` (k,)."""
     return Decoder(np.ascontiguousarray(coef, dtype), (mean - landmark_mean @ coef).astype(dtype))
 
 
 def refit_coef(G: Array, landmarks: Array, support: Array | None, jitter: float) -> Array:
-    """Least squares of all outputs on the landmarks, from the landmarks' rows G of the covariance.
+    """Least squares of all outputs on the landmarks, s×k, from their rows G of the covariance.
 
-    Each output uses only its column of `support`, where that is given. `jitter`, a share of each
-    landmark's variance, steadies landmarks that copy each other.
+    Each output uses only its column of `support` (s×k), where that is given. `jitter`, a share of
+    each landmark's variance, steadies landmarks that copy each other.
     """
     spread = np.sqrt(G[np.arange(len(landmarks)), landmarks])
     unit = np.where(spread > 0, spread, 1)[:, None]
@@ -74,7 +75,7 @@ def _solve(square: Array, wide: Array) -> Array:
 
 
 def pooled_coefs(G: Array, landmarks: Array) -> list[Array]:
-    """Ridge versions of the refitted map, which average noise away over related landmarks."""
+    """Ridge versions of the refitted map (s×k), which average noise away over related landmarks."""
     inner = G[:, landmarks]
     unit = (np.trace(inner) / len(inner) or 1) * np.eye(len(inner))
     return [np.linalg.inv(inner + share * unit) @ G for share in POOLING]
@@ -83,7 +84,7 @@ def pooled_coefs(G: Array, landmarks: Array) -> list[Array]:
 def stacked_coef(
     P: Array, Y: Matrix, mean: Array, variance: Array, priors: list[Array], scale: Array
 ) -> tuple[Array, Array]:
-    """Ridge of Y on out-of-fold landmark scores P, shrunk toward a prior map; and P's mean.
+    """Ridge of Y (n×k) on out-of-fold landmark scores P (n×s), shrunk toward a prior; and P's mean.
 
     The prior is the best multiple of one of `priors`, the first of which is the refitted map.
     Shrinking toward that rather than zero leaves a landmark its own score unless the rows say

@@ -16,12 +16,9 @@ from core.model.decoders import Decoder
 from core.model.pipeline import Estimate, Pipeline
 from core.model.state import size_of
 from core.outputs.matching import Outputs
-from core.outputs.metrics import LabelTally, NumberTally, top_columns
+from core.outputs.scores import as_dense, listed, top, top_columns
 
-INCLUDES = {
-    "classification": ("predictions", "scores", "labels", "top"),
-    "regression": ("predictions", "top", "intervals"),
-}
+# Rows are answered in blocks of about this many cells, which keeps the temporaries near 16 MB.
 _BLOCK_CELLS = 2_000_000
 
 
@@ -40,7 +37,7 @@ class Model:
 
     @property
     def task(self) -> Task:
-        return "classification" if self.pipeline.calibration else "regression"
+        return self.pipeline.kind.task
 
     @cached_property
     def feature_names(self) -> list[str]:
@@ -60,7 +57,7 @@ class Model:
 
     @cached_property
     def _outputs(self) -> Outputs:
-        return Outputs(self.output_names, self.task == "classification")
+        return Outputs(self.output_names, self.pipeline.kind)
 
     @property
     def _relation(self) -> Decoder:
@@ -105,10 +102,10 @@ class Model:
 
     def _check(self, include: Sequence[str], top_k: int, coverage: float) -> None:
         for key in include:
-            if key not in INCLUDES[self.task]:
+            if key not in self.pipeline.kind.includes:
                 raise InputError(
                     f"include has {key!r}, which a {self.task} model does not give; "
-                    f"use {', '.join(INCLUDES[self.task])}."
+                    f"use {', '.join(self.pipeline.kind.includes)}."
                 )
         if not (isinstance(top_k, Integral) and top_k >= 1):
             raise InputError(f"top_k is {top_k!r}; use a whole number from 1.")
@@ -157,22 +154,19 @@ class Model:
         pipeline, names = self.pipeline, self.output_names
         reply: dict[str, Any] = {}
         if "predictions" in include or "labels" in include:
-            predictions = np.ascontiguousarray(pipeline.predictions(estimate))
+            predictions = np.ascontiguousarray(dense(pipeline.predictions(estimate)))
             if "predictions" in include:
                 reply["predictions"] = predictions
             if "labels" in include:
                 reply["labels"] = [[names[j] for j in row.nonzero()[0]] for row in predictions]
         if "scores" in include:
-            reply["scores"] = np.ascontiguousarray(pipeline.probabilities(estimate))
+            reply["scores"] = np.ascontiguousarray(as_dense(pipeline.expected(estimate)))
         if "top" in include:
-            best = top_columns(estimate.values, top_k)
-            if pipeline.calibration:
-                scores = pipeline.probabilities(estimate, best)
-            else:
-                scores = np.take_along_axis(estimate.values, best, axis=1)
+            best = top(estimate.values, top_k)
+            scores = listed(pipeline.expected(estimate, best))
             reply["top"] = [
                 [{"name": names[j], "score": score} for j, score in zip(*row, strict=True)]
-                for row in zip(best.tolist(), scores.tolist(), strict=True)
+                for row in zip(best.columns.tolist(), scores.tolist(), strict=True)
             ]
         if "intervals" in include:
             bounds = pipeline.bounds(estimate, coverage)
@@ -183,7 +177,7 @@ class Model:
         """The metrics on another data set. A model without features is given its landmarks."""
         pipeline, Y = self.pipeline, self._outputs.align(dataset)
         table = self.encoder.align(dataset.features) if self.feature_names else None
-        labels, numbers = LabelTally(Y.shape[1]), NumberTally(pipeline.mean)
+        tally = pipeline.kind.tally(pipeline.mean)
         for at in range(0, Y.shape[0], self._block_rows):
             rows = slice(at, at + self._block_rows)
             truth = dense(Y[rows])
@@ -193,11 +187,8 @@ class Model:
                 estimate = pipeline.estimate(None, known)
             else:
                 estimate = pipeline.estimate(self.encoder.transform(table.take(rows)))
-            if pipeline.calibration:
-                labels.add(truth, pipeline.predictions(estimate), estimate.values)
-            else:
-                numbers.add(truth, estimate.values)
-        return (labels if pipeline.calibration else numbers).metrics()
+            tally.add(truth, pipeline.predictions(estimate), estimate.values)
+        return tally.metrics()
 
     def describe(self) -> dict[str, Any]:
         """Everything but the arrays, ready for JSON."""

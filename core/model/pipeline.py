@@ -10,9 +10,9 @@ from core.model.anchor import Anchor
 from core.model.decoders import Decoder
 from core.model.filling import Filler
 from core.model.predictors import Predictor
-from core.outputs.calibration import Calibration
 from core.outputs.intervals import Intervals
-from core.outputs.thresholds import Cut, expected_f1_labels
+from core.outputs.kinds import OutputKind
+from core.outputs.scores import Scores, as_dense, listed, relisted
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Estimate:
     `spread_left` is the share of each interval's width that the known outputs leave.
     """
 
-    values: Array
+    values: Scores
     errors: Errors | None
     known: Array | None = None
     informed: Array | None = None
@@ -39,7 +39,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Pipeline:
-    """`calibration` is None for numbers, and `predictor` for data without features.
+    """`predictor` is None for data without features.
 
     A stacked decoder's coefficients also undo the learners' errors, so they explain little.
     `relation` then holds the map between the true outputs, for people to read.
@@ -51,9 +51,7 @@ class Pipeline:
     weighting: Weighting | None
     predictor: Predictor | None
     anchor: Anchor | None
-    calibration: Calibration | None
-    cut: Cut
-    metric: str
+    kind: OutputKind
     relation: Decoder | None = None
     with_inputs: Errors | None = None
     without_inputs: Errors | None = None
@@ -61,7 +59,7 @@ class Pipeline:
     def estimate(
         self, X: Matrix | None, known: Array | None = None, intervals: bool = False
     ) -> Estimate:
-        """From encoded rows X, from `known` (n×k, NaN where not measured), or from both."""
+        """From encoded rows X (n×d), from `known` (n×k, NaN where not measured), or from both."""
         if X is None or self.predictor is None or self.weighting is None:
             assert known is not None
             errors, informed = self.without_inputs, np.ones(len(known), bool)
@@ -74,42 +72,35 @@ class Pipeline:
             if known is None:
                 return Estimate(values, errors)
             informed = np.asarray(~np.isnan(known).all(axis=1))
-            if self.calibration:
-                values[informed] = self.calibration(values[informed])
+            values[informed] = self.kind.expected(values[informed])
         assert errors is not None
         shift, left = errors.filler.fill(known - values, intervals)
         values = np.where(np.isnan(known), values + shift, known)
-        if self.calibration:
-            values = values.astype(np.float32)
-            values[informed] = np.clip(values[informed], 0, 1)
+        values = values.astype(self.kind.dtype, copy=False)
+        values[informed] = self.kind.bounded(values[informed])
         return Estimate(values, errors, known, informed, left)
 
-    def predictions(self, estimate: Estimate) -> Array:
-        if self.calibration is None:
-            return estimate.values
-        on = self.cut.apply(estimate.values)
+    def predictions(self, estimate: Estimate) -> Matrix:
+        """The answers, n×k; sparse if the scores are."""
+        answers = self.kind.decide(estimate.values)
         if estimate.known is None:
-            return on
-        # The tuned cut suits guesses from the inputs alone; known outputs make them surer.
-        sure = estimate.values[estimate.informed]
-        on[estimate.informed] = (
-            sure >= 0.5 if self.metric == "hamming" else expected_f1_labels(sure)
-        )
-        return np.where(np.isnan(estimate.known), on, estimate.known == 1).astype(np.uint8)
+            return answers
+        informed = estimate.informed
+        answers[informed] = self.kind.decide_informed(listed(estimate.values)[informed])
+        return np.where(np.isnan(estimate.known), answers, estimate.known).astype(answers.dtype)
 
-    def probabilities(self, estimate: Estimate, columns: Array | None = None) -> Array:
-        """Of every label, or of each row's own `columns`."""
-        assert self.calibration is not None
-        values = estimate.values
-        if columns is not None:
-            values = values[np.arange(len(values))[:, None], columns]
-        if estimate.informed is None:
-            return self.calibration(values)
-        return np.where(estimate.informed[:, None], values, self.calibration(values))
+    def expected(self, estimate: Estimate, scores: Scores | None = None) -> Scores:
+        """Expected values, so probabilities for labels: of all outputs, or of these few."""
+        scores = estimate.values if scores is None else scores
+        values = self.kind.expected(listed(scores))
+        if estimate.informed is not None:
+            values = np.where(estimate.informed[:, None], listed(scores), values)
+        return relisted(scores, values)
 
     def bounds(self, estimate: Estimate, coverage: float) -> tuple[Array, Array]:
+        """The lower and the upper ends of the intervals, each n×k."""
         assert estimate.errors is not None and estimate.errors.intervals is not None
-        half = estimate.errors.intervals.half_width(coverage)
+        half, values = estimate.errors.intervals.half_width(coverage), as_dense(estimate.values)
         if estimate.known is not None:
             half = half * estimate.spread_left * np.isnan(estimate.known)
-        return estimate.values - half, estimate.values + half
+        return values - half, values + half

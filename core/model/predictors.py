@@ -8,16 +8,17 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix, dense
 
+# How far the corners of the clipping link are rounded: enough to keep scores apart in float32.
 _CORNER = 0.02
 
 
 class Predictor(Protocol):
     def __call__(self, X: Matrix) -> Array:
-        """Expected landmark values, n×s."""
+        """From n×d features to the expected values of s outputs, n×s."""
 
 
 def apply_link(scores: Array, link: str) -> Array:
-    """Turn raw scores into expected values, in place.
+    """Turn raw scores of any shape into expected values, in place.
 
     'clip' holds a score within (0, 1) but rounds the corners, so that scores beyond either end
     keep their order.
@@ -40,13 +41,14 @@ def apply_link(scores: Array, link: str) -> Array:
 
 
 def squared_lengths(X: Matrix) -> Array:
+    """Of each row of X (n×d)."""
     if sparse.issparse(X):
         return np.asarray(X.multiply(X).sum(axis=1)).ravel()
     return np.einsum("ij,ij->i", X, X)
 
 
 def radial_basis(X: Matrix, centres: Matrix, gamma: float) -> Array:
-    """exp(−γ‖x − c‖²) for each row x and each column c of `centres`."""
+    """exp(−γ‖x − c‖²) for each row x of X (n×d) and each column c of `centres` (d×m)."""
     K = dense(X @ centres)
     K *= 2
     K -= squared_lengths(X)[:, None]

@@ -18,7 +18,8 @@ from core.model.pipeline import Errors, Pipeline
 from core.model.predictors import Blend, KernelPredictor, LinearPredictor, NetworkPredictor
 from core.outputs.calibration import Calibration
 from core.outputs.intervals import Intervals
-from core.outputs.thresholds import Cut
+from core.outputs.kinds import Labels, Numbers
+from core.outputs.thresholds import Thresholds
 
 PARTS: dict[str, type] = {
     "pipeline": Pipeline,
@@ -30,12 +31,15 @@ PARTS: dict[str, type] = {
     "blend": Blend,
     "decoder": Decoder,
     "calibration": Calibration,
-    "cut": Cut,
+    "cut": Thresholds,
+    "labels": Labels,
+    "numbers": Numbers,
     "errors": Errors,
     "filler": Filler,
     "intervals": Intervals,
 }
 _TAGS = {part: tag for tag, part in PARTS.items()}
+# What Python spends on a string beside its letters, with its entries in a list and an index.
 _STRING_BYTES = 120
 
 
@@ -55,19 +59,31 @@ def to_plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def from_plain(state: Any) -> Any:
+def from_plain(state: Any, double: bool = False) -> Any:
+    """`double` widens single precision, whose rounding depends on the batch and the processor."""
     if isinstance(state, list):
-        return [from_plain(each) for each in state]
+        return [from_plain(each, double) for each in state]
     if isinstance(state, np.ndarray):
         # A plain view of a memory map is shared just the same, and is quicker to compute with.
-        return np.asarray(state)
+        return np.asarray(state, np.float64 if double and state.dtype == np.float32 else None)
     if not isinstance(state, dict):
         return state
-    values = {key: from_plain(each) for key, each in state.items() if key != "part"}
+    values = {key: from_plain(each, double) for key, each in state.items() if key != "part"}
     if state["part"] == "csr":
         arrays = values["data"], values["indices"], values["indptr"]
         return sparse.csr_array(arrays, shape=tuple(values["shape"]))
+    if state["part"] == "pipeline":
+        return pipeline_from(values)
     return PARTS[state["part"]](**values)
+
+
+def pipeline_from(values: dict[str, Any]) -> Pipeline:
+    """From its fields in any format. Format 1 told labels from numbers by their calibration."""
+    if "kind" not in values:
+        values = dict(values)
+        calibration, cut, metric = map(values.pop, ("calibration", "cut", "metric"))
+        values["kind"] = Labels(metric, calibration, cut) if calibration else Numbers(metric)
+    return Pipeline(**values)
 
 
 def size_of(value: Any) -> int:

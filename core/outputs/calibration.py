@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Array, Matrix, dense
+from core.arrays import Array, Matrix
+from core.outputs.scores import Scores, listed, truth_for
 
 
 @dataclass(frozen=True)
@@ -16,11 +17,11 @@ class Calibration:
     probabilities: Array
 
     @classmethod
-    def fit(cls, Y: Matrix, scores: Array) -> Self:
-        """Isotonic regression on bins of held-out scores, the finest among the top scores."""
+    def fit(cls, Y: Matrix, held_out: Scores) -> Self:
+        """Isotonic regression on bins of held-out scores (n×k), the finest among the top scores."""
         from scipy.optimize import isotonic_regression
 
-        Y = dense(Y)
+        Y, scores = truth_for(held_out, Y), listed(held_out)
         ranked = np.sort(scores[~np.isnan(Y)]).astype(np.float64)
         if not len(ranked):
             return cls(np.array([0.0, 1.0]), np.array([0.0, 1.0]))
@@ -40,4 +41,5 @@ class Calibration:
         return cls(np.r_[min(x[0], 0) - 0.5, x, max(x[-1], 1) + 0.25], np.r_[0.0, y, 1.0])
 
     def __call__(self, scores: Array) -> Array:
-        return np.interp(scores, self.scores, self.probabilities).astype(np.float32)
+        """Cell by cell, in the precision of the scores."""
+        return np.interp(scores, self.scores, self.probabilities).astype(scores.dtype)

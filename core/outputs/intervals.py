@@ -21,6 +21,7 @@ class Intervals:
 
     @classmethod
     def fit(cls, residuals: Array) -> Self:
+        """From m×k held-out errors, with NaN where unknown."""
         errors = np.sort(np.abs(residuals), axis=0)
         m = np.maximum((~np.isnan(errors)).sum(axis=0), 1)
         ranks = np.ceil((m + 1) * LEVELS[:, None] - 1e-9).astype(int)
@@ -30,6 +31,7 @@ class Intervals:
         return cls(LEVELS, np.where(ranks > m, widths * stretch, widths))
 
     def half_width(self, coverage: float) -> Array:
+        """(k,)"""
         level = int(np.searchsorted(self.levels, coverage - 1e-9))
         if level < len(self.levels):
             return self.half_widths[level]

@@ -11,12 +11,12 @@ from core.data.dataset import Dataset
 from core.data.names import NameIndex
 from core.data.spelling import parse_output
 from core.errors import InputError
-from core.training.data import holds_labels
+from core.outputs.kinds import OutputKind
 
 
 class Outputs:
-    def __init__(self, names: list[str], labels: bool) -> None:
-        self.names, self.labels = names, labels
+    def __init__(self, names: list[str], kind: OutputKind) -> None:
+        self.names, self.kind = names, kind
         self._index = NameIndex(names)
 
     def find(self, name: Any, place: str = "") -> int:
@@ -45,7 +45,7 @@ class Outputs:
                     value = parse_output(cell)
                 except InputError as error:
                     raise InputError(f"{place}, output {name!r}: {error}") from None
-                if self.labels and value not in (0, 1) and not np.isnan(value):
+                if not self.kind.allows(value):
                     raise InputError(f"{place}, label {name!r} is {value:g}; use 0, 1 or null.")
                 if not np.isnan(values[i, j]):
                     raise InputError(f"{place} gives output {self.names[j]!r} twice; keep one.")
@@ -57,13 +57,13 @@ class Outputs:
         found = [self._index.find(name) for name in dataset.output_names]
         source = {j: column for column, j in enumerate(found) if j is not None}
         absent = [name for j, name in enumerate(self.names) if j not in source]
-        if absent and not (self.labels and source and sparse.issparse(dataset.Y)):
+        if absent and not (self.kind.may_be_absent and source and sparse.issparse(dataset.Y)):
             raise InputError(
                 f"The data set lacks {len(absent)} of the model's outputs, such as "
                 f"{absent[0]!r}; upload it with the same outputs as the training data."
             )
         Y = dataset.Y[:, list(source.values())]
-        if self.labels and not holds_labels(Y):
+        if not self.kind.allows(stored(Y)):
             raise InputError(
                 "The model predicts labels, but the data set's outputs hold values other than "
                 "0 and 1; evaluate on a data set of labels."

@@ -1,77 +1,65 @@
 """Measures of predictions. An unknown output (NaN) counts for nothing in any of them."""
 
+from typing import Protocol
+
 import numpy as np
+from scipy import sparse
 
 from core.arrays import Array, Matrix, dense
+from core.outputs.scores import Scores, hide_unknown, top, truth_for
 
 PRECISION_RANKS = (1, 3, 5)
-_BELOW_ALL = np.float32(-1e30)
-_GROUP = 16
 
 
-def top_columns(scores: Array, count: int) -> Array:
-    """Each row's `count` best columns, the best first."""
-    k = scores.shape[1]
-    if 4 * count >= k:
-        return np.argsort(-scores, axis=1, kind="stable")[:, :count]
-    if count <= 10:
-        # A few passes of argmax take a tenth of the time of a partition.
-        rest, row = scores.copy(), np.arange(len(scores))
-        best = np.empty((len(scores), count), np.intp)
-        for rank in range(count):
-            best[:, rank] = rest.argmax(axis=1)
-            rest[row, best[:, rank]] = -np.inf
-        return best
-    rows = np.arange(len(scores))[:, None]
-    if k >= 4 * _GROUP * count:
-        likely = _likely_columns(scores, count)
-        return likely[rows, top_columns(scores[rows, likely], count)]
-    best = np.sort(np.argpartition(scores, k - count, axis=1)[:, k - count :], axis=1)
-    return best[rows, np.argsort(-scores[rows, best], axis=1, kind="stable")]
+class Tally(Protocol):
+    """Sums over blocks of rows, so that no array of all rows and all outputs need exist."""
 
+    def add(self, Y: Matrix, predictions: Matrix, scores: Scores) -> None:
+        """Count a block: its true outputs, the answers given, and the scores behind them (n×k)."""
 
-def _likely_columns(scores: Array, count: int) -> Array:
-    """A few columns of each row that hold its best: those of the groups with the best maxima."""
-    n, k = scores.shape
-    groups = k // _GROUP
-    maxima = scores[:, : groups * _GROUP].reshape(n, _GROUP, groups).max(axis=1)
-    first = np.sort(top_columns(maxima, count), axis=1)
-    members = first[:, None, :] + groups * np.arange(_GROUP)[:, None]
-    ungrouped = np.tile(np.arange(groups * _GROUP, k), (n, 1))
-    return np.hstack([members.reshape(n, _GROUP * count), ungrouped])
+    def by_row(self, metric: str) -> Array:
+        """Each row's part in a job's metric or a metric key, signed so that more is better."""
 
+    def by_output(self) -> tuple[str, Array, Array]:
+        """A metric's key, its value for each output, and the outputs from worst to best."""
 
-def hide_unknown(scores: Array, Y: Array) -> Array:
-    unknown = np.isnan(Y)
-    return np.where(unknown, _BELOW_ALL, scores) if unknown.any() else scores
+    def metrics(self) -> dict[str, float]: ...
 
 
 def f1_score(hits: Array, total: Array, empty: float) -> Array:
-    """2·hits / total, where `total` counts the true and the predicted labels."""
+    """2·hits / total, cell by cell, where `total` counts the true and the predicted labels."""
     return np.divide(2.0 * hits, total, out=np.full(np.shape(hits), empty), where=total > 0)
 
 
-class LabelTally:
-    """Counts over blocks of rows, so that no n×k array need exist."""
+def _cells(M: Matrix, value: float) -> Matrix:
+    """Where M (n×k) holds `value`, which may be NaN, as a CSR array of ones."""
+    values = M.data if sparse.issparse(M) else M
+    hit = np.isnan(values) if np.isnan(value) else values == value
+    if sparse.issparse(M):
+        return sparse.csr_array((hit.astype(np.int32), M.indices, M.indptr), shape=M.shape)
+    rows, columns = np.divmod(np.flatnonzero(hit), M.shape[1])
+    starts = np.searchsorted(rows, np.arange(len(M) + 1))
+    return sparse.csr_array((np.ones(len(rows), np.int32), columns, starts), shape=M.shape)
 
+
+class LabelTally:
     def __init__(self, n_outputs: int) -> None:
         self.hits, self.true, self.predicted = np.zeros((3, n_outputs))
         self.cells = 0
         self._rows: list[Array] = []
 
-    def add(self, Y: Matrix, predictions: Array, scores: Array) -> None:
-        Y = dense(Y)
-        known, true = ~np.isnan(Y), Y == 1
-        predicted = (predictions == 1) & known
-        hits = predicted & true
+    def add(self, Y: Matrix, predictions: Matrix, scores: Scores) -> None:
+        Y = sparse.csr_array(Y) if sparse.issparse(Y) else np.asarray(Y)
+        unknown, true, predicted = _cells(Y, np.nan), _cells(Y, 1), _cells(predictions, 1)
+        predicted = predicted - predicted * unknown
+        hits = predicted * true
         self.hits += hits.sum(axis=0)
         self.true += true.sum(axis=0)
         self.predicted += predicted.sum(axis=0)
-        n_hits, n_known = hits.sum(axis=1), known.sum(axis=1)
+        n_hits, n_known = hits.sum(axis=1), Y.shape[1] - unknown.sum(axis=1)
         total = true.sum(axis=1) + predicted.sum(axis=1)
         self.cells += int(n_known.sum())
-        best = top_columns(hide_unknown(scores, Y), max(PRECISION_RANKS))
-        found = np.take_along_axis(true, best, axis=1)
+        found = truth_for(top(hide_unknown(scores, Y), max(PRECISION_RANKS)), Y) == 1
         precisions = [
             found[:, :rank].sum(axis=1) / np.clip(n_known, 1, rank) for rank in PRECISION_RANKS
         ]
@@ -79,7 +67,6 @@ class LabelTally:
         self._rows.append(rows[n_known > 0])
 
     def by_row(self, metric: str) -> Array:
-        """Each row's part in a job's metric or a metric key, signed so that more is better."""
         rows = np.concatenate(self._rows)
         if metric in ("hamming", "hamming_loss"):
             return -rows[:, 1] * len(rows) / max(self.cells, 1)
@@ -88,7 +75,6 @@ class LabelTally:
         return rows[:, {"f1": 0, "p_at_1": 2}[metric]]
 
     def by_output(self) -> tuple[str, Array, Array]:
-        """A metric's key, its value for each output, and the outputs from worst to best."""
         f1 = f1_score(self.hits, self.true + self.predicted, 0.0)
         order = np.lexsort((-self.true, f1))
         return "f1", f1, order[self.true[order] > 0]
@@ -106,7 +92,7 @@ class LabelTally:
 
 
 class NumberTally:
-    """Sums over blocks of rows. `train_mean` is what `relative_mse` compares with."""
+    """`train_mean` (k,) is what `relative_mse` compares with."""
 
     def __init__(self, train_mean: Array) -> None:
         self.train_mean = train_mean
@@ -115,7 +101,7 @@ class NumberTally:
         )
         self._rows: list[Array] = []
 
-    def add(self, Y: Matrix, predictions: Array) -> None:
+    def add(self, Y: Matrix, predictions: Matrix, scores: Scores) -> None:
         Y = dense(Y)
         known = ~np.isnan(Y)
         error, centred = (
@@ -153,25 +139,25 @@ class NumberTally:
         }
 
 
-Tally = LabelTally | NumberTally
-
-
 def _ratio(error: Array, reference: Array) -> Array:
     """error / reference; where there is nothing to explain, 0 for no error and otherwise 1."""
     return np.divide(error, reference, out=np.array(error > 1e-20, float), where=reference > 0)
 
 
-def label_metrics(Y: Matrix, predictions: Array, scores: Array) -> dict[str, float]:
+def label_metrics(Y: Matrix, predictions: Array, scores: Scores) -> dict[str, float]:
+    """All measures of labels, from the truth, the labels given and their scores, each n×k."""
     tally = LabelTally(Y.shape[1])
     tally.add(Y, predictions, scores)
     return tally.metrics()
 
 
 def number_metrics(Y: Matrix, predictions: Array, train_mean: Array) -> dict[str, float]:
+    """All measures of numbers, from the truth and the predictions (n×k) and the mean (k,)."""
     tally = NumberTally(train_mean)
-    tally.add(Y, predictions)
+    tally.add(Y, predictions, predictions)
     return tally.metrics()
 
 
 def standard_error(values: Array) -> float:
+    """Of the mean of `values` (n,)."""
     return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else 0.0

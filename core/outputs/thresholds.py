@@ -4,15 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.arrays import Array, Matrix, dense
-from core.outputs.metrics import f1_score, hide_unknown, top_columns
+from core.arrays import Array, Matrix
+from core.outputs.metrics import f1_score
+from core.outputs.scores import Scores, as_matrix, hide_unknown, listed, relisted, top, truth_for
 
+# Steps of the threshold; finer ones differ by less than a validation set can show.
 _BINS = 200
+# A score this small is rounding, and never turns a label on.
 _LEAST = 1e-6
 
 
 @dataclass(frozen=True)
-class Cut:
+class Thresholds:
     """A label is on if its score reaches threshold·(the row's top score)^relative.
 
     With `always_one`, so is the row's top label.
@@ -22,37 +25,38 @@ class Cut:
     relative: float = 0.0
     always_one: bool = False
 
-    def apply(self, scores: Array) -> Array:
+    def apply(self, scores: Scores) -> Matrix:
+        """n×k of 0 and 1, sparse if the scores are."""
+        return as_matrix(relisted(scores, self._on(listed(scores))))
+
+    def _on(self, scores: Array) -> Array:
         if not (self.relative or self.always_one):
             return (scores >= self.threshold).view(np.uint8)
         rows, best = np.arange(len(scores)), scores.argmax(axis=1)
-        top = np.maximum(scores[rows, best], _LEAST)
-        on = scores >= (self.threshold * top**self.relative)[:, None]
+        highest = np.maximum(scores[rows, best], _LEAST)
+        on = scores >= (self.threshold * highest**self.relative)[:, None]
         if self.always_one:
-            on[rows, best] |= top > _LEAST
+            on[rows, best] |= highest > _LEAST
         return on.view(np.uint8)
 
 
-def tune_cut(Y: Matrix, scores: Array, metric: str) -> Cut:
-    """The cut with the least Hamming loss for that metric, and the best F1 for any other."""
-    Y = dense(Y)
-    true = Y == 1
-    n_true = true.sum(axis=1, keepdims=True)
-    scores = hide_unknown(scores, Y)
-    best = top_columns(scores, max(16, 2 * int(n_true.max())))
-    ranked, found = np.take_along_axis(scores, best, 1), np.take_along_axis(true, best, 1)
+def tune_thresholds(Y: Matrix, scores: Scores, metric: str) -> Thresholds:
+    """From held-out rows (n×k): the least Hamming loss for that metric, else the best F1."""
+    n_true = np.asarray((Y == 1).sum(axis=1)).reshape(-1, 1)
+    best = top(hide_unknown(scores, Y), max(16, 2 * int(n_true.max())))
+    ranked, found = best.values, truth_for(best, Y) == 1
     # What each label adds to its row's measure when it comes on after those above it.
     if metric == "hamming":
         gain = 2.0 * found - 1
         shapes = [(0.0, False)]
     else:
-        f1 = f1_score(found.cumsum(axis=1), n_true + np.arange(1, best.shape[1] + 1), 1.0)
+        f1 = f1_score(found.cumsum(axis=1), n_true + np.arange(1, ranked.shape[1] + 1), 1.0)
         gain = np.diff(f1, axis=1, prepend=n_true == 0)
         shapes = [(0.0, False), (0.0, True), (0.5, False), (0.5, True)]
     gain[ranked < _LEAST] = 0
     ranked = np.maximum(ranked, _LEAST)
-    # Neighbouring thresholds vote, so that one lucky row cannot place the cut.
-    radius = int(np.clip(200 / np.sqrt(len(Y)), 2, 10))
+    # Neighbouring thresholds vote, so that one lucky row cannot place the threshold.
+    radius = int(np.clip(200 / np.sqrt(len(ranked)), 2, 10))
     window = np.bartlett(2 * radius + 3)[1:-1]
     results = []
     for relative, always_one in shapes:
@@ -64,12 +68,12 @@ def tune_cut(Y: Matrix, scores: Array, metric: str) -> Cut:
         smooth = np.convolve(np.pad(total, radius, "edge"), window / window.sum(), "valid")
         tied = np.flatnonzero(smooth >= smooth.max() - 1e-9)
         threshold = ((tied[len(tied) // 2] + 1) / _BINS) ** 2
-        results.append((round(smooth.max(), 6), Cut(float(threshold), relative, always_one)))
+        results.append((round(smooth.max(), 6), Thresholds(float(threshold), relative, always_one)))
     return max(results, key=lambda result: result[0])[1]
 
 
 def expected_f1_labels(probabilities: Array) -> Array:
-    """For each row, the top labels that give the best F1 that its probabilities promise."""
+    """For each row of n×k probabilities, the top labels that promise the best F1."""
     ranked = -np.sort(-probabilities, axis=1)
     total = ranked.sum(axis=1, keepdims=True) + np.arange(1, ranked.shape[1] + 1)
     f1 = 2 * ranked.cumsum(axis=1) / total

@@ -10,10 +10,12 @@ from core.selection.residual import REDUNDANT, Residual
 MIN_PROFIT = 0.03
 # Another pass follows while one removes this share of the unexplained variance.
 MIN_PROGRESS = 0.004
+# Progress ends the passes long before this, which only bounds the time.
 MAX_PASSES = 12
 # Two outputs can stand in for two landmarks so well that neither trade pays alone. Taking on a
 # few spare landmarks and then dropping the least useful gets past that.
 SPARES = 12
+# Spares are tried again while a round removes this share of what is unexplained, up to a bound.
 MIN_SPARE_PROGRESS = 0.0005
 MAX_RESTARTS = 16
 

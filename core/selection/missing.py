@@ -10,8 +10,10 @@ import numpy as np
 from core.arrays import Array, Matrix, dense
 from core.selection.gram import blocks
 
+# Rounds of finding components and filling in, and steps in each; more change little.
 ROUNDS = 3
 FILL_STEPS = 6
+# Each step costs rows × outputs × components.
 MAX_COMPONENTS = 256
 # With this many rows for each output, the first components are already as good as any.
 AMPLE_ROWS = 10

@@ -11,6 +11,7 @@ from core.arrays import Array
 from core.selection.gram import row_dots
 from core.selection.penalty import row_norms
 
+# Newton's method ends in a few steps or not at all; these bound a run that stalls.
 MAX_STEPS = 40
 MAX_HALVINGS = 20
 

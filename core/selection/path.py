@@ -17,12 +17,14 @@ from core.selection.residual import Residual
 from core.selection.search import CountSearch
 from core.selection.working_set import Solution, objective, solve
 
+# Near the limit of what the gradient resolves. The step counts only bound a solve that stalls.
 TOL = 1e-6
 MAX_STEPS = 20_000
 MAX_STEPS_ON_LANDMARKS = 2000
 # Enough to see whether a landmark's row will vanish.
 ROUGH_TOL = 0.01
 ROUGH_STEPS = 150
+# λ1 is halved until every landmark has a row; one that is still zero at 1/4096 adds nothing.
 MAX_HALVINGS = 12
 
 

@@ -16,10 +16,13 @@ LOOSE_TOL = 0.05
 MAX_STEPS = 100
 # The share of surplus rows that may be cut off instead of searching on.
 SURPLUS = 0.1
+# A search that has not met the count by then is finished by cutting off or adding rows.
 MAX_SOLVES = 16
 # Below this share of λmax, single precision no longer tells which rows are zero.
 FLOOR = 1e-4
+# The most that λ1 is divided by at once, since an overshoot lets in many rows at great cost.
 MAX_FALL = 4.0
+# λ1 falls by this factor while no row enters; finer steps would hardly change the coefficients.
 PLATEAU_STEP = 0.75
 
 

@@ -12,6 +12,7 @@ from core.selection.penalty import Penalty
 # A step must improve on the worst of this many past objectives, by this share of its length.
 MEMORY = 10
 SUFFICIENT_DECREASE = 1e-4
+# Keeps the step finite along a direction in which the objective is flat.
 MIN_CURVATURE = 1e-10
 # Rotating pays once the outputs outnumber the rows by this factor.
 ROTATE_FROM = 3

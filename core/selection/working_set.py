@@ -10,6 +10,7 @@ from core.selection.gram import FactoredGram, Gram, blocks, row_dots
 from core.selection.penalty import Penalty, row_norms
 from core.selection.sparsa import sparsa
 
+# Rows enter in batches of at least this many, since each round costs a pass over all rows.
 MIN_GROWTH = 32
 # While rows are still entering, solve only to this share of their worst violation.
 EARLY_ACCURACY = 0.1

@@ -7,20 +7,17 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense, known_moments, stored
+from core.arrays import Array, Matrix, known_moments, stored
+from core.data.splitter import Splitter
 from core.encoders.weighting import canonical, weightings_for
 from core.errors import InputError
 from core.model.anchor import moves_slowly
 from core.options import Options
+from core.outputs.kinds import Labels, Numbers, OutputKind
 
 Progress = Callable[[str, float], None]
+# Squares of squares of anything larger overflow in the selection.
 MAX_MAGNITUDE = 1e60
-_MAX_DENSE_CELLS = 20_000_000
-
-
-def holds_labels(Y: Matrix) -> bool:
-    values = stored(Y)
-    return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
 
 
 @dataclass(frozen=True)
@@ -34,17 +31,17 @@ class Fixed:
 
 
 @dataclass(frozen=True)
-class Problem:
-    """X is n×d with d ≥ 0, Y is n×k. `ordered` rows are in time order, and are split by time."""
+class TrainingData:
+    """X is n×d with d ≥ 0, and Y is n×k. Every split of these rows comes from `splitter`."""
 
     X: Matrix
     Y: Matrix
-    labels: bool
+    kind: OutputKind
+    splitter: Splitter
     options: Options
     fixed: Fixed
     weightings: list[str]
     lags: int = 0
-    ordered: bool = False
 
     @classmethod
     def of(cls, X: Matrix, Y: Matrix, options: Options, fixed: Fixed, lags: int = 0) -> Self:
@@ -53,21 +50,18 @@ class Problem:
         for name, values in (("An input", stored(X)), ("An output", stored(Y))):
             if (np.abs(values) > np.float64(MAX_MAGNITUDE)).any():
                 raise InputError(f"{name} is beyond ±{MAX_MAGNITUDE:g}; rescale its column.")
-        binary = holds_labels(Y)
+        binary = Labels().allows(stored(Y))
         options.check("classification" if binary else "regression", Y.shape[1])
-        labels = binary and options.task != "regression"
-        if labels:
-            Y = sparse.csr_array(Y, dtype=np.float32)
-        elif lags or Y.shape[0] * Y.shape[1] <= _MAX_DENSE_CELLS:
-            Y = np.asarray(dense(Y), dtype=np.float64)
-        else:
-            Y = Y.astype(np.float64, copy=False)
+        kind: OutputKind = Labels() if binary and options.task != "regression" else Numbers()
+        kind = replace(kind, metric=options.metric or kind.metric)
+        Y = kind.for_training(Y, bool(lags))
         if np.isnan(stored(Y)).sum() == Y.shape[0] * Y.shape[1]:
             raise InputError("Every output is missing in every row; give rows with known outputs.")
         weightings = [fixed.weighting] if fixed.weighting else weightings_for(X)
         # A log of sensors has no features, and its neighbouring rows would vouch for each other.
-        ordered = lags > 0 or (not X.shape[1] and not labels and moves_slowly(Y))
-        return cls(X, Y, labels, options, fixed, weightings, lags, ordered)
+        ordered = lags > 0 or (not X.shape[1] and kind.continuous and moves_slowly(Y))
+        splitter = Splitter(Y.shape[0], int(options.seed), ordered)
+        return cls(X, Y, kind, splitter, options, fixed, weightings, lags)
 
     @property
     def n_rows(self) -> int:
@@ -83,14 +77,14 @@ class Problem:
 
     @property
     def metric(self) -> str:
-        return self.options.metric or ("f1" if self.labels else "mse")
+        return self.kind.metric
 
     @property
     def mean(self) -> Array:
         return known_moments(self.Y)[0]
 
     def take(self, rows: Array) -> Self:
-        return replace(self, X=self.X[rows], Y=self.Y[rows])
+        return replace(self, X=self.X[rows], Y=self.Y[rows], splitter=self.splitter.take(rows))
 
 
 @dataclass(frozen=True)
@@ -102,8 +96,8 @@ class LearnerChoice:
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """Every setting of a fit. `count` is None where λ1 decides it."""
+class Hyperparameters:
+    """Every setting of a fit. `count`, the number of landmarks, is None where λ1 decides it."""
 
     anchor: str = "level"
     weighting: str = "plain"

@@ -3,14 +3,18 @@
 import numpy as np
 
 from core.arrays import Array, Matrix, dense, has_missing
-from core.data.splitter import validation_splits
+from core.data.splitter import Splitter
 from core.model.filling import Filler
 from core.selection import Covariance
 
+# Up to this many outputs, their whole correlation matrix is factorised, in about a second.
 MAX_WHOLE = 1500
+# Past that, so many outputs stand for all, since the filler holds outputs × basis numbers.
 BASIS = 512
 SHRINKAGES = np.logspace(-6, 1, 22)
+# Where the shrinkage cannot be validated: too much costs little, and too little a great deal.
 _DEFAULT = 0.3
+# Samples of outputs and rows that are ample for choosing one number.
 _TARGETS = 96
 _MAX_ROWS = 5000
 
@@ -19,19 +23,18 @@ def fit_filler(
     errors: Matrix,
     covariance: Covariance,
     landmarks: Array,
-    ordered: bool,
-    seed: int,
+    splitter: Splitter,
     only_landmarks: bool = False,
 ) -> Filler:
-    """`covariance` is that of `errors`. `only_landmarks` spares the work for other subsets."""
+    """`covariance` is that of `errors` (n×k). `only_landmarks` spares work on other subsets."""
     n, k = errors.shape
     spread = np.sqrt(covariance.diagonal)
     unit = np.where(spread > 0, spread, 1)
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(splitter.seed)
     shuffled = rng.permutation(np.flatnonzero(spread))
     most = max(min(len(shuffled) * 3 // 4, BASIS), 1)
     sizes = np.unique([max(most // 4**i, 1) for i in range(4)])
-    rows = np.arange(n)[-_MAX_ROWS:] if ordered else np.sort(rng.permutation(n)[:_MAX_ROWS])
+    rows = splitter.sample(_MAX_ROWS, rng)
     sample = errors[rows]
 
     def shrinkage(known: Array) -> float:
@@ -40,7 +43,7 @@ def fit_filler(
             return _DEFAULT
         columns = np.r_[known, targets]
         Z = np.nan_to_num(dense(sample[:, columns]) - covariance.mean[columns]) / unit[columns]
-        best = _best_shrinkage(Z[:, : len(known)], Z[:, len(known) :], ordered, seed)
+        best = _best_shrinkage(Z[:, : len(known)], Z[:, len(known) :], splitter.take(rows))
         # A covariance pieced together from gaps is noisier than these rows suggest.
         return max(best, 0.01) if has_missing(sample) else best
 
@@ -62,9 +65,9 @@ def fit_filler(
     )
 
 
-def _best_shrinkage(known: Array, targets: Array, ordered: bool, seed: int) -> float:
+def _best_shrinkage(known: Array, targets: Array, splitter: Splitter) -> float:
     loss = np.zeros(len(SHRINKAGES))
-    for fitted, held in validation_splits(len(known), targets.shape[1], ordered, seed, rows=600):
+    for fitted, held in splitter.validation(targets.shape[1], rows=600):
         A = known[fitted]
         values, vectors = np.linalg.eigh(A.T @ A / len(A))
         cross = vectors.T @ (A.T @ targets[fitted]) / len(A)

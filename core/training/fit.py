@@ -1,4 +1,4 @@
-"""Fitting a recipe on all rows."""
+"""Fitting a model with given hyperparameters on all rows."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Array, Matrix, dense
-from core.data.splitter import validation_splits
+from core.data.splitter import Splitter
 from core.errors import InputError
 from core.model.pipeline import Errors, Pipeline
-from core.outputs.calibration import Calibration
 from core.outputs.intervals import Intervals
-from core.outputs.thresholds import Cut
 from core.selection import Covariance, LandmarkPath
-from core.training.data import Problem, Progress, Recipe
+from core.training.data import Hyperparameters, Progress, TrainingData
 from core.training.filling import fit_filler
 from core.training.stages import STACKING, Landmarks, Stages
 from core.training.tuning.learners import refine_penalty
-from core.training.tuning.validation import cut_for
+from core.training.tuning.validation import rule_for
 
 
 @dataclass(frozen=True)
@@ -29,13 +27,13 @@ class Fitted:
     chosen: dict[str, Any]
 
 
-def check_lambda1(problem: Problem) -> None:
+def check_lambda1(data: TrainingData) -> None:
     """Refuse, before any tuning, a λ1 that selects nothing."""
-    options = problem.options
+    options = data.options
     if not options.lambda1:
         return
-    standardize = bool(problem.fixed.standardize)
-    path = LandmarkPath(Covariance(problem.Y), standardize=standardize, lambda2=options.lambda2)
+    standardize = bool(data.fixed.standardize)
+    path = LandmarkPath(Covariance(data.Y), standardize=standardize, lambda2=options.lambda2)
     if options.lambda1 >= path.lambda_max:
         raise InputError(
             f"lambda1 is {options.lambda1:g}, which selects no landmark on this data; "
@@ -43,46 +41,45 @@ def check_lambda1(problem: Problem) -> None:
         )
 
 
-def fit(problem: Problem, recipe: Recipe, progress: Progress, with_errors: bool) -> Fitted:
+def fit(
+    data: TrainingData, params: Hyperparameters, progress: Progress, with_errors: bool
+) -> Fitted:
     """`with_errors` adds what `known` outputs and intervals need."""
     progress("selecting landmarks on all rows", 0.0)
-    stages = Stages(problem, recipe)
-    selection = None if recipe.count == problem.n_outputs else stages.selection(recipe)
-    landmarks = Landmarks.of(selection) if selection else stages.landmarks(recipe)
+    stages = Stages(data, params)
+    selection = None if params.count == data.n_outputs else stages.selection(params)
+    landmarks = Landmarks.of(selection) if selection else stages.landmarks(params)
     progress("learning the landmarks", 0.3)
     predictor, P = None, None
-    if problem.has_features:
-        recipe = refine_penalty(stages, recipe, landmarks.indices)
-        predictor, P = stages.learn(recipe.learners, landmarks.indices)
+    if data.has_features:
+        params = refine_penalty(stages, params, landmarks.indices)
+        predictor, P = stages.learn(params.learners, landmarks.indices)
     progress("fitting the decoder", 0.6)
-    decoder, relation = stages.decoders([recipe.decoder, "refit"], landmarks, P)
+    decoder, relation = stages.decoders([params.decoder, "refit"], landmarks, P)
     pipeline = Pipeline(
         landmarks=landmarks.indices,
-        mean=problem.mean,
+        mean=data.mean,
         decoder=decoder,
-        weighting=stages.weighting if problem.has_features else None,
+        weighting=stages.weighting if data.has_features else None,
         predictor=predictor,
         anchor=stages.anchor,
-        calibration=Calibration(np.arange(2.0), np.arange(2.0)) if problem.labels else None,
-        cut=Cut(),
-        metric=problem.metric,
-        relation=relation if recipe.decoder in STACKING else None,
+        kind=data.kind,
+        relation=relation if params.decoder in STACKING else None,
     )
-    if P is not None and (problem.labels or with_errors):
-        Y, guess = _held_out(stages, recipe, landmarks, P)
-        if problem.labels:
-            calibration, cut = Calibration.fit(Y, guess), cut_for(problem, recipe.decoder, Y, guess)
-            pipeline = replace(pipeline, calibration=calibration, cut=cut)
+    if P is not None and (with_errors or not data.kind.continuous):
+        rows, Y, guess = _held_out(stages, params, landmarks, P)
+        kind = rule_for(data, params.decoder, Y, guess).calibrated(Y, guess)
+        pipeline = replace(pipeline, kind=kind)
         if with_errors:
-            residuals = Y - (pipeline.calibration(guess) if pipeline.calibration else guess)
-            errors = _errors(problem, residuals, Covariance(residuals), landmarks, 0.0)
+            residuals, splitter = Y - kind.expected(guess), data.splitter.take(rows)
+            errors = _errors(data, residuals, splitter, Covariance(residuals), landmarks, 0.0)
             pipeline = replace(pipeline, with_inputs=errors)
     if with_errors:
         progress("preparing to fill in from known outputs", 0.85)
-        covariance = Covariance(problem.Y) if stages.anchor else stages.covariance
-        errors = _errors(problem, problem.Y, covariance, landmarks, pipeline.mean)
+        covariance = Covariance(data.Y) if stages.anchor else stages.covariance
+        errors = _errors(data, data.Y, data.splitter, covariance, landmarks, pipeline.mean)
         pipeline = replace(pipeline, without_inputs=errors)
-    chosen = _settings(problem, recipe, pipeline) | {
+    chosen = _settings(data, params, pipeline) | {
         "lambda1": selection.lambda1 if selection else 0.0,
         "lambda2": selection.lambda2 if selection else 0.0,
         "converged": bool(selection.converged) if selection else True,
@@ -92,54 +89,54 @@ def fit(problem: Problem, recipe: Recipe, progress: Progress, with_errors: bool)
 
 
 def _held_out(
-    stages: Stages, recipe: Recipe, landmarks: Landmarks, P: Array
-) -> tuple[Array, Array]:
-    """Rows' true outputs, and what learners and decoders that never saw those rows make of them."""
-    problem = replace(stages.problem, Y=stages.Y)
-    seed = int(problem.options.seed)
-    truth, guesses = [], []
-    for fitted, held in validation_splits(problem.n_rows, problem.n_outputs, problem.ordered, seed):
-        part = Stages(problem.take(fitted), replace(recipe, anchor="level"))
-        guesses.append(part.decoders([recipe.decoder], landmarks, P[fitted])[0](P[held]))
-        truth.append(dense(problem.Y[held]))
-    return np.concatenate(truth), np.concatenate(guesses)
+    stages: Stages, params: Hyperparameters, landmarks: Landmarks, P: Array
+) -> tuple[Array, Array, Array]:
+    """Rows, their true outputs, and what learners and decoders that never saw them make of them."""
+    data = replace(stages.data, Y=stages.Y)
+    splits, guesses = data.splitter.validation(data.n_outputs), []
+    for fitted, held in splits:
+        part = Stages(data.take(fitted), replace(params, anchor="level"))
+        guesses.append(part.decoders([params.decoder], landmarks, P[fitted])[0](P[held]))
+    rows = np.concatenate([held for _, held in splits])
+    return rows, dense(data.Y[rows]), np.concatenate(guesses)
 
 
 def _errors(
-    problem: Problem, M: Matrix, covariance: Covariance, landmarks: Landmarks, guess: Array | float
+    data: TrainingData,
+    M: Matrix,
+    splitter: Splitter,
+    covariance: Covariance,
+    landmarks: Landmarks,
+    guess: Array | float,
 ) -> Errors:
-    """Of guessing `guess` for the rows of M, whose covariance is given."""
-    seed = int(problem.options.seed)
-    filler = fit_filler(M, covariance, landmarks.indices, problem.ordered, seed)
-    if problem.labels:
+    """Of guessing `guess` for the rows of M, whose splitter and covariance are given."""
+    filler = fit_filler(M, covariance, landmarks.indices, splitter)
+    if "intervals" not in data.kind.includes:
         return Errors(filler, None)
     step = -(-M.shape[0] * M.shape[1] // 20_000_000)
     return Errors(filler, Intervals.fit(dense(M[::step]) - guess))
 
 
-def _settings(problem: Problem, recipe: Recipe, pipeline: Pipeline) -> dict[str, Any]:
+def _settings(data: TrainingData, params: Hyperparameters, pipeline: Pipeline) -> dict[str, Any]:
     settings: dict[str, Any] = {
         "n_landmarks": len(pipeline.landmarks),
-        "standardize": recipe.standardize,
-        "decoder": recipe.decoder,
-        "metric": problem.metric,
+        "standardize": params.standardize,
+        "decoder": params.decoder,
+        "metric": data.metric,
     }
-    if not problem.has_features:
+    if not data.has_features:
         return settings
     settings |= {
-        "learner": "+".join(c.name for c in recipe.learners),
-        "weighting": recipe.weighting,
+        "learner": "+".join(c.name for c in params.learners),
+        "weighting": params.weighting,
     }
-    for choice in recipe.learners:
-        prefix = f"{choice.name}_" if len(recipe.learners) > 1 else ""
+    for choice in params.learners:
+        prefix = f"{choice.name}_" if len(params.learners) > 1 else ""
         settings[f"{prefix}alpha"] = float(choice.alpha)
         if choice.gamma:
             settings[f"{prefix}gamma"] = choice.gamma
         if prefix:
             settings[f"{prefix}weight"] = choice.weight
-    if problem.lags:
-        settings["series"] = recipe.anchor
-    if problem.labels:
-        cut = pipeline.cut
-        settings |= {"cut": cut.threshold, "cut_relative": cut.relative, "top_on": cut.always_one}
-    return settings
+    if data.lags:
+        settings["series"] = params.anchor
+    return settings | pipeline.kind.settings()

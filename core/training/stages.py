@@ -8,16 +8,14 @@ import numpy as np
 
 from core.arrays import Array, Matrix, has_missing
 from core.encoders.weighting import Weighting
-from core.learners.kernel import KernelRidge
-from core.learners.linear import DualLinear
-from core.learners.network import Network, decoding_network
-from core.learners.protocol import Learner
-from core.learners.ridge import SpectralRidge, can_factorise
+from core.learners import LEARNERS
+from core.learners.network import decoding_network
+from core.learners.protocol import Inputs, Learner
 from core.model.anchor import Anchor
 from core.model.decoders import Decoder, pooled_coefs, refit_coef, stacked_coef, through_mean
 from core.model.predictors import Blend, Predictor
 from core.selection import Covariance, LandmarkPath, Selection
-from core.training.data import LearnerChoice, Problem, Recipe
+from core.training.data import Hyperparameters, LearnerChoice, TrainingData
 
 # With the count given, the landmarks do not depend on it: it only settles A's last digits.
 _COUNT_TOL = 1e-2
@@ -39,87 +37,79 @@ class Landmarks:
 
 
 class Stages:
-    """`X` is the weighted features, and `Y` the outputs less the recipe's anchor."""
+    """`X` is the weighted features, and `Y` the outputs less their anchor."""
 
-    def __init__(self, problem: Problem, recipe: Recipe) -> None:
-        self.problem, self._weighting = problem, recipe.weighting
+    def __init__(self, data: TrainingData, params: Hyperparameters) -> None:
+        self.data, self._weighting = data, params.weighting
         self.anchor: Anchor | None = None
-        self.Y: Matrix = problem.Y
-        if recipe.anchor != "level":
-            self.anchor = Anchor.fit(problem.X, problem.Y, recipe.anchor)
-            self.Y = problem.Y - self.anchor(problem.X)
+        self.Y: Matrix = data.Y
+        if params.anchor != "level":
+            self.anchor = Anchor.fit(data.X, data.Y, params.anchor)
+            self.Y = data.Y - self.anchor(data.X)
         self._learners: dict[str, tuple[float, Learner]] = {}
         self._paths: dict[tuple[bool, float], LandmarkPath] = {}
         self._landmarks: dict[tuple[bool, float, int | None], Landmarks] = {}
 
     @cached_property
     def weighting(self) -> Weighting:
-        return Weighting.fit(self.problem.X, self._weighting)
+        return Weighting.fit(self.data.X, self._weighting)
 
     @cached_property
     def X(self) -> Matrix:
-        return self.weighting.apply(self.problem.X)
+        return self.weighting.apply(self.data.X)
 
     @cached_property
     def covariance(self) -> Covariance:
         return Covariance(self.Y)
 
-    def path(self, recipe: Recipe) -> LandmarkPath:
-        key = recipe.standardize, recipe.lambda2_ratio
-        options = self.problem.options
+    def path(self, params: Hyperparameters) -> LandmarkPath:
+        key = params.standardize, params.lambda2_ratio
+        options = self.data.options
         if key not in self._paths:
             self._paths[key] = LandmarkPath(
                 self.covariance,
-                standardize=recipe.standardize,
+                standardize=params.standardize,
                 lambda2=options.lambda2,
-                lambda2_ratio=recipe.lambda2_ratio,
+                lambda2_ratio=params.lambda2_ratio,
                 tol=1e-6 if options.lambda1 is not None else _COUNT_TOL,
             )
         return self._paths[key]
 
-    def selection(self, recipe: Recipe) -> Selection:
+    def selection(self, params: Hyperparameters) -> Selection:
         """Never empty: a λ1 that suits all rows may be just too large for some of them."""
-        path, polish = self.path(recipe), self.problem.fixed.polish
-        if recipe.count is not None:
-            return path.select(recipe.count, polish)
-        selection = path.at(self.problem.options.lambda1 or 0.0, polish)
+        path, polish = self.path(params), self.data.fixed.polish
+        if params.count is not None:
+            return path.select(params.count, polish)
+        selection = path.at(self.data.options.lambda1 or 0.0, polish)
         return selection if len(selection.landmarks) else path.select(1, polish)
 
-    def landmarks(self, recipe: Recipe) -> Landmarks:
-        key = recipe.standardize, recipe.lambda2_ratio, recipe.count
+    def landmarks(self, params: Hyperparameters) -> Landmarks:
+        key = params.standardize, params.lambda2_ratio, params.count
         if key not in self._landmarks:
-            self._landmarks[key] = self._new_landmarks(recipe)
+            self._landmarks[key] = self._new_landmarks(params)
         return self._landmarks[key]
 
-    def _new_landmarks(self, recipe: Recipe) -> Landmarks:
-        if recipe.count == self.problem.n_outputs:
-            return Landmarks(np.arange(recipe.count))
-        options = self.problem.options
-        if recipe.count and not (
-            options.lambda2 or recipe.lambda2_ratio or options.decoder == "paper"
+    def _new_landmarks(self, params: Hyperparameters) -> Landmarks:
+        if params.count == self.data.n_outputs:
+            return Landmarks(np.arange(params.count))
+        options = self.data.options
+        if params.count and not (
+            options.lambda2 or params.lambda2_ratio or options.decoder == "paper"
         ):
-            return Landmarks(self.path(recipe).landmarks(recipe.count, self.problem.fixed.polish))
-        return Landmarks.of(self.selection(recipe))
+            return Landmarks(self.path(params).landmarks(params.count, self.data.fixed.polish))
+        return Landmarks.of(self.selection(params))
 
     def learner(self, choice: LearnerChoice) -> Learner:
         """One of each kind is kept, with its factorisation."""
         if self._learners.get(choice.name, (None,))[0] != choice.gamma:
             self._learners.pop(choice.name, None)
-            self._learners[choice.name] = choice.gamma, self._new_learner(choice)
+            inputs = Inputs(self.X, self.data.kind, self.data.splitter)
+            learner = LEARNERS[choice.name].build(inputs, choice.gamma)
+            self._learners[choice.name] = choice.gamma, learner
         return self._learners[choice.name][1]
 
-    def _new_learner(self, choice: LearnerChoice) -> Learner:
-        labels, seed = self.problem.labels, int(self.problem.options.seed)
-        if choice.name == "kernel":
-            return KernelRidge(self.X, choice.gamma, labels, seed)
-        if choice.name == "mlp":
-            return Network(self.X, labels, seed)
-        if choice.name == "ridge" and can_factorise(self.X, labels):
-            return SpectralRidge(self.X, labels, seed)
-        return DualLinear(self.X, choice.name, labels, seed)
-
     def learn(self, choices: tuple[LearnerChoice, ...], columns: Array) -> tuple[Predictor, Array]:
-        """The predictor of these outputs, and its out-of-fold scores."""
+        """The predictor of these outputs, and its out-of-fold scores (n×len(columns))."""
         Y = self.Y[:, columns]
         fits = [self.learner(choice).cross_fit(Y, choice.alpha) for choice in choices]
         if len(fits) == 1:
@@ -129,8 +119,8 @@ class Stages:
         return Blend([fit[0] for fit in fits], weights), scores
 
     def decoders(self, names: list[str], landmarks: Landmarks, P: Array | None) -> list[Decoder]:
-        """The named decoders. `P`, the out-of-fold landmark scores, is needed for `STACKING`."""
-        labels, indices, k = self.problem.labels, landmarks.indices, self.problem.n_outputs
+        """The named decoders. `STACKING` needs P, the out-of-fold landmark scores (n×s)."""
+        kind, indices, k = self.data.kind, landmarks.indices, self.data.n_outputs
         whole = len(indices) == k
         mean, variance = self.covariance.mean, self.covariance.diagonal
         G = cache(lambda: self.covariance.rows(indices))
@@ -140,25 +130,25 @@ class Stages:
         def stacked() -> Decoder:
             assert P is not None
             scale = variance[indices]
-            # Labels share a unit, and a rare one's few rows should not buy a large weight.
-            scale = np.full(len(scale), scale.mean()) if labels else scale
+            # Where outputs share a unit, a rare one's few rows should not buy a large weight.
+            scale = np.full(len(scale), scale.mean()) if kind.shares_unit else scale
             priors = [refit(), *pooled_coefs(G(), indices)]
             coef, centre = stacked_coef(P, self.Y, mean, variance, priors, scale)
-            return through_mean(coef, centre, mean, labels)
+            return through_mean(coef, centre, mean, kind.dtype)
 
         # It must not call itself: the cycle would keep these large arrays until a collection.
         def make(name: str) -> Decoder:
-            hard = labels and name == "paper"
+            hard = name == "paper" and not kind.continuous
             if name == "network":
                 assert P is not None
-                network = decoding_network(P, self.Y, labels, int(self.problem.options.seed))
+                network = decoding_network(Inputs(P, kind, self.data.splitter), self.Y)
                 return replace(stacked(), network=network)
             if name == "stacked":
                 return stacked()
             if whole:
-                return Decoder(None, np.zeros(k, np.float32 if labels else np.float64), hard)
+                return Decoder(None, np.zeros(k, kind.dtype), hard)
             coef = landmarks.A if name == "paper" and landmarks.A is not None else refit()
-            return replace(through_mean(coef, mean[indices], mean, labels), hard=hard)
+            return replace(through_mean(coef, mean[indices], mean, kind.dtype), hard=hard)
 
         return [make(name) for name in names]
 

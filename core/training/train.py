@@ -4,18 +4,18 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from core.data.dataset import Dataset
-from core.data.splitter import MIN_ROWS_TO_REPORT, report_split
+from core.data.splitter import MIN_ROWS_TO_REPORT
 from core.encoders.features import FeatureEncoder
 from core.model import Model
 from core.options import Options
-from core.training.data import Fixed, Problem, Progress, Recipe
+from core.training.data import Fixed, Hyperparameters, Progress, TrainingData
 from core.training.fit import check_lambda1, fit
 from core.training.report.measures import empty_report, measure
-from core.training.tuning.search import no_progress, part_of, recipe_for, search
+from core.training.tuning.search import choose_params, no_progress, part_of, search
 
 
 def train(dataset: Dataset, options: Options, progress: Progress | None = None) -> Model:
-    """Tune on most rows, report on the rest, then fit the tuned recipe on all of them."""
+    """Tune on most rows, report on the rest, then fit on all of them."""
     progress = progress or no_progress
     progress("encoding the inputs", 0.0)
     if options.task == "auto" and dataset.task == "regression":
@@ -25,10 +25,10 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
     encoder = FeatureEncoder.fit(dataset.features, dataset.ignored)
     fixed = Fixed(weighting="plain" if encoder.scaled else None)
     X = encoder.transform(dataset.features)
-    problem = Problem.of(X, dataset.Y, task_options, fixed, dataset.lags)
-    check_lambda1(problem)
-    recipe, report = _tune_and_report(problem, dataset.output_names, progress)
-    fitted = fit(problem, recipe, part_of(progress, 0.75, 1.0), with_errors=True)
+    data = TrainingData.of(X, dataset.Y, task_options, fixed, dataset.lags)
+    check_lambda1(data)
+    params, report = _tune_and_report(data, dataset.output_names, progress)
+    fitted = fit(data, params, part_of(progress, 0.75, 1.0), with_errors=True)
     return Model(
         encoder=encoder,
         pipeline=fitted.pipeline,
@@ -37,17 +37,16 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
         lags=dataset.lags,
         options=asdict(options),
         chosen=fitted.chosen,
-        report=report or empty_report(problem),
+        report=report or empty_report(data),
     )
 
 
 def _tune_and_report(
-    problem: Problem, names: list[str], progress: Progress
-) -> tuple[Recipe, dict[str, Any] | None]:
-    if problem.n_rows < MIN_ROWS_TO_REPORT:
-        return recipe_for(problem, part_of(progress, 0.05, 0.75)), None
-    seed = int(problem.options.seed)
-    tuning, held = report_split(problem.n_rows, problem.n_outputs, problem.ordered, seed)
-    recipe, searched = search(problem.take(tuning), part_of(progress, 0.05, 0.5))
-    report = measure(searched, recipe, problem.take(held), names, part_of(progress, 0.5, 0.75))
-    return recipe, report
+    data: TrainingData, names: list[str], progress: Progress
+) -> tuple[Hyperparameters, dict[str, Any] | None]:
+    if data.n_rows < MIN_ROWS_TO_REPORT:
+        return choose_params(data, part_of(progress, 0.05, 0.75)), None
+    tuning, held = data.splitter.report(data.n_outputs)
+    params, searched = search(data.take(tuning), part_of(progress, 0.05, 0.5))
+    report = measure(searched, params, data.take(held), names, part_of(progress, 0.5, 0.75))
+    return params, report

@@ -10,6 +10,7 @@ _TRIVIAL = {
     "mean": "predicting the mean",
     "commonest_labels": "giving the commonest labels",
 }
+# With fewer, a metric's standard error is commonly several points.
 _FEW_ROWS = 100
 
 

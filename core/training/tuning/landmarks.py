@@ -9,9 +9,10 @@ import numpy as np
 
 from core.arrays import known_moments
 from core.outputs.metrics import standard_error
-from core.training.data import Progress, Recipe
+from core.training.data import Hyperparameters, Progress
 from core.training.tuning.validation import Outcome, Pick, Validation, most_landmarks
 
+# Selection costs the square of the count, and would take most of the job past this.
 MAX_SEARCHED = 1024
 # A gap counts as measurable past one standard error, held within these shares of the merit.
 # Without the floor, ample data would buy any number of landmarks for a trifle; without the
@@ -21,9 +22,13 @@ LEAST_GAP, MOST_GAP = 0.005, 0.01
 _WORTH_OF_HALVING = 0.01
 # The most merit that a count may risk against a model for every output.
 _MOST_RISK = 0.01
+# Scaling shows its worth on a few landmarks, where the trial is cheap.
 _SCALING_COUNT = 32
+# Past this count the sparse map's exact solve would take much of the job's time.
 _SPARSE_COUNT = 128
+# λ2 as a share of λ1: enough to drop the slightest links, and too little to change the landmarks.
 _SPARSE_RATIO = 0.05
+# A decoding network's last layer is dense in the outputs.
 _NETWORK_OUTPUTS = 3000
 
 
@@ -39,60 +44,59 @@ def _safe(few: Outcome, whole: Outcome) -> bool:
 
 
 class LandmarkSearch:
-    """After `run`, `chosen` is the outcome of the recipe that it returned."""
+    """After `run`, `chosen` is the outcome of the choice that it returned."""
 
     chosen: Outcome
 
-    def __init__(self, validation: Validation, recipe: Recipe) -> None:
-        self.validation, self.problem, self.recipe = validation, validation.problem, recipe
-        self._judge = cache(lambda recipe: validation.judge(_pick(recipe)))
+    def __init__(self, validation: Validation, params: Hyperparameters) -> None:
+        self.validation, self.data, self.params = validation, validation.data, params
+        self._judge = cache(lambda params: validation.judge(_pick(params)))
 
     def pick(self, count: int) -> Pick:
-        return _pick(replace(self.recipe, count=count))
+        return _pick(replace(self.params, count=count))
 
     def at(self, count: int | None) -> Outcome:
-        return self._judge(replace(self.recipe, count=count))
+        return self._judge(replace(self.params, count=count))
 
     @cached_property
     def per_output(self) -> Outcome:
         """A separate model for every output."""
-        return self.validation.judge(self.pick(self.problem.n_outputs), ["refit"])
+        return self.validation.judge(self.pick(self.data.n_outputs), ["refit"])
 
-    def run(self, progress: Progress) -> Recipe:
-        options, k = self.problem.options, self.problem.n_outputs
+    def run(self, progress: Progress) -> Hyperparameters:
+        options, k = self.data.options, self.data.n_outputs
         count = None if options.n_landmarks == "auto" else int(options.n_landmarks)
         if options.lambda1 is None and count != k:
-            if count is None and k <= most_landmarks(self.problem):
+            if count is None and k <= most_landmarks(self.data):
                 self.validation.learn([self.pick(k)])
-            if self.problem.fixed.standardize is None:
+            if self.data.fixed.standardize is None:
                 self._try_variant(min(count or k // 4 or 1, _SCALING_COUNT), standardize=True)
             if count is None:
-                count = self._fewest(progress) if self.problem.has_features else self._knee()
-            # Past this count the sparse map's exact solve would take much of the job's time.
+                count = self._fewest(progress) if self.data.has_features else self._knee()
             if options.lambda2 is None and count <= _SPARSE_COUNT and k <= MAX_SEARCHED:
                 self._try_variant(count, lambda2_ratio=_SPARSE_RATIO)
         self.chosen = self.at(count)
-        open_decoder = options.decoder == "auto" and self.problem.has_features
+        open_decoder = options.decoder == "auto" and self.data.has_features
         if options.effort == "best" and open_decoder and k <= _NETWORK_OUTPUTS:
             progress("trying a non-linear decoder", 0.9)
             self.chosen = self.validation.judge(self.chosen.pick, [self.chosen.decoder, "network"])
-        return replace(self.recipe, count=count, decoder=self.chosen.decoder)
+        return replace(self.params, count=count, decoder=self.chosen.decoder)
 
     def _try_variant(self, count: int, **variant: Any) -> None:
         """Take up a variant of the selection only for a measurable gain."""
-        current, other = self.at(count), self._judge(replace(self.recipe, count=count, **variant))
+        current, other = self.at(count), self._judge(replace(self.params, count=count, **variant))
         gap = max(2 * standard_error(other.rows - current.rows), tolerance(other, current))
         if other.merit - current.merit > gap:
-            self.recipe = replace(self.recipe, **variant)
+            self.params = replace(self.params, **variant)
 
     def _ladder(self) -> list[int]:
-        top = min(most_landmarks(self.problem), MAX_SEARCHED, self.problem.n_outputs - 1)
+        top = min(most_landmarks(self.data), MAX_SEARCHED, self.data.n_outputs - 1)
         return [2**i for i in range(top.bit_length()) if 2**i >= top / 64]
 
     def _fewest(self, progress: Progress) -> int:
         """The least safe count that no other safe count outdoes."""
-        k, ladder = self.problem.n_outputs, self._ladder()
-        whole = k <= most_landmarks(self.problem)
+        k, ladder = self.data.n_outputs, self._ladder()
+        whole = k <= most_landmarks(self.data)
         tried = {k} if whole else set()
         # A decoder that the job dictates may be worse than none, whatever the count.
         floor = min(self.per_output, self.at(k), key=attrgetter("merit")) if whole else None
@@ -117,7 +121,7 @@ class LandmarkSearch:
     def _outdoes(self, other: int, count: int) -> bool:
         theirs, ours = self.at(other), self.at(count)
         traded = _WORTH_OF_HALVING * np.log2(other / count) * abs(theirs.merit)
-        allowed = max(tolerance(theirs, ours), traded * (self.problem.options.effort != "best"))
+        allowed = max(tolerance(theirs, ours), traded * (self.data.options.effort != "best"))
         return bool(theirs.merit - ours.merit > allowed)
 
     def _steep(self, low: int, high: int) -> bool:
@@ -129,7 +133,7 @@ class LandmarkSearch:
         explain more than the average output's share of the variance.
         """
         ladder = self._ladder() or [1]
-        worth = float(known_moments(self.problem.Y)[1].mean()) / self.problem.n_outputs
+        worth = float(known_moments(self.data.Y)[1].mean()) / self.data.n_outputs
 
         def cost(count: int) -> float:
             return count * worth - self.at(count).merit
@@ -138,10 +142,10 @@ class LandmarkSearch:
         step = best // 2
         while step >= max(best // 32, 1):
             around = [best - step, best, best + step]
-            best = min((c for c in around if 1 <= c < self.problem.n_outputs), key=cost)
+            best = min((c for c in around if 1 <= c < self.data.n_outputs), key=cost)
             step //= 2
         return best
 
 
-def _pick(recipe: Recipe) -> Pick:
-    return lambda stages: stages.landmarks(recipe)
+def _pick(params: Hyperparameters) -> Pick:
+    return lambda stages: stages.landmarks(params)

@@ -12,24 +12,20 @@ from scipy.optimize import nnls
 
 from core.arrays import Array, dense, has_missing, known_moments
 from core.data.splitter import Split
+from core.learners import FACTORISED, LEARNERS, learners_for
 from core.learners.dual import WIDTH
 from core.learners.ridge import SpectralRidge
 from core.model.anchor import ANCHORS
-from core.outputs.calibration import Calibration
 from core.outputs.metrics import standard_error
-from core.training.data import LearnerChoice, Problem, Recipe
+from core.training.data import Hyperparameters, LearnerChoice, TrainingData
 from core.training.stages import Stages
 
-START = {"svm": 1.0, "logistic": 0.1, "ridge": 1.0, "kernel": 1.0, "mlp": 0.3}
-# The ratio between neighbouring penalties, and how many such steps may be taken down and up.
-_ITERATIVE = (2.0, 7, 14)
-_FACTORISED = (2.0, 24, 18)
-_NETWORK = (4.0, 3, 3)
-_FIRST_GAMMA = 0.5
+# A member of a blend costs a whole fit, which a smaller weight would not repay.
 _LEAST_WEIGHT = 0.1
-_GAIN = 1e-4
-_CLEAR = 1.5
-_WEAK = 1.0
+# A step that takes less than this share off the loss is on the flat of the curve.
+_LEAST_GAIN = 1e-4
+# The standard errors by which a change must win: by chance, about one change in fifteen does.
+_CLEAR_ERRORS = 1.5
 
 
 @dataclass(frozen=True)
@@ -45,87 +41,93 @@ class _Candidate:
     def clearly_beats(self, other: Self) -> bool:
         """A few extreme rows can make either look better, so the gain must outweigh its noise."""
         gains = other.losses - self.losses
-        return bool(gains.mean() > _CLEAR * standard_error(gains))
+        return bool(gains.mean() > _CLEAR_ERRORS * standard_error(gains))
 
 
-def first_recipe(problem: Problem) -> Recipe:
+def first_params(data: TrainingData) -> Hyperparameters:
     """The learner to use when there is nothing to choose, or too few rows to choose by."""
-    if not problem.has_features:
-        return Recipe()
-    name = _linear_learners(problem)[0] if problem.options.learner == "auto" else None
-    name = name or problem.options.learner
-    alpha = START[name] if problem.fixed.alpha is None else problem.fixed.alpha
-    choice = LearnerChoice(name, alpha, _FIRST_GAMMA if name == "kernel" else 0.0)
-    return Recipe(weighting=problem.weightings[0], learners=(choice,))
+    if not data.has_features:
+        return Hyperparameters()
+    name = _linear_learners(data)[0] if data.options.learner == "auto" else data.options.learner
+    choice = _start(name)
+    if data.fixed.alpha is not None:
+        choice = replace(choice, alpha=data.fixed.alpha)
+    return Hyperparameters(weighting=data.weightings[0], learners=(choice,))
 
 
-def choose_learners(problem: Problem, splits: list[Split]) -> tuple[Recipe, list[Stages]]:
-    """The best recipe so far, and its stages on each split's fitted rows."""
-    parts = [(problem.take(fitted), problem.take(held)) for fitted, held in splits]
-    recipe, wanted = first_recipe(problem), problem.options.learner
-    anchors = ANCHORS if problem.lags and not problem.labels else ANCHORS[:1]
-    settled = problem.fixed.alpha is not None and wanted != "auto" and len(problem.weightings) == 1
-    if settled or not problem.has_features:
-        return recipe, [Stages(fitted, recipe) for fitted, _ in parts]
+def choose_learners(
+    data: TrainingData, splits: list[Split]
+) -> tuple[Hyperparameters, list[Stages]]:
+    """The best choice so far, and its stages on each split's fitted rows."""
+    parts = [(data.take(fitted), data.take(held)) for fitted, held in splits]
+    params, wanted = first_params(data), data.options.learner
+    anchors = ANCHORS if data.lags and data.kind.continuous else ANCHORS[:1]
+    settled = data.fixed.alpha is not None and wanted != "auto" and len(data.weightings) == 1
+    if settled or not data.has_features:
+        return params, [Stages(fitted, params) for fitted, _ in parts]
 
-    columns, names = _probe(problem), _linear_learners(problem)
-    probe = _Probe(parts, recipe, columns)
-    best = probe.best_penalty(LearnerChoice(names[0], START[names[0]]))
+    columns, names = _probe(data), _linear_learners(data)
+    probe = _Probe(parts, params, columns)
+    best = probe.best_penalty(_start(names[0]))
     changes: list[dict[str, Any]] = [{"anchor": anchor} for anchor in anchors[1:]]
-    changes += [{"weighting": weighting} for weighting in problem.weightings[1:]]
+    changes += [{"weighting": weighting} for weighting in data.weightings[1:]]
     for change in changes:
-        other = _Probe(parts, replace(probe.recipe, **change), columns)
+        other = _Probe(parts, replace(probe.params, **change), columns)
         candidate = other.best_penalty(best.choice)
         if candidate.clearly_beats(best):
             probe, best = other, candidate
-    # A weak penalty means nearly separable labels, where the hinge soon ignores most rows but the
-    # logistic loss takes several times the passes.
-    slow = {"logistic"} if best.choice.alpha < _WEAK and problem.options.effort != "best" else ()
-    others = [name for name in names[1:] if name not in slow]
+    hurried = best.choice.alpha < 1 and data.options.effort != "best"
+    others = [name for name in names[1:] if not (hurried and LEARNERS[name].slow_if_weak)]
     rivals = [probe.best_penalty(replace(best.choice, name=name)) for name in others]
     candidates = [min([best, *rivals], key=lambda each: each.loss)]
-    if wanted == "kernel":
-        candidates = [probe.best_kernel()]
-    elif wanted == "mlp":
-        candidates = [probe.best_penalty(LearnerChoice("mlp", START["mlp"]))]
-    elif wanted == "auto" and problem.options.effort == "best":
-        candidates += [probe.best_kernel(), probe.best_penalty(LearnerChoice("mlp", START["mlp"]))]
-    return replace(probe.recipe, learners=probe.blend(candidates)), probe.stages
+    if wanted != "auto" and wanted not in names:
+        candidates = [probe.best(wanted)]
+    elif wanted == "auto" and data.options.effort == "best":
+        candidates += [probe.best(name) for name in learners_for(data.kind.task, linear=False)]
+    return replace(probe.params, learners=probe.blend(candidates)), probe.stages
 
 
-def refine_penalty(stages: Stages, recipe: Recipe, landmarks: Array) -> Recipe:
+def refine_penalty(stages: Stages, params: Hyperparameters, landmarks: Array) -> Hyperparameters:
     """Settle a lone ridge's penalty on all rows by leave-one-out, which is finer than folds."""
-    problem = stages.problem
-    lone_ridge = [choice.name for choice in recipe.learners] == ["ridge"]
-    if not lone_ridge or problem.labels or problem.ordered or problem.fixed.alpha is not None:
-        return recipe
-    (choice,) = recipe.learners
+    data = stages.data
+    lone_ridge = [choice.name for choice in params.learners] == ["ridge"]
+    splits_singly = data.splitter.can_leave_one_out and not data.splitter.ordered
+    if not (lone_ridge and splits_singly and data.kind.continuous) or data.fixed.alpha is not None:
+        return params
+    (choice,) = params.learners
     ridge, Y = stages.learner(choice), dense(stages.Y[:, landmarks[:: -(-len(landmarks) // WIDTH)]])
     if not isinstance(ridge, SpectralRidge) or has_missing(Y) or len(Y) < 3:
-        return recipe
+        return params
     alphas = choice.alpha * 2 ** np.arange(-4, 4.5, 0.5)
     alpha = min(alphas, key=lambda each: np.square(ridge.leave_one_out_errors(Y, each)).sum())
-    return replace(recipe, learners=(replace(choice, alpha=float(alpha)),))
+    return replace(params, learners=(replace(choice, alpha=float(alpha)),))
 
 
-def _linear_learners(problem: Problem) -> list[str]:
-    wanted = problem.options.learner
-    if wanted in ("svm", "logistic", "ridge"):
-        return [wanted]
-    return ["svm", "ridge", "logistic"] if problem.labels else ["ridge"]
+def _linear_learners(data: TrainingData) -> list[str]:
+    names = learners_for(data.kind.task, linear=True)
+    return [data.options.learner] if data.options.learner in names else names
 
 
-def _probe(problem: Problem) -> Array:
+def _start(name: str) -> LearnerChoice:
+    return LearnerChoice(name, LEARNERS[name].penalties.start, LEARNERS[name].gamma)
+
+
+def _probe(data: TrainingData) -> Array:
     """Outputs drawn in proportion to their variance, as errors and landmarks tend to be."""
-    variance = known_moments(problem.Y)[1]
-    luck = np.random.default_rng(int(problem.options.seed)).exponential(size=len(variance))
+    variance = known_moments(data.Y)[1]
+    luck = np.random.default_rng(int(data.options.seed)).exponential(size=len(variance))
     return np.sort(np.argsort(-variance / luck, kind="stable")[:WIDTH])
 
 
 class _Probe:
-    def __init__(self, parts: list[tuple[Problem, Problem]], recipe: Recipe, columns: Array):
-        self.recipe, self.problem = recipe, parts[0][0]
-        self.stages = [Stages(fitted, recipe) for fitted, _ in parts]
+    def __init__(
+        self,
+        parts: list[tuple[TrainingData, TrainingData]],
+        params: Hyperparameters,
+        columns: Array,
+    ):
+        self.params, self.data = params, parts[0][0]
+        self.stages = [Stages(fitted, params) for fitted, _ in parts]
         self._targets = [stages.Y[:, columns] for stages in self.stages]
         self._X, truth = [], []
         for stages, (_, held) in zip(self.stages, parts, strict=True):
@@ -136,8 +138,7 @@ class _Probe:
 
     def _losses(self, scores: Array) -> Array:
         """Each row's squared error; for labels after calibration, so that only order counts."""
-        if self.problem.labels:
-            scores = Calibration.fit(self._truth, scores)(scores)
+        scores = self.data.kind.calibrated(self._truth, scores).expected(scores)
         return np.square(scores - self._truth, dtype=np.float64).sum(axis=1, where=self._known)
 
     def _try(self, choice: LearnerChoice) -> _Candidate:
@@ -146,22 +147,27 @@ class _Probe:
         return _Candidate(choice, self._losses(scores), scores)
 
     def best_penalty(self, start: LearnerChoice) -> _Candidate:
-        if self.problem.fixed.alpha is not None:
-            return self._try(replace(start, alpha=self.problem.fixed.alpha))
-        exact = start.name == "kernel" or isinstance(self.stages[0].learner(start), SpectralRidge)
-        ratio, down, up = _FACTORISED if exact else _NETWORK if start.name == "mlp" else _ITERATIVE
-        base = START[start.name]
+        if self.data.fixed.alpha is not None:
+            return self._try(replace(start, alpha=self.data.fixed.alpha))
+        ladder = LEARNERS[start.name].penalties
+        if self.stages[0].learner(start).factorised:
+            ladder = replace(FACTORISED, start=ladder.start)
+        first = round(np.log(start.alpha / ladder.start) / np.log(ladder.ratio))
         return _walk(
-            lambda step: self._try(replace(start, alpha=base * ratio**step)),
-            int(np.clip(round(np.log(start.alpha / base) / np.log(ratio)), -down, up)),
-            range(-down, up + 1),
-            patience=4 if exact else 1 if start.name == "mlp" else 2,
+            lambda step: self._try(replace(start, alpha=ladder.start * ladder.ratio**step)),
+            int(np.clip(first, -ladder.down, ladder.up)),
+            range(-ladder.down, ladder.up + 1),
+            ladder.patience,
         )
 
-    def best_kernel(self) -> _Candidate:
+    def best(self, name: str) -> _Candidate:
+        """The learner at its best penalty and, if it has one, its best γ."""
+        start = _start(name)
+        if not start.gamma:
+            return self.best_penalty(start)
+
         def at(step: int) -> _Candidate:
-            gamma = _FIRST_GAMMA * 2.5**step
-            return self.best_penalty(LearnerChoice("kernel", START["kernel"], gamma))
+            return self.best_penalty(replace(start, gamma=start.gamma * 2.5**step))
 
         return _walk(at, 0, range(-4, 5), patience=1)
 
@@ -197,7 +203,7 @@ def _walk(
         while step + direction in steps and idle < max(patience - (direction < 0), 1):
             step += direction
             candidate = attempt(step)
-            idle = 0 if candidate.loss < best.loss * (1 - _GAIN) else idle + 1
+            idle = 0 if candidate.loss < best.loss * (1 - _LEAST_GAIN) else idle + 1
             if candidate.loss < best.loss:
                 best, best_step = candidate, step
         if best_step != start and patience < 3:

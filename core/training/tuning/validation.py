@@ -5,31 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.arrays import Array, dense
-from core.outputs.metrics import LabelTally, NumberTally, Tally, standard_error
-from core.outputs.thresholds import Cut, tune_cut
-from core.training.data import Problem, Recipe
+from core.arrays import Array, Matrix, dense
+from core.outputs.kinds import Numbers, OutputKind
+from core.outputs.metrics import Tally, standard_error
+from core.outputs.scores import Scores
+from core.training.data import Hyperparameters, TrainingData
 from core.training.filling import fit_filler
 from core.training.stages import STACKING, Landmarks, Stages
 
+# 400 MB in single precision.
 _MAX_SCORE_CELLS = 100_000_000
 
-# Each trial picks on its own rows: landmarks picked with the held-out rows in view flatter
+# Each fold picks on its own rows: landmarks picked with the held-out rows in view flatter
 # themselves.
 Pick = Callable[[Stages], Landmarks]
 
 
-def most_landmarks(problem: Problem) -> int:
+def most_landmarks(data: TrainingData) -> int:
     """How many outputs' scores and weights fit in memory together."""
-    longest = max(problem.n_rows, problem.X.shape[1] // 2, problem.n_outputs)
-    return min(problem.n_outputs, max(_MAX_SCORE_CELLS // longest, 128), 3000)
+    longest = max(data.n_rows, data.X.shape[1] // 2, data.n_outputs)
+    return min(data.n_outputs, max(_MAX_SCORE_CELLS // longest, 128), 3000)
 
 
-class Trial:
+class Fold:
     """Each output is learnt once, and serves every set of landmarks that holds it."""
 
-    def __init__(self, stages: Stages, held: Problem, recipe: Recipe) -> None:
-        self.stages, self.held, self.learners = stages, held, recipe.learners
+    def __init__(self, stages: Stages, held: TrainingData, params: Hyperparameters) -> None:
+        self.stages, self.held, self.learners = stages, held, params.learners
         self.X = stages.weighting.apply(held.X) if held.has_features else None
         self.offset = stages.anchor(held.X) if stages.anchor else None
         self._fitted_scores: dict[int, Array] = {}
@@ -65,37 +67,33 @@ class Trial:
         return np.ascontiguousarray(outputs if self.offset is None else outputs + self.offset)
 
     def _filled_in(self, landmarks: Array) -> Array:
-        covariance, seed = self.stages.covariance, int(self.held.options.seed)
-        Y, ordered = self.stages.Y, self.held.ordered
-        filler = fit_filler(Y, covariance, landmarks, ordered, seed, only_landmarks=True)
+        covariance, splitter = self.stages.covariance, self.stages.data.splitter
+        filler = fit_filler(self.stages.Y, covariance, landmarks, splitter, only_landmarks=True)
         known = np.full(self.held.Y.shape, np.nan)
         known[:, landmarks] = dense(self.held.Y[:, landmarks])
         guess = covariance.mean + filler.fill(known - covariance.mean)[0]
         return np.where(np.isnan(known), guess, known)
 
 
-def tally_of(problem: Problem, mean: Array, Y: Array, outputs: Array, cut: Cut) -> Tally:
-    if problem.labels:
-        labels = LabelTally(problem.n_outputs)
-        labels.add(Y, cut.apply(outputs), outputs)
-        return labels
-    numbers = NumberTally(mean)
-    numbers.add(Y, outputs)
-    return numbers
+def tally_of(kind: OutputKind, mean: Array, Y: Matrix, scores: Scores) -> Tally:
+    """Of the answers that `kind` gives for `scores`, against Y (both n×k). `mean` is (k,)."""
+    tally = kind.tally(mean)
+    tally.add(Y, kind.decide(scores), scores)
+    return tally
 
 
-def cut_for(problem: Problem, decoder: str, Y: Array, outputs: Array) -> Cut:
-    tuned = problem.labels and decoder != "paper"
-    return tune_cut(Y, outputs, problem.metric) if tuned else Cut()
+def rule_for(data: TrainingData, decoder: str, Y: Matrix, scores: Scores) -> OutputKind:
+    """The kind with its decision rule tuned on held-out rows; the paper's rule is fixed."""
+    return data.kind if decoder == "paper" else data.kind.tuned(Y, scores)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A way to pick landmarks with its best decoder and cut; `rows` holds each row's merit."""
+    """A way to pick landmarks with its best decoder and rule; `rows` holds each row's merit."""
 
     pick: Pick
     decoder: str
-    cut: Cut
+    kind: OutputKind
     rows: Array
 
     @property
@@ -104,40 +102,38 @@ class Outcome:
 
 
 class Validation:
-    """The trials of all folds, judged as one."""
+    """All folds, judged as one."""
 
-    def __init__(self, problem: Problem, trials: list[Trial]) -> None:
-        self.problem, self.trials = problem, trials
-        self.Y = np.concatenate([dense(trial.held.Y) for trial in trials])
-        self._mean = problem.mean
+    def __init__(self, data: TrainingData, folds: list[Fold]) -> None:
+        self.data, self.folds = data, folds
+        self.Y = np.concatenate([dense(fold.held.Y) for fold in folds])
+        self._mean = data.mean
 
     def learn(self, picks: list[Pick]) -> None:
         """Learn at once all that these will need, which is cheaper than bit by bit."""
-        for trial in self.trials:
-            trial.learn(np.concatenate([pick(trial.stages).indices for pick in picks]))
+        for fold in self.folds:
+            fold.learn(np.concatenate([pick(fold.stages).indices for pick in picks]))
 
     def judge(self, pick: Pick, names: list[str] | None = None) -> Outcome:
         """With the better of one or two decoders; by default, of those that the options allow."""
-        names = names or decoders_for(self.problem)
-        by_trial = [trial.predict(pick(trial.stages), names) for trial in self.trials]
+        names = names or decoders_for(self.data)
+        by_fold = [fold.predict(pick(fold.stages), names) for fold in self.folds]
         outcomes = []
-        for name, parts in zip(names, zip(*by_trial, strict=True), strict=True):
+        for name, parts in zip(names, zip(*by_fold, strict=True), strict=True):
             outputs = np.concatenate(parts)
-            cut = cut_for(self.problem, name, self.Y, outputs)
-            if self.problem.has_features:
-                tally = tally_of(self.problem, self._mean, self.Y, outputs, cut)
-            else:
-                tally = NumberTally(self._mean)
-                tally.add(self.Y, outputs)
-            outcomes.append(Outcome(pick, name, cut, tally.by_row(self.problem.metric)))
+            kind = rule_for(self.data, name, self.Y, outputs)
+            # Filling in is judged by its squared error, whatever the outputs are.
+            judged = kind if self.data.has_features else Numbers()
+            tally = tally_of(judged, self._mean, self.Y, outputs)
+            outcomes.append(Outcome(pick, name, kind, tally.by_row(self.data.metric)))
         first, last = outcomes[0], outcomes[-1]
         # With numbers, a few extreme rows can lure the stacked decoder far off, so it must win
         # clearly.
-        margin = 0.0 if self.problem.labels else standard_error(last.rows - first.rows)
+        margin = standard_error(last.rows - first.rows) if self.data.kind.continuous else 0.0
         return last if last.merit > first.merit + margin else first
 
 
-def decoders_for(problem: Problem) -> list[str]:
-    if not problem.has_features:
+def decoders_for(data: TrainingData) -> list[str]:
+    if not data.has_features:
         return ["refit"]
-    return ["refit", "stacked"] if problem.options.decoder == "auto" else [problem.options.decoder]
+    return ["refit", "stacked"] if data.options.decoder == "auto" else [data.options.decoder]

@@ -5,12 +5,19 @@ from sklearn.kernel_ridge import KernelRidge as ExactKernelRidge
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.svm import LinearSVC
 
-from core.learners import dual
+from core.data.splitter import Splitter
+from core.learners import LEARNERS, dual
 from core.learners.kernel import KernelRidge
 from core.learners.linear import DualLinear
 from core.learners.network import Network
+from core.learners.protocol import Inputs
 from core.learners.ridge import SpectralRidge
 from core.model.predictors import apply_link
+from core.outputs.kinds import Labels, Numbers
+
+
+def inputs(X, kind=Numbers):
+    return Inputs(X, kind(), Splitter(X.shape[0]))
 
 
 def linear_data(n, d, k=3, seed=0):
@@ -40,7 +47,7 @@ def test_svm_reaches_liblinears_solution():
 def test_logistic_matches_scikit_learn():
     X, Y = linear_data(400, 10)
     labels = (Y > 0.2).astype(float)
-    ours = DualLinear(X, "logistic", True, 0, tol=1e-4).fit(labels, 0.2)(X)
+    ours = DualLinear(inputs(X, Labels), dual.LOGISTIC, tol=1e-4).fit(labels, 0.2)(X)
     for j in range(3):
         peer = LogisticRegression(C=5, tol=1e-8).fit(X, labels[:, j])
         np.testing.assert_allclose(ours[:, j], peer.predict_proba(X)[:, 1], atol=5e-3)
@@ -49,7 +56,7 @@ def test_logistic_matches_scikit_learn():
 def test_iterative_ridge_matches_the_exact_one_far_from_zero():
     X, Y = linear_data(300, 20, k=70)
     Y = 1e9 + 100 * Y
-    ours = DualLinear(X, "ridge", False, 0).fit(Y, 1.0)(X)
+    ours = DualLinear(inputs(X), dual.SQUARED).fit(Y, 1.0)(X)
     np.testing.assert_allclose(ours, Ridge(1.0).fit(X, Y).predict(X), atol=1.0, rtol=0)
 
 
@@ -57,7 +64,7 @@ def test_iterative_ridge_matches_the_exact_one_far_from_zero():
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 def test_ridge_and_its_leave_one_out_scores_are_exact(shape, container):
     X, Y = linear_data(*shape)
-    predictor, scores = SpectralRidge(container(X), False, 0).cross_fit(Y, 0.3)
+    predictor, scores = SpectralRidge(inputs(container(X))).cross_fit(Y, 0.3)
     np.testing.assert_allclose(predictor.coef, Ridge(0.3).fit(X, Y).coef_.T, atol=1e-8)
     without_first = Ridge(0.3).fit(X[1:], Y[1:]).predict(X[:1])[0]
     np.testing.assert_allclose(scores[0], without_first, atol=1e-8)
@@ -67,8 +74,8 @@ def test_unknown_outputs_are_left_out_rather_than_zero():
     X, Y = linear_data(200, 8)
     Y += 5
     hidden = np.where(np.random.default_rng(1).random(Y.shape) < 0.4, np.nan, Y)
-    exact = SpectralRidge(X, False, 0).fit(hidden, 0.5)(X)
-    iterative = DualLinear(X, "ridge", False, 0).fit(hidden, 0.5)(X)
+    exact = SpectralRidge(inputs(X)).fit(hidden, 0.5)(X)
+    iterative = DualLinear(inputs(X), dual.SQUARED).fit(hidden, 0.5)(X)
     for j in range(3):
         known = ~np.isnan(hidden[:, j])
         expected = Ridge(0.5).fit(X[known], Y[known, j]).predict(X)
@@ -78,7 +85,7 @@ def test_unknown_outputs_are_left_out_rather_than_zero():
 
 def test_kernel_ridge_with_every_row_as_a_centre_is_exact():
     X, Y = linear_data(80, 4)
-    predictor = KernelRidge(X, 0.7, False, 0).fit(Y, 0.1)
+    predictor = KernelRidge(inputs(X), 0.7).fit(Y, 0.1)
     intercept = predictor.linear.intercept
     peer = ExactKernelRidge(alpha=0.1, kernel="rbf", gamma=0.7).fit(X, Y - intercept)
     np.testing.assert_allclose(predictor(X), peer.predict(X) + intercept, atol=1e-4)
@@ -87,7 +94,7 @@ def test_kernel_ridge_with_every_row_as_a_centre_is_exact():
 def test_the_network_learns_what_no_line_can():
     X = np.random.default_rng(0).standard_normal((600, 2)) / np.sqrt(2)
     Y = (X[:, :1] * X[:, 1:] > 0).astype(np.float32)
-    _, scores = Network(X, True, 0).cross_fit(Y, 0.1)
+    _, scores = Network(inputs(X, Labels)).cross_fit(Y, 0.1)
     assert ((scores > 0.5) == Y).mean() > 0.9
 
 
@@ -95,7 +102,7 @@ def test_the_network_learns_what_no_line_can():
 def test_out_of_fold_scores_know_nothing_of_their_own_row(name):
     rng = np.random.default_rng(0)
     X, Y = rng.standard_normal((200, 400)) / 20, (rng.random((200, 70)) < 0.5).astype(float)
-    predictor, scores = DualLinear(X, name, True, 0).cross_fit(Y, 0.1)
+    predictor, scores = LEARNERS[name].build(inputs(sparse.csr_array(X), Labels)).cross_fit(Y, 0.1)
     assert ((predictor(X) > 0.5) == Y).mean() > 0.95
     assert abs(((scores > 0.5) == Y).mean() - 0.5) < 0.03
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 from sklearn import metrics as peer
 
-from core.outputs.metrics import LabelTally, label_metrics, number_metrics, top_columns
+from core.outputs.metrics import LabelTally, label_metrics, number_metrics
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -43,11 +43,3 @@ def test_unknown_outputs_count_for_nothing():
     labels = label_metrics(Y, scores > 0.5, scores)
     assert (labels["f1"], labels["p_at_1"], labels["hamming_loss"]) == (1, 1, 0)
     assert number_metrics(Y, scores, np.zeros(3))["mse"] == pytest.approx(0.025)
-
-
-@pytest.mark.parametrize("count", [1, 5, 20, 60, 500])
-@pytest.mark.parametrize("width", [100, 5003, 40_015])
-def test_top_columns_are_the_best_in_order(count, width):
-    scores = np.random.default_rng(count).random((7, width))
-    scores[0, -1] = 2
-    np.testing.assert_array_equal(top_columns(scores, count), np.argsort(-scores)[:, :count])

@@ -90,7 +90,8 @@ def test_tokens():
 def test_tf_idf_agrees_with_scikit_learn(monkeypatch):
     monkeypatch.setattr("core.encoders.words.PAIR_WEIGHT", 1.0)
     texts = np.array(["a b a a", "b c!", "c a b"], object)
-    ours = TextEncoder.fit(texts)
+    table = Table((Column("t", "text"),), np.empty((3, 0)), {"t": texts})
+    (ours,) = TextEncoder.fit(table)
     theirs = TfidfVectorizer(
         tokenizer=tokens,
         token_pattern=None,
@@ -99,7 +100,7 @@ def test_tf_idf_agrees_with_scikit_learn(monkeypatch):
         vocabulary=ours.terms,
     )
     np.testing.assert_allclose(
-        ours.transform(texts).toarray(), theirs.fit_transform(texts).toarray()
+        ours.transform(table).toarray(), theirs.fit_transform(texts).toarray()
     )
 
 

@@ -1,0 +1,73 @@
+"""Numbers and booleans, imputed and standardised."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix, dense
+from core.data.dataset import Kind, Table
+
+
+@dataclass(frozen=True)
+class NumberEncoder:
+    """Encodes the columns at `positions` of a table's numbers; sparsely if it was fitted so."""
+
+    kinds: ClassVar[tuple[Kind, ...]] = ("number", "boolean")
+
+    positions: Array
+    mean: Array
+    scale: Array
+    sparse: bool
+
+    @classmethod
+    def fit(cls, table: Table) -> list[Self]:
+        positions = table.positions(cls.kinds)
+        if not len(positions):
+            return []
+        X = cls._expanded(table.numbers[:, positions])
+        return [cls(positions, *cls._moments(X), bool(sparse.issparse(X)))]
+
+    @property
+    def width(self) -> int:
+        return len(self.mean)
+
+    def transform(self, table: Table) -> Matrix:
+        X = sparse.csr_array(table.numbers) if self.sparse else dense(table.numbers)
+        X = self._expanded(X if len(self.positions) == X.shape[1] else X[:, self.positions])
+        if not self.sparse:
+            return np.where(np.isnan(X), 0.0, (X - self.mean) * self.scale)
+        data = np.where(np.isnan(X.data), self.mean[X.indices], X.data) * self.scale[X.indices]
+        return sparse.csr_array((data, X.indices, X.indptr), shape=X.shape)
+
+    def to_state(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @staticmethod
+    def _expanded(X: Matrix) -> Matrix:
+        return X
+
+    @staticmethod
+    def _moments(X: Matrix) -> tuple[Array, Array]:
+        return moments(X)
+
+
+def moments(X: Matrix) -> tuple[Array, Array]:
+    """Each column's mean in X (n×d), and the factor that scales it; 0 silences a constant one."""
+    n, width = X.shape
+    if sparse.issparse(X):
+        # Centring would fill the matrix, and unit variance would blow up the rare columns.
+        missing = np.isnan(X.data)
+        data = np.where(missing, 0.0, X.data)
+        count = n - np.bincount(X.indices, missing, width)
+        mean = np.bincount(X.indices, data, width) / np.maximum(count, 1)
+        spread = np.zeros(width)
+        np.maximum.at(spread, X.indices, np.abs(data))
+    else:
+        known = ~np.isnan(X)
+        count = np.maximum(known.sum(axis=0), 1)
+        mean = np.where(known, X, 0.0).sum(axis=0, dtype=np.float64) / count
+        spread = np.sqrt((np.where(known, X - mean, 0.0) ** 2).sum(axis=0) / count)
+    varies = spread > np.maximum(1e-12 * np.abs(mean), 1e-30)
+    return mean, np.divide(1.0, spread, out=np.zeros(width), where=varies)

@@ -1,0 +1,153 @@
+"""Kinds of output. Each owns its link, its decision rule and its metrics."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix, dense, known_moments
+from core.data.dataset import Task
+from core.outputs.calibration import Calibration
+from core.outputs.metrics import LabelTally, NumberTally, Tally
+from core.outputs.scores import Scores, as_dense
+from core.outputs.thresholds import Thresholds, expected_f1_labels, tune_thresholds
+
+# 160 MB in double precision.
+_MAX_DENSE_CELLS = 20_000_000
+
+
+@dataclass(frozen=True)
+class OutputKind:
+    """What learning and answering need to know of outputs. The defaults suit plain numbers."""
+
+    task: ClassVar[Task] = "regression"
+    # What `/predict` can give, and the report's name for the answer that ignores the inputs.
+    includes: ClassVar[tuple[str, ...]] = ("predictions", "top", "intervals")
+    trivial_answer: ClassVar[str] = "mean"
+    # From a raw score to an expected value: after least squares, and after maximum likelihood.
+    link: ClassVar[str] = "identity"
+    natural_link: ClassVar[str] = "identity"
+    # Numbers may lie further from 0 than single precision can resolve.
+    dtype: ClassVar[type] = np.float64
+    # The share of its first gradient at which an iterative learner stops.
+    tolerance: ClassVar[float] = 0.003
+    # A network's, for inputs and hidden units. Noise on the inputs would blur a precise relation.
+    dropout: ClassVar[tuple[float, float]] = (0.0, 0.05)
+    # Whether a score is itself the answer, so that its size matters and not only its order.
+    continuous: ClassVar[bool] = True
+    shares_unit: ClassVar[bool] = False
+    # Whether a sparse file may leave out an output that is 0 in all its rows.
+    may_be_absent: ClassVar[bool] = False
+
+    metric: str = "mse"
+
+    def allows(self, values: Array | float) -> bool:
+        """Whether these values, of any shape, can be outputs. NaN always can."""
+        return True
+
+    def for_training(self, Y: Matrix, series: bool) -> Matrix:
+        """Y (n×k) in the container and the precision that learning wants."""
+        if series or Y.shape[0] * Y.shape[1] <= _MAX_DENSE_CELLS:
+            return np.asarray(dense(Y), dtype=self.dtype)
+        return Y.astype(self.dtype, copy=False)
+
+    def working_scale(self, Y: Matrix) -> tuple[Any, Any, Array]:
+        """For Y (n×k), what gradient descent subtracts, divides by, and starts its scores at."""
+        mean, variance = known_moments(Y)
+        return mean, np.where(variance > 0, np.sqrt(variance), 1), np.zeros_like(mean)
+
+    def tuned(self, Y: Matrix, scores: Scores) -> Self:
+        """With the decision rule that serves `metric` best on held-out rows (both n×k)."""
+        return self
+
+    def calibrated(self, Y: Matrix, scores: Scores) -> Self:
+        """With `expected` fitted to held-out rows (both n×k)."""
+        return self
+
+    def expected(self, scores: Array) -> Array:
+        """The expected value behind each score."""
+        return scores
+
+    def bounded(self, values: Array) -> Array:
+        """Expected values, held within what the kind allows."""
+        return values
+
+    def decide(self, scores: Scores) -> Matrix:
+        """The answers, n×k."""
+        return as_dense(scores)
+
+    def decide_informed(self, expected: Array) -> Array:
+        """The answers for rows whose expected values (n×k) also rest on known outputs."""
+        return expected
+
+    def tally(self, train_mean: Array) -> Tally:
+        return NumberTally(train_mean)
+
+    def settings(self) -> dict[str, Any]:
+        """The decision rule, in plain values."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Numbers(OutputKind):
+    """Any real numbers."""
+
+
+@dataclass(frozen=True)
+class Labels(OutputKind):
+    """Each output is 0 or 1. Without a `calibration`, scores count as probabilities."""
+
+    task = "classification"
+    includes = ("predictions", "scores", "labels", "top")
+    trivial_answer = "commonest_labels"
+    link = "clip"
+    natural_link = "logistic"
+    dtype = np.float32
+    # The order of the scores settles long before their values do.
+    tolerance = 0.03
+    dropout = (0.2, 0.5)
+    continuous = False
+    shares_unit = True
+    may_be_absent = True
+
+    metric: str = "f1"
+    calibration: Calibration | None = None
+    thresholds: Thresholds = field(default_factory=Thresholds)
+
+    def allows(self, values: Array | float) -> bool:
+        return bool(np.all((values == 0) | (values == 1) | (values != values)))
+
+    def for_training(self, Y: Matrix, series: bool) -> Matrix:
+        return sparse.csr_array(Y, dtype=self.dtype)
+
+    def working_scale(self, Y: Matrix) -> tuple[Any, Any, Array]:
+        half_a_row = 0.5 / (Y.shape[0] + 1)
+        share = np.clip(known_moments(Y)[0], half_a_row, 1 - half_a_row)
+        return 0, 1, np.log(share / (1 - share))
+
+    def tuned(self, Y: Matrix, scores: Scores) -> Self:
+        return replace(self, thresholds=tune_thresholds(Y, scores, self.metric))
+
+    def calibrated(self, Y: Matrix, scores: Scores) -> Self:
+        return replace(self, calibration=Calibration.fit(Y, scores))
+
+    def expected(self, scores: Array) -> Array:
+        return self.calibration(scores) if self.calibration else self.bounded(scores)
+
+    def bounded(self, values: Array) -> Array:
+        return np.clip(values, 0, 1)
+
+    def decide(self, scores: Scores) -> Matrix:
+        return self.thresholds.apply(scores)
+
+    def decide_informed(self, expected: Array) -> Array:
+        # The tuned thresholds suit guesses from the inputs alone; known outputs make them surer.
+        return expected >= 0.5 if self.metric == "hamming" else expected_f1_labels(expected)
+
+    def tally(self, train_mean: Array) -> Tally:
+        return LabelTally(len(train_mean))
+
+    def settings(self) -> dict[str, Any]:
+        rule = self.thresholds
+        return {"cut": rule.threshold, "cut_relative": rule.relative, "top_on": rule.always_one}
