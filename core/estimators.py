@@ -126,7 +126,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
     def _fit(self, X: Matrix, Y: Matrix, task: TaskOption) -> Self:
         if self.task not in ("auto", task):
             raise InputError(f"task is {self.task!r}, but {type(self).__name__} does {task}.")
-        given = {field.name: getattr(self, field.name) for field in fields(Options)}
+        given = {f.name: getattr(self, f.name) for f in fields(Options) if hasattr(self, f.name)}
         data = TrainingData.of(X, Y, replace(Options(**given), task=task), self._fixed())
         check_lambda1(data)
         fitted = fit(data, choose_params(data), no_progress, with_errors=False)

@@ -1,6 +1,7 @@
 """Flags: those that every client command has, and those made from a dataclass of options."""
 
 import inspect
+import json
 import re
 import shlex
 from collections.abc import Callable, Collection
@@ -12,6 +13,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 import typer
 
 from app.cli.connection import DEFAULT_URL
+from app.cli.terminal import CommandError
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -72,9 +74,44 @@ def flags_from(
 
 def given(options: type, flags: dict[str, Any]) -> dict[str, Any]:
     """Pick the fields of `options` that were set on the command line."""
-    names = [field.name for field in fields(options)]
-    values = {name: flags[name] for name in names if flags.get(name) not in (None, [])}
-    return {name: ",".join(value) if name in _LISTS else value for name, value in values.items()}
+    return {
+        name: _value(name, _kinds(hint)[0], flags[name])
+        for name, hint in get_type_hints(options).items()
+        if flags.get(name) not in (None, [])
+    }
+
+
+def _value(name: str, kind: Any, flag: Any) -> Any:
+    if get_origin(kind) is dict:
+        return {key: number for text in flag for key, number in _numbers(name, text).items()}
+    if get_origin(kind) in (list, tuple):
+        return [entry for text in flag for entry in _entries(text)]
+    return ",".join(flag) if name in _LISTS else flag
+
+
+def _entries(text: str) -> list[str]:
+    # It imports numpy, which most commands would wait for in vain.
+    from app.ingest.patterns import split_patterns
+
+    return split_patterns(text)
+
+
+def _numbers(name: str, text: str) -> dict[str, float]:
+    """Read `a:2,b:0.5`, or a JSON object."""
+    try:
+        if text.lstrip().startswith("{"):
+            return {key: float(value) for key, value in json.loads(text).items()}
+        pairs = (re.split(r"[:=](?=[^:=]*$)", entry) for entry in _entries(text))
+        return {key.strip(): float(value) for key, value in pairs}
+    except (TypeError, ValueError):
+        flag = name.replace("_", "-")
+        message = f"--{flag} is {text!r:.80}; write NAME:NUMBER,NAME:NUMBER or a JSON object."
+        raise CommandError(message, 2) from None
+
+
+def _kinds(hint: Any) -> list[Any]:
+    members = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    return [member for member in members if member is not NoneType]
 
 
 def with_flags(message: str, options: type) -> str:
@@ -92,14 +129,16 @@ def with_flags(message: str, options: type) -> str:
 
 
 def _flag(name: str, hint: Any, default: Any, help: str, panel: str) -> inspect.Parameter:
-    members = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
-    kinds = [member for member in members if member is not NoneType]
+    kinds = _kinds(hint)
     kind, parser = kinds[0], None
     if len(kinds) > 1:
         kind, parser, metavar = str, _count_or_word, "|".join(["N", *get_args(kinds[1])])
     elif get_origin(kind) is Literal:
         # Listed in the help, since a long list of choices would squeeze that column to nothing.
         metavar, help = "CHOICE", f"{help} One of: {', '.join(map(str, get_args(kind)))}."
+    elif get_origin(kind) in (list, tuple, dict):
+        metavar = "NAME:N,..." if get_origin(kind) is dict else "NAME,..."
+        kind, default = list[str], None
     else:
         metavar = {int: "N", float: "NUMBER", Path: "FILE"}.get(kind, "TEXT")
     flag = name.replace("_", "-")

@@ -4,11 +4,12 @@ import time
 from typing import Any
 
 from app.cli.connection import Connection, Refused, Unreachable, route
-from app.cli.flags import AsJson, JobId
+from app.cli.flags import AsJson, JobId, with_flags
 from app.cli.listing import Limit, local_time, print_list
 from app.cli.models import print_quality
 from app.cli.progress import progress_bar
-from app.cli.terminal import CommandError, count, print_json, say, say_command
+from app.cli.terminal import CommandError, count, print_json, say, say_command, warn
+from core.options import Options
 
 Job = dict[str, Any]
 
@@ -99,8 +100,10 @@ def print_outcome(service: Connection, job: Job, as_json: bool) -> None:
         raise CommandError(fate(job))
     name, version = job["model"], job["version"]
     report = service.get(route("models", name, "report"), version=version)
+    warnings = [with_flags(warning, Options) for warning in job["warnings"]]
     if as_json:
         print_json({**job, "report": report})
+        warn(warnings)
         return
     model = service.get(route("models", name), version=version)
     n_outputs = count(len(model["output_names"]), "output")
@@ -113,6 +116,7 @@ def print_outcome(service: Connection, job: Job, as_json: bool) -> None:
     say()
     print_quality(report)
     say(report["verdict"], "bold")
+    warn(warnings)
 
 
 def _detail(job: Job) -> str:

@@ -9,7 +9,7 @@ from app.cli.connection import Connection, route
 from app.cli.flags import AsJson, ModelName, Version
 from app.cli.listing import Limit, print_list
 from app.cli.local_files import replacing
-from app.cli.terminal import count, note, print_json, print_table, say
+from app.cli.terminal import count, note, print_json, print_table, say, warn
 
 # What fits beside the names of the baselines on a terminal of 80 columns.
 _MAIN_METRICS = ("f1", "hamming_loss", "p_at_1", "p_at_3", "mse", "relative_mse", "mae", "r2")
@@ -85,6 +85,7 @@ def report(
         print_table(["output", worst[0]["metric"]], ((it["name"], it["value"]) for it in worst))
         say()
     say(reply["verdict"], "bold")
+    warn(reply["warnings"])
 
 
 def promote(

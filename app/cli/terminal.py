@@ -53,6 +53,11 @@ def note(text: str, style: str | None = None) -> None:
     console(stderr=True).print(printable(text), style=style, soft_wrap=True)
 
 
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"Warning: {warning}", "yellow")
+
+
 def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2))
 

@@ -11,7 +11,7 @@ from app.cli.connection import Connection, Refused, Unreachable, route
 from app.cli.datasets import upload
 from app.cli.flags import AsJson, flags_from, given, with_flags
 from app.cli.jobs import Job, fate, follow, print_outcome, request_cancel
-from app.cli.terminal import CommandError, count, note, print_json, say, say_command
+from app.cli.terminal import CommandError, count, note, print_json, say, say_command, warn
 from app.ingest.read_options import ReadOptions
 from app.schemas.names import check_model_name
 from core.options import Options
@@ -81,8 +81,7 @@ def _describe(dataset: dict[str, Any]) -> None:
         f"{dataset['name']}: {count(dataset['n_rows'], 'row')}, "
         f"{count(dataset['n_features'], 'feature')}, {count(dataset['n_outputs'], outputs)}"
     )
-    for warning in dataset["warnings"]:
-        note(f"Warning: {with_flags(warning, ReadOptions)}", "yellow")
+    warn(with_flags(warning, ReadOptions) for warning in dataset["warnings"])
 
 
 def _run(service: Connection, body: dict[str, Any], wait: bool, uploaded: bool) -> Job:

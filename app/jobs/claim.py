@@ -4,6 +4,7 @@ Claiming a job raises its count of attempts, and every later write names that co
 is cancelled or taken over, whoever held it before can change nothing, and publishes no version.
 """
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import sqlalchemy as sa
@@ -11,7 +12,7 @@ import sqlalchemy as sa
 from app.schemas.jobs import UNFINISHED, Job
 from app.storage.database import Database
 from app.storage.jobs import as_job
-from app.storage.tables import jobs
+from app.storage.tables import jobs, models
 
 
 class Lost(Exception):
@@ -68,13 +69,18 @@ class Claim:
         reason = reason.encode(errors="backslashreplace").decode()
         self._update(state="failed", stage="failed", error=reason, finished_at=self._database.now)
 
-    def succeed(self, connection: sa.Connection, version: int) -> None:
+    def succeed(
+        self, connection: sa.Connection, version: int, warnings: Sequence[str] = ()
+    ) -> None:
         """End the job in the transaction that adds its version."""
+        live = connection.scalar(sa.select(models.c.live).where(models.c.name == self.job.model))
         ended = jobs.update().values(
             state="succeeded",
             stage="done",
             fraction=1.0,
             version=version,
+            activated=live == version,
+            warnings=list(warnings),
             finished_at=self._database.now,
         )
         if not connection.execute(ended.where(self._held)).rowcount:

@@ -101,6 +101,7 @@ class Runner:
                 process.kill()
                 raise
             self._standby.give_back(process)
+            warnings = description["report"].get("warnings", [])
             publish = partial(
                 self._store.models.publish,
                 job.model,
@@ -109,7 +110,7 @@ class Runner:
                 dataset_id=job.dataset_id,
                 job_id=job.id,
                 activate=job.activate,
-                before_commit=claim.succeed,
+                before_commit=partial(claim.succeed, warnings=warnings),
             )
             self._with_files(claim, 0.99, publish)
 

@@ -1,8 +1,20 @@
 """The requests and replies of the job routes."""
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
+from functools import reduce
+from operator import or_
+from types import UnionType
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Literal,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 from pydantic import BaseModel, BeforeValidator, Field, create_model, field_validator
 
@@ -22,27 +34,46 @@ _BOUNDED: dict[str, Any] = {
 }
 
 
+_TYPES = get_type_hints(Options)
+
+
+def _members(hint: Any) -> tuple[Any, ...]:
+    return get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+
+
+def _in_json(hint: Any) -> Any:
+    """The type with a list for each tuple, which a strict model would refuse a JSON array for."""
+    members = (list[get_args(it)[0]] if get_origin(it) is tuple else it for it in _members(hint))  # type: ignore[misc]
+    return reduce(or_, members)
+
+
 def _checked_by_options(name: str) -> BeforeValidator:
     def check(value: Any) -> Any:
         if name in ("n_landmarks", "seed") and isinstance(value, float) and value.is_integer():
             value = int(value)
-        if isinstance(value, bool):
+        if isinstance(value, bool) and bool not in _members(_TYPES[name]):
             raise ValueError(f"{name} cannot be true or false; /docs lists its values.")
         try:
             Options(**{name: value})
         except OverflowError:
             raise ValueError(f"{name} is too large; use a smaller number.") from None
+        except (TypeError, AttributeError):
+            pass  # The check of the field's type comes next, and says what is wrong.
         return value
 
     return BeforeValidator(check)
 
 
 def _option_fields() -> dict[str, Any]:
-    types = get_type_hints(Options) | _BOUNDED
+    types = {name: _in_json(hint) for name, hint in _TYPES.items()} | _BOUNDED
+    defaults = {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in asdict(Options()).items()
+    }
     return {
         option.name: (
             Annotated[types[option.name], _checked_by_options(option.name)],
-            Field(option.default, description=option.metadata["help"]),
+            Field(defaults[option.name], description=option.metadata["help"]),
         )
         for option in fields(Options)
     }
@@ -91,6 +122,8 @@ JOB_EXAMPLE: dict[str, Any] = {
     "dataset_id": "demo",
     "options": {"n_landmarks": 6},
     "activate": True,
+    "activated": True,
+    "warnings": [],
     "attempts": 1,
     "created_at": "2026-01-31T09:30:00Z",
     "started_at": "2026-01-31T09:30:00Z",
@@ -110,6 +143,8 @@ class Job(BaseModel):
     dataset_id: str
     options: dict[str, Any]
     activate: bool
+    activated: bool = Field(description="Whether the job made its version the live one.")
+    warnings: list[str] = Field(description="What to know before relying on the version.")
     attempts: int = Field(description="How often training has been started.")
     created_at: datetime
     started_at: datetime | None

@@ -203,6 +203,7 @@ class Report(OfVersion):
     n_rows: int = Field(description="The held-out rows, which chose nothing.")
     standard_error: float | None = Field(description="Of `metric` on those rows.")
     worst_outputs: list[WorstOutput]
+    warnings: list[str] = Field([], description="What training guessed, dropped or could not do.")
 
 
 class Evaluation(OfVersion):

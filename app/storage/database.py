@@ -12,7 +12,7 @@ from app.errors import StoreError
 from app.settings import Settings
 
 # The newest revision in migrations/versions.
-FORMAT = "0001"
+FORMAT = "0002"
 VERSION_TABLE = "landmark_format"
 SQLITE_FILE = "landmark.sqlite"
 

@@ -1,6 +1,7 @@
 """The record of each job, which alone says what state it is in."""
 
 import hashlib
+import json
 import uuid
 from dataclasses import asdict
 from typing import Any, get_args
@@ -14,6 +15,7 @@ from app.storage.database import Database
 from app.storage.datasets import no_dataset
 from app.storage.queue import JobQueue
 from app.storage.tables import datasets, jobs
+from core.options import Options
 
 
 class Jobs:
@@ -28,7 +30,7 @@ class Jobs:
             "dataset_id": request.dataset_id,
             "model": request.model,
             "activate": request.activate,
-            "options": asdict(options),
+            "options": _stored(options),
         }
         key = hashlib.sha256(idempotency_key.encode()).hexdigest() if idempotency_key else None
         with self._database.write() as connection:
@@ -104,11 +106,18 @@ class Jobs:
             )
 
 
+def _stored(options: Options) -> dict[str, Any]:
+    """The options as the database gives them back: a tuple returns as a list."""
+    return dict(json.loads(json.dumps(asdict(options))))
+
+
 def _earlier(connection: sa.Connection, key: str, asked: dict[str, Any]) -> Job | None:
     row = connection.execute(jobs.select().where(jobs.c.idempotency_key == key)).first()
     if row is None:
         return None
-    if any(getattr(row, name) != value for name, value in asked.items()):
+    # A job from an earlier release lacks the options that were added since.
+    was = row._asdict() | {"options": _stored(Options()) | row.options}
+    if any(was[name] != value for name, value in asked.items()):
         raise Invalid(
             f"This Idempotency-Key was used for job {row.id}, with another body. "
             "Send the same body to get that job, or a new key to start another."
@@ -127,6 +136,8 @@ def as_job(row: Any) -> Job:
         dataset_id=row.dataset_id,
         options=row.options,
         activate=row.activate,
+        activated=row.activated,
+        warnings=row.warnings,
         attempts=row.attempts,
         created_at=moment(row.created_at),
         started_at=row.started_at and moment(row.started_at),

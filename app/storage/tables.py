@@ -40,6 +40,9 @@ jobs = sa.Table(
     sa.Column("created_at", sa.Double, nullable=False),
     sa.Column("started_at", sa.Double),
     sa.Column("finished_at", sa.Double),
+    sa.Column("warnings", sa.JSON, nullable=False, server_default="[]"),
+    sa.Column("only_if_better", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("activated", sa.Boolean, nullable=False, server_default=sa.false()),
 )
 
 models = sa.Table(

@@ -16,7 +16,7 @@ from app.errors import StoreError, as_problem
 from app.schemas.jobs import JobRequest
 from app.settings import Settings
 from app.storage import tables
-from app.storage.database import FORMAT, VERSION_TABLE
+from app.storage.database import FORMAT, VERSION_TABLE, Database
 from app.storage.store import Store
 from benchmarks.server import environment, free_port
 
@@ -113,3 +113,23 @@ def test_a_full_sqlite_database_is_a_full_disk_and_keeps_no_half_of_a_data_set(t
             store.datasets.add(reading, "long " * 100_000)
     assert as_problem(caught.value).status == 507
     assert list((tmp_path / "datasets").iterdir()) == []
+
+
+def test_jobs_of_the_first_format_learn_whether_they_went_live(
+    tmp_path, database_url, open_store, monkeypatch
+):
+    (tmp_path / "store").mkdir()
+    old = Database(Settings(store=tmp_path / "store", database_url=database_url))
+    with closing(old), monkeypatch.context() as patch:
+        patch.setattr("app.storage.database.FORMAT", "0001")
+        old.migrate()
+        jobs = sa.Table("jobs", sa.MetaData(), autoload_with=old.engine)
+        same = {"dataset_id": "d", "model": "m", "options": {}, "stage": "", "created_at": 0}
+        same |= dict.fromkeys(["fraction", "attempts", "crashes", "interruptions"], 0)
+        for job_id, state in ("live", "succeeded"), ("kept", "succeeded"), ("waits", "queued"):
+            old.execute(
+                jobs.insert().values(id=job_id, state=state, activate=job_id != "kept", **same)
+            )
+    found = [open_store().jobs.get(job_id) for job_id in ("live", "kept", "waits")]
+    assert [job.activated for job in found] == [True, False, False]
+    assert [job.warnings for job in found] == [[], [], []]

@@ -1,6 +1,7 @@
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
@@ -9,6 +10,7 @@ from app.jobs.claim import Claim, Lost
 from app.jobs.process import Standby
 from app.jobs.runner import MAX_INTERRUPTIONS, Runner
 from app.jobs.takeover import Identity, Takeover
+from app.storage import tables
 
 
 def test_one_key_makes_one_job_however_many_send_it_at_once(store, submit):
@@ -99,3 +101,21 @@ def test_workers_ids_are_unique_and_outlast_a_restart(tmp_path):
 
 def test_a_job_is_stamped_by_the_clock(submit):
     assert submit().created_at.timestamp() == pytest.approx(time.time(), abs=120)
+
+
+@pytest.mark.parametrize("activate", [True, False])
+def test_a_job_keeps_its_warnings_and_whether_it_went_live(store, submit, publish, activate):
+    job = submit(activate=activate)
+    assert (job.activated, job.warnings) == (False, [])
+    succeed = partial(Claim.take(store.database, job.id).succeed, warnings=["'a\0' is rare."])
+    publish(store, activate=activate, before_commit=succeed)
+    job = store.jobs.get(job.id)
+    assert (job.activated, job.warnings) == (activate, ["'a\0' is rare."])
+
+
+def test_a_key_still_finds_a_job_that_was_stored_with_fewer_options(store, submit):
+    job = submit("key", seed=3)
+    store.database.execute(tables.jobs.update().values(options={"seed": 3}))
+    assert submit("key", seed=3).id == job.id
+    with pytest.raises(Invalid, match="another body"):
+        submit("key", seed=3, effort="best")

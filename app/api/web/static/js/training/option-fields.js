@@ -25,6 +25,35 @@ export async function requestSchemas() {
   };
 }
 
+/** Entries separated by commas, with double quotes round one that holds a comma. */
+const entries = (text) =>
+  [...text.matchAll(/\s*"((?:[^"]|"")*)"\s*(?=,|$)|[^,]+/g)]
+    .map(([plain, quoted]) => quoted?.replaceAll('""', '"') ?? plain.trim())
+    .filter(Boolean);
+
+function namedNumber(entry) {
+  const [, name = entry, value = ""] = entry.match(/^(.*)[:=](.*)$/s) ?? [];
+  return [name.trim(), value.trim() && isFinite(value) ? Number(value) : value];
+}
+
+const COLLECTIONS = {
+  array: ["name, name", entries],
+  object: ["name: 2, name: 0.5", (text) => Object.fromEntries(entries(text).map(namedNumber))],
+};
+
+function collection([placeholder, parse]) {
+  const read = (text) => {
+    try {
+      const value = JSON.parse(text);
+      if (value && typeof value === "object") return value;
+    } catch {
+      // It is not JSON, so it is the short form.
+    }
+    return parse(text);
+  };
+  return [h("input", { placeholder, autocomplete: "off" }), read];
+}
+
 function control({ members, default: usual }) {
   const kinds = members.filter(({ type }) => type !== "null");
   const unset = usual == null ? [["", "auto"]] : [];
@@ -32,6 +61,7 @@ function control({ members, default: usual }) {
     const element = select([...unset, ["true", "yes"], ["false", "no"]], String(usual));
     return [element, (text) => text === "true"];
   }
+  if (kinds[0].type in COLLECTIONS) return collection(COLLECTIONS[kinds[0].type]);
   const isNumber = kinds.some(({ type }) => type === "integer" || type === "number");
   // Anything else goes as typed, and the service says what is wrong with it.
   const parse = (text) => (isNumber && text.trim() && isFinite(text) ? Number(text) : text);
