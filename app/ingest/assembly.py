@@ -23,11 +23,19 @@ from core.errors import InputError
 
 def assemble(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Dataset:
     """Warnings go to `frame.warnings`."""
+    typer = ColumnTyper(frame, options, frame.warnings)
+    dataset = _assemble(typer, limits)
+    features = set(dataset.features.names)
+    others = {name: it for name, it in typer.spellings.items() if it and name not in features}
+    return replace(dataset, features=replace(dataset.features, spellings=others))
+
+
+def _assemble(typer: ColumnTyper, limits: ReadLimits) -> Dataset:
+    frame, options = typer.frame, typer.options
     if options.y_file:
         frame.paired = _read_y_file(frame, options, limits)
     used = [j for j in range(len(frame.names)) if j not in frame.unused]
     ignored = set(_select(frame, options.ignore, "ignore"))
-    typer = ColumnTyper(frame, options, frame.warnings)
     kinds = select_types(options.types, frame.names)
     if options.lags:
         return as_series(frame, _series_columns(frame, options, ignored), typer, limits)
@@ -41,6 +49,7 @@ def assemble(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Dataset:
         chosen = _select(outputs, options.targets or "*", "targets")
         paired = ColumnTyper(outputs, options, frame.warnings)
         Y, names, task = output_matrix(paired, chosen, skip_keys=bool(options.y_file))
+        typer.spellings |= paired.spellings
     else:
         taken = _output_columns(frame, options, limits, ignored)
         Y, names, task = output_matrix(typer, taken, skip_keys=options.targets == "*")

@@ -35,6 +35,8 @@ class ColumnTyper:
 
     def __init__(self, frame: Frame, options: ReadOptions, warnings: list[str]) -> None:
         self.frame, self.options, self.warnings = frame, options, warnings
+        # Those of the columns typed so far, by name.
+        self.spellings: dict[str, dict[str, str]] = {}
 
     def feature(self, j: int, kind: Kind | None = None) -> Typed:
         """Column j as `kind`, or else as the file declares it or its values suggest."""
@@ -45,6 +47,11 @@ class ColumnTyper:
 
     def holds_dates(self, j: int) -> bool:
         return self._likely_kind(Distinct(spelled(self.frame.column(j))), output=False) == "date"
+
+    def plain_numbers(self, j: int) -> Array | None:
+        """Column j, if it holds bare numbers that have one reading."""
+        plain = self._plain(self.frame.column(j))
+        return None if plain is None else plain[0]
 
     def _read(self, j: int, kind: Kind | None, output: bool) -> Typed:
         cells = self.frame.column(j)
@@ -177,8 +184,21 @@ class ColumnTyper:
         values = np.array([value or None for value in column.values], dtype=object)
         return self._typed(j, kind or _category_or_text(column), values[column.codes], {})
 
+    def _usual_mark(self, values: Array) -> dict[str, str]:
+        """A mark that later rows could not take for granted: whole numbers have their file's."""
+        delimiter = self.frame.delimiter
+        if delimiter in (",", "") and not self.options.decimal:
+            return {}
+        if (values > np.floor(values)).any():
+            return {"decimal": "."} if delimiter == ";" else {}
+        marks = {self.options.decimal} if self.options.decimal else self._marks_in_file
+        return {"decimal": ","} if marks == {","} else {}
+
     def _typed(self, j: int, kind: Kind, values: Array, spelling: dict[str, str]) -> Typed:
         spelling = self.frame.spellings.get(j, {}) | spelling
+        if kind == "number" and "decimal" not in spelling:
+            spelling |= self._usual_mark(values)
+        self.spellings[self.frame.names[j]] = spelling
         return Typed(Column(self.frame.names[j], kind, spelling), values)
 
 

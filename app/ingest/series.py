@@ -9,8 +9,10 @@ from app.ingest.columns import ColumnTyper
 from app.ingest.frame import Frame
 from app.ingest.matrices import output_matrix
 from app.ingest.read_options import ReadLimits
+from app.ingest.timeline import is_time, read_timeline
 from core.arrays import stored
 from core.data.dataset import Dataset, Table
+from core.data.names import list_names
 from core.errors import InputError
 
 
@@ -20,7 +22,11 @@ def lag_names(names: Sequence[str], lags: int) -> list[str]:
 
 def as_series(frame: Frame, chosen: list[int], typer: ColumnTyper, limits: ReadLimits) -> Dataset:
     lags = typer.options.lags or 1
-    Y, names, task = output_matrix(typer, chosen, skip_keys=True)
+    used = [j for j in range(len(frame.names)) if j not in frame.unused]
+    clocks = [j for j in used if is_time(typer, j)]
+    if stamps := [frame.names[j] for j in clocks if j in chosen]:
+        typer.warnings.append(f"Left out as the time of each row: {list_names(stamps)}.")
+    Y, names, task = output_matrix(typer, [j for j in chosen if j not in clocks], skip_keys=True)
     n = frame.n_rows - lags
     if n < 1:
         raise InputError(
@@ -28,26 +34,12 @@ def as_series(frame: Frame, chosen: list[int], typer: ColumnTyper, limits: ReadL
         )
     limits.check_columns(lags * len(names), f"lags = {lags}")
     limits.check_cells((lags + 1) * stored(Y).size, f"lags = {lags}")
-    kept = set(names)
-    others = [j for j, name in enumerate(frame.names) if name not in kept and j not in frame.unused]
-    _check_order(typer, others)
+    timeline = read_timeline(typer, clocks)
+    Y = Y[timeline.order]
     before = [Y[lag : lag + n] for lag in range(lags)]
     X = sparse.hstack(before, format="csr") if sparse.issparse(Y) else np.hstack(before)
     table = Table.of_numbers(X.astype(np.float64, copy=False), lag_names(names, lags))
-    return Dataset(table, Y[lags:], names, task, lags, tuple(frame.names[j] for j in others))
-
-
-def _check_order(typer: ColumnTyper, others: list[int]) -> None:
-    """Exports often put the newest row first, which would predict the past from the future."""
-    frame = typer.frame
-    j = next((j for j in others if j in frame.cells and typer.holds_dates(j)), None)
-    try:
-        dates = np.empty(0) if j is None else typer.feature(j, "date").values
-    except InputError:
-        return
-    backwards = np.flatnonzero(np.diff(dates) < 0)
-    if j is not None and backwards.size:
-        typer.warnings.append(
-            f"{frame.place(backwards[0] + 1, j)} is earlier than the row above, but lags takes "
-            "the rows as they stand; sort them oldest first."
-        )
+    kept = set(names)
+    others = tuple(frame.names[j] for j in used if frame.names[j] not in kept)
+    times = None if timeline.times is None else timeline.times[lags:]
+    return Dataset(table, Y[lags:], names, task, lags, others, times=times)

@@ -23,12 +23,15 @@ def save_dataset(dataset: Dataset, path: Path | str) -> None:
         "version": VERSION,
         "columns": [[column.name, column.kind, column.spelling] for column in table.columns],
         "strings": {name: values.tolist() for name, values in table.strings.items()},
+        "spellings": table.spellings,
         "output_names": dataset.output_names,
         "task": dataset.task,
         "lags": dataset.lags,
         "ignored": dataset.ignored,
     }
     arrays: dict[str, Any] = _parts("X", table.numbers) | _parts("Y", dataset.Y)
+    if dataset.times is not None:
+        arrays["times"] = dataset.times
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     with open(path, "wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
@@ -41,7 +44,7 @@ def load_dataset(path: Path | str) -> Dataset:
             if description["format"] != FORMAT:
                 raise KeyError("format")
             if description["version"] <= VERSION:
-                return _dataset(description, _matrix("X", arrays), _matrix("Y", arrays))
+                return _dataset(description, arrays)
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise FormatError("The stored data set is damaged; upload it again.") from error
     raise FormatError(
@@ -50,16 +53,17 @@ def load_dataset(path: Path | str) -> Dataset:
     )
 
 
-def _dataset(description: dict[str, Any], X: Matrix, Y: Matrix) -> Dataset:
+def _dataset(description: dict[str, Any], arrays: Any) -> Dataset:
     columns = tuple(Column(*column) for column in description["columns"])
     strings = {name: np.array(cells, object) for name, cells in description["strings"].items()}
     return Dataset(
-        Table(columns, X, strings),
-        Y,
+        Table(columns, _matrix("X", arrays), strings, description.get("spellings", {})),
+        _matrix("Y", arrays),
         description["output_names"],
         description["task"],
         description["lags"],
         tuple(description["ignored"]),
+        times=arrays.get("times"),
     )
 
 

@@ -29,11 +29,13 @@ class Table:
     order of `columns`, with NaN for a missing value. It is a CSR array if the file was sparse.
     `strings` has one object array for each category and text column, with None for a missing one.
     It may also hold columns left out as identifiers, which another model may use as inputs.
+    `spellings` has those of the file's other columns, such as the outputs, by name.
     """
 
     columns: tuple[Column, ...]
     numbers: Matrix
     strings: dict[str, Array] = field(default_factory=dict)
+    spellings: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
     def of_numbers(cls, X: Matrix, names: list[str] | None = None) -> Self:
@@ -64,7 +66,8 @@ class Dataset:
 
     `Y` is n×k, dense or CSR, with NaN for an unknown output; labels are 0 and 1. With `lags` = N,
     rows are in time order and `features` holds the N rows of outputs before each, oldest first.
-    `ignored` names the file's columns that are neither features nor outputs.
+    `ignored` names the file's columns that are neither features nor outputs. `times` (n,) has the
+    time of each row of `Y`, in seconds since 1970 and ascending, if a series' file gave them.
     """
 
     features: Table
@@ -73,3 +76,4 @@ class Dataset:
     task: Task
     lags: int = 0
     ignored: tuple[str, ...] = ()
+    times: Array | None = None

@@ -49,7 +49,7 @@ def parse_date(text: str, order: str = "") -> float | None:
 
 
 def date_from_number(value: float) -> float | None:
-    """A year, a spreadsheet's serial day, 20240131, or Unix seconds or milliseconds."""
+    """A year, a spreadsheet's serial day, 20240131, or Unix time from seconds to nanoseconds."""
     if 1000 <= value < 3000 and value.is_integer():
         return parse_date(f"{value:.0f}-01-01")
     if 10_000 <= value < 100_000:
@@ -57,9 +57,7 @@ def date_from_number(value: float) -> float | None:
     if 1e7 <= value < 3e7:
         digits = f"{value:.0f}"
         return parse_date(f"{digits[:4]}-{digits[4:6]}-{digits[6:]}")
-    if 1e8 <= value < 1e14:
-        return value if value < 1e11 else value / 1000
-    return None
+    return next((value / unit for unit in (1, 1e3, 1e6, 1e9) if 1e8 <= value / unit < 1e11), None)
 
 
 def spell_date(seconds: float) -> str:

@@ -1,6 +1,7 @@
 """The encoding of a table's columns, learnt from training rows and stored as plain data."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from core.arrays import Matrix, dense
 from core.data.alignment import align
-from core.data.dataset import STRING_KINDS, Column, Table
+from core.data.dataset import STRING_KINDS, Column, Kind, Table
 from core.data.rows import RowReader
 from core.encoders.numbers import NumberEncoder
 from core.encoders.table import ENCODERS, Encoder
@@ -32,7 +33,10 @@ class FeatureEncoder:
         ignored: Sequence[str],
         sparse: bool,
         encoders: Sequence[Encoder],
+        spellings: dict[str, dict[str, str]] | None = None,
     ) -> None:
+        """`spellings` has those of the training file's other columns, by name."""
+        self.spellings = spellings or {}
         self.columns, self.ignored, self.sparse = columns, tuple(ignored), sparse
         self.encoders, self.scaled = encoders, bool(encoders)
         self._reader = RowReader(columns, ignored, sparse)
@@ -45,7 +49,18 @@ class FeatureEncoder:
         encoders: list[Encoder] = []
         if any(column.kind not in NumberEncoder.kinds for column in table.columns):
             encoders = [each for encoder in ENCODERS.values() for each in encoder.fit(table)]
-        return cls(table.columns, ignored, bool(sparse.issparse(table.numbers)), encoders)
+        is_sparse = bool(sparse.issparse(table.numbers))
+        return cls(table.columns, ignored, is_sparse, encoders, table.spellings)
+
+    def other_column(self, name: str, kind: Kind = "number") -> Column:
+        """A column of the training file that is no feature, such as an output."""
+        return Column(name, kind, self.spellings.get(name, self._shared_spelling))
+
+    @cached_property
+    def _shared_spelling(self) -> dict[str, str]:
+        """Models of release 1.0.0 know only their features' spellings."""
+        commas = not self.spellings and any(c.spelling.get("decimal") == "," for c in self.columns)
+        return {"decimal": ","} if commas else {}
 
     def read(self, rows: Any) -> Table:
         """Rows in any of their forms, a 2-D array or a sparse matrix, checked cell by cell."""
@@ -69,6 +84,7 @@ class FeatureEncoder:
             "names": [column.name for column in self.columns],
             "kinds": [column.kind for column in self.columns],
             "spellings": {c.name: dict(c.spelling) for c in self.columns if c.spelling},
+            "other_spellings": self.spellings,
             "ignored": list(self.ignored),
             "sparse": self.sparse,
             "encoders": [[_NAMES[type(each)], each.to_state()] for each in self.encoders],
@@ -82,7 +98,8 @@ class FeatureEncoder:
         )
         parts = state["encoders"] if "encoders" in state else _parts_of_format_1(state, columns)
         encoders = [ENCODERS[name](**arguments) for name, arguments in parts]
-        return cls(columns, state["ignored"], state["sparse"], encoders)
+        others = state.get("other_spellings")
+        return cls(columns, state["ignored"], state["sparse"], encoders, others)
 
 
 def _parts_of_format_1(state: dict[str, Any], columns: tuple[Column, ...]) -> list[Any]:

@@ -1,0 +1,154 @@
+"""Which column holds the times of a series, and the order that they give to its rows."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+
+from app.ingest.columns import ColumnTyper
+from core.arrays import Array
+from core.data.dates import DAY, date_from_number, spell_date
+from core.data.names import name_key
+from core.data.spelling import quote
+from core.errors import InputError
+
+_TIME_NAME = re.compile(
+    r"(.*[ .-])?(time ?stamp|date ?time|date|epoch|unix ?time|ts)([ .(-].*)?"
+    r"|time( \(?(s|ms|us|ns|utc)\)?)?|t|unix|day|year|period|datum|fecha|.* at"
+)
+# Unix seconds from 1990 to 2100.
+_UNIX = (6.3e8, 4.1e9)
+# Months differ in length by a tenth, and a lost row doubles a step.
+_GAP = 1.5
+# A clock that is put back repeats a few times. More repeats are several series in one file.
+_FEW_REPEATS = 0.1
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`order` lists the rows oldest first. `times` are theirs in that order, if they are known."""
+
+    order: Array
+    times: Array | None = None
+
+
+def is_time(typer: ColumnTyper, j: int) -> bool:
+    """Whether column j holds dates, or numbers that can only be times."""
+    frame = typer.frame
+    if j not in frame.cells and not _TIME_NAME.fullmatch(name_key(frame.names[j][:100])):
+        return False
+    values = typer.plain_numbers(j)
+    if values is None:
+        return typer.holds_dates(j)
+    values = values[~np.isnan(values)]
+    if not values.size or None in map(date_from_number, (values.min(), values.max())):
+        return False
+    steps = np.diff(np.sort(values))
+    if _TIME_NAME.fullmatch(name_key(frame.names[j][:100])):
+        # A measurement called `time` is neither in order nor evenly spaced.
+        moves = np.diff(values)
+        in_order = (moves >= 0).all() or (moves <= 0).all()
+        return bool(not steps.size or (steps > 0).mean() > 0.9) and (in_order or _even(steps))
+    unix = any(_UNIX[0] < values.min() / unit < _UNIX[1] for unit in (1, 1e3, 1e6, 1e9))
+    return j == 0 and unix and len(steps) > 2 and _even(steps)
+
+
+def _even(steps: Array) -> bool:
+    usual = np.median(steps)
+    return bool(usual > 0 and (steps == usual).mean() > 0.7)
+
+
+def read_timeline(typer: ColumnTyper, columns: Iterable[int]) -> Timeline:
+    """The order by the first of these columns that holds days, with its time of day beside it."""
+    frame, warnings = typer.frame, typer.warnings
+    as_they_stand = Timeline(np.arange(frame.n_rows))
+    found = list(columns)
+    if not found:
+        return as_they_stand
+    try:
+        j, times = _seconds(typer, found)
+    except InputError as error:
+        warnings.append(f"{error} The rows were taken in the order in which they stand.")
+        return as_they_stand
+    if j is None:
+        return as_they_stand
+    return _ordered(times, lambda row: frame.place(row, j), warnings) or as_they_stand
+
+
+def _seconds(typer: ColumnTyper, columns: list[int]) -> tuple[int | None, Array]:
+    days: tuple[int, Array] | None = None
+    clock = None
+    for j in columns[:2]:
+        values = _dates(typer, j)
+        if not ((values < 0) | (values >= DAY)).any():
+            clock = values
+        elif days is None:
+            days = j, values
+    if days is None:
+        # Times of day alone start again at midnight, so they order nothing.
+        return None, np.empty(0)
+    j, times = days
+    return j, times + clock if clock is not None and not (times % DAY).any() else times
+
+
+def _dates(typer: ColumnTyper, j: int) -> Array:
+    """Where 03/04/2024 has two readings, the one that spaces the rows evenly, if just one does."""
+    try:
+        return typer.feature(j, "date").values
+    except InputError:
+        if typer.options.date_order:
+            raise
+        orders = (replace(typer.options, date_order=order) for order in ("dmy", "mdy"))
+        readings = [ColumnTyper(typer.frame, o, []).feature(j, "date") for o in orders]
+        steps = [np.diff(np.unique(reading.values)) for reading in readings]
+        even = [bool(s.size) and s.max() < _GAP * s.min() for s in steps]
+        if sum(even) != 1:
+            raise
+        chosen = readings[even.index(True)]
+        typer.spellings[chosen.column.name] = chosen.column.spelling
+        return chosen.values
+
+
+def _ordered(times: Array, place: Callable[[int], str], warnings: list[str]) -> Timeline | None:
+    if np.isnan(times).any():
+        warnings.append(
+            f"{place(int(np.isnan(times).argmax()))} has no time, so the rows were taken in the "
+            "order in which they stand; fill it in."
+        )
+        return None
+    moves = np.diff(times)
+    backwards = np.flatnonzero(moves < 0)
+    newest_first = backwards.size > 0 and not (moves > 0).any()
+    order = np.arange(len(times))[::-1] if newest_first else np.argsort(times, kind="stable")
+    steps = np.diff(times[order])
+    repeats = np.flatnonzero(steps == 0)
+    stacked = backwards.size > 0 and not newest_first and len(repeats) > _FEW_REPEATS * len(times)
+    if repeats.size:
+        row = order[repeats[0] + 1]
+        fate = "in the order in which they stand" if stacked else "as steps of their own"
+        warnings.append(
+            f"{place(row)} repeats the time {quote(spell_date(times[row]))}. Rows with a repeated "
+            f"time: {len(repeats):,}; they were taken {fate}. If the file has one line for each "
+            "time and series, set `pivot` to TIME,NAME,VALUE."
+        )
+    if stacked:
+        return None
+    if backwards.size:
+        warnings.append(
+            f"{place(backwards[0] + 1)} is earlier than the row above, so the rows were put in "
+            "time order, oldest first."
+        )
+    usual = float(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else 0.0
+    if (gaps := np.flatnonzero(steps > _GAP * usual)).size:
+        warnings.append(
+            f"{place(order[gaps[0] + 1])} comes {_span(steps[gaps[0]])} after the row before, "
+            f"where most are {_span(usual)} apart. Such gaps: {len(gaps):,}; each counts as one "
+            "step. Add a row with only its time for each step that is missing."
+        )
+    return Timeline(order, times[order])
+
+
+def _span(seconds: float) -> str:
+    return str(timedelta(seconds=float(seconds))).removesuffix(", 0:00:00")
