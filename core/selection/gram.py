@@ -65,6 +65,10 @@ class DenseGram:
         """G of the outputs multiplied by `scale`."""
         return DenseGram(self._G * scale[:, None] * scale)
 
+    def less(self, V: Array) -> "DenseGram":
+        """G − VᵀV, for V with k columns."""
+        return DenseGram(self._G - V.T @ V)
+
     @cached_property
     def squared_row_norms(self) -> Array:
         return row_dots(self._G, self._G)
@@ -75,24 +79,24 @@ class DenseGram:
 
 
 class FactoredGram:
-    """G = ZᵀZ − ccᵀ, never formed. The rank-one term centres Z and leaves it sparse."""
+    """G = ZᵀZ − cᵀc, never formed. The few rows of c centre Z and leave it sparse."""
 
     def __init__(self, Z: Matrix, c: Array) -> None:
-        self._Z, self._c = Z, c
+        self._Z, self._c = Z, np.atleast_2d(c)
         self._Zt = Z.T.tocsr() if sparse.issparse(Z) else Z.T
-        self.diagonal = np.maximum((Z * Z).sum(axis=0) - c * c, 0.0)
+        self.diagonal = np.maximum((Z * Z).sum(axis=0) - (self._c**2).sum(axis=0), 0.0)
 
     def rows(self, indices: Array, dtype: DTypeLike = np.float64) -> Array:
-        rows = np.empty((len(indices), len(self._c)), dtype)
+        rows = np.empty((len(indices), len(self.diagonal)), dtype)
         for block in blocks(*rows.shape):
             chosen = indices[block]
             rows[block] = dense((self._Zt[chosen] @ self._Z).astype(dtype))
-            rows[block] -= np.outer(self._c[chosen].astype(dtype), self._c.astype(dtype))
+            rows[block] -= np.dot(self._c[:, chosen].T.astype(dtype), self._c.astype(dtype))
         return rows
 
     def block(self, rows: Array, columns: Array) -> Array:
-        return dense(self._Zt[rows] @ self._Zt[columns].T) - np.outer(
-            self._c[rows], self._c[columns]
+        return (
+            dense(self._Zt[rows] @ self._Zt[columns].T) - self._c[:, rows].T @ self._c[:, columns]
         )
 
     def times(self, V: Array) -> Array:
@@ -100,24 +104,27 @@ class FactoredGram:
         product = np.empty_like(V)
         for block in blocks(len(V), max(Z.shape)):
             product[block] = (Zt @ (Z @ V[block].T)).T
-            product[block] -= np.outer(V[block] @ c, c)
+            product[block] -= np.dot(V[block] @ c.T, c)
         return product
 
     def scaled(self, scale: Array) -> "FactoredGram":
         Z = self._Z * scale
         return FactoredGram(Z.tocsr() if sparse.issparse(Z) else Z, self._c * scale)
 
+    def less(self, V: Array) -> "FactoredGram":
+        return FactoredGram(self._Z, np.vstack([self._c, V]))
+
     @cached_property
     def squared_row_norms(self) -> Array:
         Z, Zt, c = self._Z, self._Zt, self._c
-        norms = np.empty(len(c))
+        norms = np.empty(len(self.diagonal))
         if sparse.issparse(Z):
-            for block in blocks(len(c), len(c)):
+            for block in blocks(len(norms), len(norms)):
                 product = Zt[block] @ Z
                 norms[block] = (product * product).sum(axis=1)
         else:
             norms[:] = row_dots(Zt @ (Z @ Zt), Zt)
-        return np.maximum(norms - 2 * c * (Zt @ (Z @ c)) + c * c * (c @ c), 0.0)
+        return np.maximum(norms + row_dots(c.T, c.T @ (c @ c.T) - 2 * (Zt @ (Z @ c.T))), 0.0)
 
 
 Gram: TypeAlias = DenseGram | FactoredGram

@@ -1,5 +1,7 @@
 """What least squares on a set of landmarks leaves unexplained, kept current as the set changes."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from core.arrays import Array
@@ -32,14 +34,14 @@ class Residual:
         return max(float(self._diagonal.sum()), 0.0)
 
     @property
-    def largest_row(self) -> float:
-        return float(np.sqrt(max(self._norms.max(), 0.0)))
+    def row_norms(self) -> Array:
+        return np.sqrt(np.maximum(self._norms, 0.0))
 
-    def extend(self) -> bool:
-        """Add the output that explains most. False if none adds anything."""
+    def extend(self, candidates: Array, prices: Array) -> bool:
+        """Add the candidate (a mask) that explains most for its price. False if none adds any."""
         slot = len(self.landmarks)
         direction = (np.arange(self._M.height) == slot).astype(float)
-        gains = self._gains(self._norms, self._diagonal)
+        gains = np.where(candidates, self._gains(self._norms, self._diagonal) / prices, -np.inf)
         nothing = np.zeros(len(gains))
         while gains.max() > -np.inf:
             best = int(gains.argmax())
@@ -48,18 +50,18 @@ class Residual:
             gains[best] = -np.inf
         return False
 
-    def trade(self, slot: int, min_profit: float) -> None:
-        """Replace one landmark by the best output, if that explains `min_profit` more."""
+    def trade(self, slot: int, min_profit: float, candidates: Array) -> None:
+        """Replace one landmark by the best candidate, if that explains `min_profit` more."""
         direction = self._M.column(slot)
         direction /= np.linalg.norm(direction)
         u = self._V.combine(direction)
         Ru = self._times(u)
-        gains = self._gains_without(u, Ru)
+        gains = np.where(candidates, self._gains_without(u, Ru), -np.inf)
         best = int(gains.argmax())
         if gains[best] > u @ u + min_profit:
             self._place(slot, best, direction, u, Ru)
 
-    def profits(self) -> Array:
+    def profits(self, candidates: Callable[[slice], Array]) -> Array:
         """For each landmark, what its best trade would earn: all s×k, priced by matrix products."""
         VR = self._refresh() if self._VR is None else self._VR
         M, V = self._M.whole()[:, : len(self.landmarks)], self._V.whole()
@@ -67,25 +69,29 @@ class Residual:
         profits = np.empty(len(directions))
         for block in blocks(len(directions), V.shape[1]):
             U = directions[block] @ V
-            best = self._gains_without(U, directions[block] @ VR).max(axis=1)
+            gains = self._gains_without(U, directions[block] @ VR)
+            best = gains.max(axis=1, where=candidates(block), initial=-np.inf)
             profits[block] = best - row_dots(U, U)
         return profits
 
-    def pruned(self, count: int) -> tuple[Array, float]:
-        """The `count` landmarks left by dropping the least useful in turn, and their residual."""
+    def pruning(self, prices: Array) -> Iterator[tuple[Array, float]]:
+        """Drop in turn the landmark that is least useful for its price (s,), down to one.
+
+        Yields the mask of those kept, and what they leave unexplained.
+        """
         M, V = self._M.whole()[:, : len(self.landmarks)], self._V.whole()
         # With P = G[S, S]⁻¹ and C = P·G[S, :], dropping j costs ‖C_j‖²/P_jj.
         C = M.T @ V
         P, K = M.T @ M, C @ C.T
         kept, unexplained = np.ones(len(P), bool), self.unexplained
-        for _ in range(len(P) - count):
+        for _ in range(len(P) - 1):
             costs = np.divide(np.diag(K), np.diag(P), out=np.full(len(P), np.inf), where=kept)
-            j = int(costs.argmin())
+            j = int((costs / prices).argmin())
             kept[j], unexplained = False, unexplained + float(costs[j])
             share = P[j] / P[j, j]
             cross = np.outer(share, K[j] - share * K[j, j] / 2)
             P, K = P - np.outer(share, P[j]), K - cross - cross.T
-        return np.array(self.landmarks)[kept], unexplained
+            yield kept.copy(), unexplained
 
     def _refresh(self) -> Array:
         """Recompute R's diagonal and squared row norms, and return V·R."""

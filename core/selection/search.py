@@ -39,8 +39,10 @@ class Point:
 class CountSearch:
     """Walks down from λmax in single precision, each solve starting from the last."""
 
-    def __init__(self, gram: Gram, penalty: Callable[[float], Penalty], lambda_max: float) -> None:
-        self._gram, self._penalty = gram, penalty
+    def __init__(
+        self, gram: Gram, penalty: Callable[[float], Penalty], weights: Array, lambda_max: float
+    ) -> None:
+        self._gram, self._penalty, self._weights = gram, penalty, weights
         self.floor = FLOOR * lambda_max
         self._points = [Point(lambda_max, np.empty(0, np.intp))]
         self._reached: dict[int, Point] = {}
@@ -53,7 +55,7 @@ class CountSearch:
         return self._reached[count].lambda1, self._reached[count].ranked
 
     def _find(self, count: int) -> Point:
-        count = min(count, int(np.count_nonzero(self._gram.diagonal)))
+        count = min(count, int(np.count_nonzero(self._gram.diagonal / self._weights)))
         most = int(count * (1 + SURPLUS)) + 1
         goal = (count + most) / 2
         above = sorted((p for p in self._points if p.size < count), key=lambda p: -p.lambda1)
@@ -72,9 +74,9 @@ class CountSearch:
                 lambda1 = max(self._first_guess(most), self.floor)
             else:
                 lambda1 = max(_beyond(above, goal), self.floor)
-            start = self.latest.on(self.latest.ranked(self._gram)[:max_rows], np.float32)
+            start = self.latest.on(self._ranked()[:max_rows], np.float32)
             self.latest = self._solve(lambda1, start, max_rows)
-            point = Point(lambda1, self.latest.ranked(self._gram))
+            point = Point(lambda1, self._ranked())
             if point.size >= count:
                 below = point
             else:
@@ -93,15 +95,24 @@ class CountSearch:
             lambda1 = lower
         return lambda1
 
+    def _ranked(self) -> Array:
+        return self.latest.ranked(self._gram, self._weights)
+
     def _solve(self, lambda1: float, start: Solution, max_rows: int) -> Solution:
         penalty = self._penalty(lambda1)
         return solve(
-            self._gram, penalty, start, tol=LOOSE_TOL, max_steps=MAX_STEPS, max_rows=max_rows
+            self._gram,
+            penalty,
+            self._weights,
+            start,
+            tol=LOOSE_TOL,
+            max_steps=MAX_STEPS,
+            max_rows=max_rows,
         )
 
     def _first_guess(self, count: int) -> float:
         """The λ1 for this count if the outputs were independent. Correlation only lowers it."""
-        pulls = np.sqrt(np.sort(self._gram.squared_row_norms)[::-1])
+        pulls = np.sort(np.sqrt(self._gram.squared_row_norms) / self._weights)[::-1]
         share = float(pulls[min(count, len(pulls) - 1)] / pulls[0])
         return self._points[0].lambda1 * min(share, 0.95) / (1 + LOOSE_TOL)
 

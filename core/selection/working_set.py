@@ -39,31 +39,33 @@ class Solution:
         A[there] = self.A[here]
         return Solution(rows, A)
 
-    def ranked(self, gram: Gram) -> Array:
-        """The rows, by the spread of what each contributes, largest first."""
-        strength = row_norms(self.A) * np.sqrt(gram.diagonal[self.rows])
+    def ranked(self, gram: Gram, weights: Array) -> Array:
+        """The rows, by the spread of what each contributes for its weight, largest first."""
+        strength = row_norms(self.A) * np.sqrt(gram.diagonal[self.rows] / weights[self.rows])
         return self.rows[np.argsort(-strength, kind="stable")]
 
 
 def solve(
     gram: Gram,
     penalty: Penalty,
+    weights: Array,
     start: Solution,
     *,
     tol: float,
     max_steps: int,
-    allowed: Array | None = None,
     max_rows: int | None = None,
 ) -> Solution:
     """Run SpaRSA on a working set, add the rows that most violate optimality, and repeat.
 
-    Works in the precision of `start`, on the `allowed` rows (a mask; all by default). The result
-    is `converged` if no such row violates optimality by more than tol·(λ1 + λ2), or rounding.
-    Gives up after `max_steps`, or once more than `max_rows` rows are non-zero.
+    Row i's penalty is multiplied by `weights[i]` (k, positive), and an infinite weight keeps the
+    row at zero. Works in the precision of `start`. The result is `converged` if no row violates
+    optimality by more than its weight times tol·(λ1 + λ2), or rounding. Gives up after
+    `max_steps`, or once more than `max_rows` rows are non-zero.
     """
     rows, A = start.rows, start.A
     tolerance = max(tol * penalty.size, ROUNDING)
-    open_rows = gram.diagonal > 0 if allowed is None else allowed & (gram.diagonal > 0)
+    open_rows = np.isfinite(weights) & (gram.diagonal > 0)
+    weights = weights.astype(A.dtype)
     B = gram.rows(rows, A.dtype)
     accuracy = tolerance / 2
     steps_left = max_steps
@@ -74,9 +76,9 @@ def solve(
                 return Solution(rows, A)
             room = max(max_rows - len(rows), 0) + 1 + max_rows // 8
         current = Solution(rows, A)
-        entering, worst = _violators(gram, penalty, current, B, open_rows, tolerance, room)
+        entering, worst = _violators(gram, penalty, weights, current, B, open_rows, tolerance, room)
         if not len(entering):
-            violation = penalty.violation(A, 2 * (B[:, rows] @ A - B))
+            violation = penalty.violation(A, 2 * (B[:, rows] @ A - B) / weights[rows, None])
             if violation.max(initial=0) <= tolerance:
                 return Solution(rows, A, converged=True)
         if steps_left <= 0:
@@ -87,7 +89,10 @@ def solve(
             A = np.vstack([A, np.zeros((len(entering), A.shape[1]), A.dtype)])
             B = np.vstack([B, gram.rows(entering, A.dtype)])
         target = max(accuracy, EARLY_ACCURACY * worst)
-        A, steps = sparsa(B[:, rows], B, A, penalty, target, steps_left)
+        # In terms of w_i·A_i, and of the outputs divided by w_i, the penalty has no weights.
+        w = weights[rows, None]
+        A, steps = sparsa(B[:, rows] / w / w.T, B / w, A * w, penalty, target, steps_left)
+        A /= w
         # A round costs several steps, and a solver that is stuck must still run out of them.
         steps_left -= max(steps, max_steps // 100)
         if not len(entering):
@@ -100,6 +105,7 @@ def solve(
 def _violators(
     gram: Gram,
     penalty: Penalty,
+    weights: Array,
     current: Solution,
     B: Array,
     open_rows: Array,
@@ -115,7 +121,7 @@ def _violators(
     candidates = np.setdiff1d(np.flatnonzero(open_rows), rows, assume_unique=True)
     screened = isinstance(gram, FactoredGram) and len(candidates) > len(rows)
     if screened:
-        bounds = _gradient_bounds(gram, A, B)[candidates]
+        bounds = _gradient_bounds(gram, A, B)[candidates] / weights[candidates]
         order = np.argsort(-bounds, kind="stable")
         candidates = candidates[order[bounds[order] > limit]]
         if A.dtype == np.float32:
@@ -125,6 +131,7 @@ def _violators(
     for block in blocks(len(candidates), A.shape[1]):
         half_gradient = B[:, candidates[block]].T @ A
         half_gradient -= gram.rows(candidates[block], A.dtype)
+        half_gradient /= weights[candidates[block], None]
         pulls[block] = 2 * Penalty(0, penalty.lambda2 / 2).pull(half_gradient)
         if screened and np.count_nonzero(pulls > limit) >= room:
             break
@@ -133,10 +140,10 @@ def _violators(
     if not len(order):
         return candidates[order], 0.0
     entering = candidates[order]
-    copies = _copies(gram, entering, rows)
+    copies = _copies(gram, weights, entering, rows)
     open_rows[entering[copies]] = False
     if copies.all():
-        return _violators(gram, penalty, current, B, open_rows, tolerance, 2 * room)
+        return _violators(gram, penalty, weights, current, B, open_rows, tolerance, 2 * room)
     return entering[~copies], float(pulls[order[0]]) - penalty.lambda1
 
 
@@ -147,19 +154,21 @@ def _gradient_bounds(gram: Gram, A: Array, B: Array) -> Array:
     return 2 * np.sqrt(np.maximum(squares, 0))
 
 
-def _copies(gram: Gram, entering: Array, rows: Array) -> Array:
-    """Which entering outputs are a multiple, no larger, of one that is already there.
+def _copies(gram: Gram, weights: Array, entering: Array, rows: Array) -> Array:
+    """Which entering outputs are a multiple, no larger for its weight, of one already there.
 
     The optimum never needs them, but would share weight with them and so waste landmarks.
     """
     others = np.concatenate([rows, entering])
     G = gram.block(entering, others)
     own, other = gram.diagonal[entering, None], gram.diagonal[others]
-    twins = ((1 - TWINS) * own * other <= G * G) & (own <= (1 + TWINS) * other)
+    dearer = (weights[entering, None] / weights[others]).astype(np.float64) ** 2
+    twins = ((1 - TWINS) * own * other <= G * G) & (own <= (1 + TWINS) * dearer * other)
     return np.tril(twins, len(rows) - 1).any(axis=1)
 
 
-def objective(gram: Gram, penalty: Penalty, solution: Solution) -> float:
+def objective(gram: Gram, penalty: Penalty, weights: Array, solution: Solution) -> float:
     B = gram.rows(solution.rows)
     fit = row_dots(solution.A, B[:, solution.rows] @ solution.A - 2 * B).sum()
-    return max(float(gram.diagonal.sum() + fit), 0.0) + penalty.value(solution.A)
+    weighted = solution.A * weights[solution.rows, None]
+    return max(float(gram.diagonal.sum() + fit), 0.0) + penalty.value(weighted)
