@@ -20,6 +20,7 @@ from app.schemas.models import (
     ModelList,
     Promotion,
     Report,
+    VersionList,
     VersionQuery,
 )
 from app.storage.models import VersionRef
@@ -47,6 +48,12 @@ def list_models(paging: PageQuery, store: CurrentStore) -> ModelList:
 @router.get("/{name}", summary="Describe a model", responses=_MISSING)
 def get_model(name: Name, query: Version, store: CurrentStore) -> ModelDetails:
     return store.models.details(name, query.version)
+
+
+@router.get("/{name}/versions", summary="List a model's versions", responses=_MISSING)
+def list_versions(name: Name, paging: PageQuery, store: CurrentStore) -> VersionList:
+    """Each version's date, data set and headline metric."""
+    return store.models.history(name, paging)
 
 
 @router.get("/{name}/landmarks", summary="List a model's landmarks", responses=_MISSING)

@@ -15,6 +15,22 @@ def main() -> None:
         # A traceback that shows local variables would show keys.
         pretty_exceptions_enable=False,
     )
+
+    def print_version(asked: bool) -> None:
+        if asked:
+            from importlib.metadata import version
+
+            print(f"landmark {version('landmark-service')}")
+            raise typer.Exit
+
+    @command.callback()
+    def flags(
+        _: bool = typer.Option(
+            False, "--version", callback=print_version, is_eager=True, help="Print the release."
+        ),
+    ) -> None:
+        pass
+
     command.command()(serve.serve)
     command.command()(serve.worker)
     client_commands.register(command)

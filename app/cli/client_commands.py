@@ -21,6 +21,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
     "Train and predict": [train.train, predict.predict],
     "Models": [
         models.models,
+        models.versions,
         models.landmarks,
         models.explain,
         models.report,

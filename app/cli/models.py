@@ -7,7 +7,7 @@ import typer
 
 from app.cli.connection import Connection, route
 from app.cli.flags import AsJson, ModelName, Version
-from app.cli.listing import Limit, print_list
+from app.cli.listing import Limit, local_time, print_list
 from app.cli.local_files import replacing
 from app.cli.terminal import count, note, print_json, print_table, say, warn
 
@@ -26,6 +26,23 @@ def models(service: Connection, limit: Limit = 50, as_json: AsJson = False) -> N
         "versions": lambda model: ", ".join(map(str, model["versions"])),
     }
     print_list(service.items("/models", limit), "models", columns, as_json)
+
+
+def versions(
+    service: Connection, name: ModelName, limit: Limit = 20, as_json: AsJson = False
+) -> None:
+    """List a model's versions, newest first, each with its date, data set and headline metric."""
+    columns = {
+        "version": lambda it: it["version"],
+        "live": lambda it: "live" if it["live"] else "",
+        "trained": lambda it: local_time(it["created_at"]),
+        "data set": lambda it: it["dataset_name"] or "(deleted)",
+        "data set id": lambda it: it["dataset_id"],
+        "metric": lambda it: it["metric"],
+        "held out": lambda it: it["value"],
+    }
+    page = service.items(route("models", name, "versions"), limit)
+    print_list(page, "versions", columns, as_json)
 
 
 def landmarks(

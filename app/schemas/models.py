@@ -83,6 +83,31 @@ class ModelList(Page[ModelSummary]):
     model_config = example({"items": [_SUMMARY], "total": 1})
 
 
+class VersionSummary(BaseModel):
+    version: int
+    live: bool
+    created_at: datetime
+    dataset_id: str
+    dataset_name: str | None = Field(description="Null once the data set has been deleted.")
+    job_id: str | None
+    n_outputs: int
+    metric: str = Field(description="The metric that tuning served.")
+    value: float | None = Field(description="Of `metric`, on this version's own held-out rows.")
+
+
+class VersionList(Page[VersionSummary]):
+    model_config = example(
+        {
+            "items": [
+                {key: _SUMMARY[key] for key in ("version", "created_at", "dataset_id", "job_id")}
+                | {"live": True, "dataset_name": "demo.csv", "n_outputs": 3}
+                | {"metric": "f1", "value": 0.82}
+            ],
+            "total": 1,
+        }
+    )
+
+
 class ModelDetails(ModelSummary):
     model_config = example(
         _SUMMARY

@@ -9,10 +9,10 @@ import sqlalchemy as sa
 
 from app.errors import Conflict, Damaged, NotFound
 from app.schemas.common import Paging, moment
-from app.schemas.models import ModelDetails, ModelList, ModelSummary
+from app.schemas.models import ModelDetails, ModelList, ModelSummary, VersionList, VersionSummary
 from app.storage.database import Database
 from app.storage.ledger import Ledger, StoredFile
-from app.storage.tables import models, versions
+from app.storage.tables import datasets, models, versions
 
 _SUMMARY = [column for column in versions.c if column.name != "description"]
 
@@ -81,6 +81,20 @@ class Models:
         items = [summaries[name] for name in shown if name in summaries]
         return ModelList(items=items, total=len(names))
 
+    def history(self, name: str, paging: Paging) -> VersionList:
+        with self._database.engine.connect() as connection:
+            state = _state(connection, name)
+        newest = (
+            sa.select(*_SUMMARY, datasets.c.summary.label("dataset"))
+            .outerjoin_from(versions, datasets, datasets.c.id == versions.c.dataset_id)
+            .where(versions.c.model == name)
+            .order_by(versions.c.number.desc())
+        )
+        rows = self._database.rows(newest.limit(paging.limit).offset(paging.offset))
+        return VersionList(
+            items=[self._listed(row, state) for row in rows], total=len(state.versions)
+        )
+
     def publish(
         self,
         name: str,
@@ -100,6 +114,7 @@ class Models:
             "n_features": len(description["feature_names"]),
             "n_outputs": len(description["output_names"]),
             "metrics": description["report"]["metrics"],
+            "metric": description["report"]["metric"],
         }
         named = models.c.name == name
         with self._ledger.adding(artifact, "models") as (connection, stored):
@@ -150,6 +165,22 @@ class Models:
             # Removing one version leaves the model's row, so that no number is used twice.
             if version is None:
                 connection.execute(models.delete().where(models.c.name == name))
+
+    def _listed(self, row: Any, state: ModelState) -> VersionSummary:
+        ref = VersionRef(row.model, row.number, row.file, row.checksum)
+        # Release 1.0.0 kept the metric's name only in the description, which is large.
+        metric = row.summary.get("metric") or self.description(ref)["report"]["metric"]
+        return VersionSummary(
+            version=row.number,
+            live=row.number == state.live,
+            created_at=moment(row.created_at),
+            dataset_id=row.dataset_id,
+            dataset_name=row.dataset and row.dataset["name"],
+            job_id=row.job_id,
+            n_outputs=row.summary["n_outputs"],
+            metric=metric,
+            value=row.summary["metrics"].get(metric),
+        )
 
     def _version(self, ref: VersionRef, *columns: sa.ColumnElement[Any]) -> Any:
         this = versions.c.model == ref.name, versions.c.file == ref.id

@@ -1,8 +1,11 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
+
+from benchmarks.server import LANDMARK, environment
 
 
 def test_landmarks_are_ranked_as_the_service_ranks_them(landmark, server):
@@ -43,3 +46,16 @@ def test_the_commands_load_no_heavy_library():
     script = "import sys, app.cli.client_commands; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"fastapi", "httpx", "numpy", "pyarrow", "scipy", "sklearn"} & set(loaded)
+
+
+def test_versions_show_their_date_data_set_and_metric(landmark, server, odd_job):
+    [listed] = json.loads(landmark("versions", "cli-odd", "--json").stdout)["items"]
+    assert (listed["version"], listed["live"], listed["metric"]) == (1, True, "f1")
+    assert listed["value"] == odd_job["report"]["metrics"]["f1"]
+    row = landmark("versions", "cli-odd").stdout.splitlines()[1].split()
+    assert row[-4:] == ["[red]odd.csv", odd_job["dataset_id"], "f1", f"{listed['value']:.4f}"]
+
+
+def test_the_release_is_printed():
+    shown = subprocess.check_output([*LANDMARK, "--version"], env=environment({}), text=True)
+    assert shown == f"landmark {version('landmark-service')}\n"

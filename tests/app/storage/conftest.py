@@ -15,7 +15,7 @@ DESCRIPTION = {
     "n_landmarks": 1,
     "feature_names": ["x0"],
     "output_names": ["a", "b"],
-    "report": {"metrics": {}},
+    "report": {"metrics": {}, "metric": "mse"},
 }
 
 

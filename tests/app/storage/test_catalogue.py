@@ -4,6 +4,7 @@ import pytest
 
 from app.errors import Conflict, Damaged, NotFound
 from app.schemas.common import Paging
+from app.storage.tables import versions
 
 
 def test_versions_published_at_once_get_different_numbers(store, open_store, publish):
@@ -72,3 +73,17 @@ def test_lists_are_newest_first(store, reading, publish):
 def test_any_text_is_kept_as_it_was(store, reading):
     name = "Ünï \0 '); -- 🌍"
     assert store.datasets.details(store.datasets.add(reading, name).id).name == name
+
+
+def test_versions_are_listed_newest_first_though_their_data_set_is_gone(store, publish):
+    publish(store)
+    # As release 1.0.0 wrote it.
+    store.database.execute(
+        versions.update().values(summary={"n_outputs": 2, "metrics": {"mse": 3}})
+    )
+    publish(store, activate=False)
+    listed = store.models.history("m", Paging()).items
+    assert [(it.version, it.live, it.dataset_name, it.metric, it.value) for it in listed] == [
+        (2, False, None, "mse", None),
+        (1, True, None, "mse", 3),
+    ]
