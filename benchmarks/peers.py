@@ -7,6 +7,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+PYTHON = "Scripts/python.exe" if os.name == "nt" else "bin/python"
+STAMP = "installed.txt"
 
 
 def peer_python(name: str, requirements: list[str]) -> Path:
@@ -17,17 +19,30 @@ def peer_python(name: str, requirements: list[str]) -> Path:
     loose = [requirement for requirement in requirements if "==" not in requirement]
     if loose:
         raise ValueError(f"Peer {name!r} has no exact version for {loose}; pin each with '=='.")
-    folder = Path(os.environ.get("LANDMARK_PEERS") or ROOT / ".peers").absolute() / name
-    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    # Written last, so that an interrupted installation is started again.
-    stamp = folder / "installed.txt"
-    wanted = "\n".join([sys.version, *sorted(requirements)])
-    if python.exists() and stamp.exists() and stamp.read_text() == wanted:
+    if python := installed_python(name, requirements):
         return python
     print(f"Installing the peer {name}: {' '.join(requirements)}", file=sys.stderr)
+    folder = peer_folder(name)
+    python = folder / PYTHON
     venv.create(folder, clear=True, with_pip=bool(requirements), symlinks=os.name != "nt")
     if requirements:
         install = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", *requirements]
         subprocess.run([python, *install], check=True, stdout=sys.stderr)
-    stamp.write_text(wanted)
+    # Written last, so that an interrupted installation is started again.
+    (folder / STAMP).write_text(_stamp(requirements))
     return python
+
+
+def installed_python(name: str, requirements: list[str]) -> Path | None:
+    """What `peer_python` gives, if it has nothing to install."""
+    python, stamp = peer_folder(name) / PYTHON, peer_folder(name) / STAMP
+    ready = python.exists() and stamp.exists() and stamp.read_text() == _stamp(requirements)
+    return python if ready else None
+
+
+def peer_folder(name: str) -> Path:
+    return Path(os.environ.get("LANDMARK_PEERS") or ROOT / ".peers").absolute() / name
+
+
+def _stamp(requirements: list[str]) -> str:
+    return "\n".join([sys.version, *sorted(requirements)])

@@ -29,6 +29,8 @@ MLSERVER = [
     "orjson==3.11.3",
     "httptools==0.6.4",
 ]
+# Only its client is used, by the tests.
+KSERVE = ["kserve==0.21.0"]
 # As shipped it logs each request and queues it to one worker process. Tuned, it does neither.
 FORMS: dict[str, dict[str, int]] = {
     "as shipped": {},

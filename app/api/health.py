@@ -17,11 +17,13 @@ class Health(BaseModel):
     status: Literal["ok"]
 
 
+@router.head("/live", include_in_schema=False)
 @router.get("/live", summary="Check that the process answers")
 async def check_live() -> Health:
     return Health(status="ok")
 
 
+@router.head("/ready", include_in_schema=False)
 @router.get("/ready", summary="Check that the database answers", responses=problem_responses(503))
 def check_ready(request: Request) -> Health:
     request.app.state.store.ping()

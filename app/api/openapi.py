@@ -88,8 +88,8 @@ def _complete(schema: dict[str, Any]) -> None:
 def _restore_examples(schema: dict[str, Any], app: FastAPI) -> None:
     """FastAPI drops each null from an example, which then lacks fields that every reply has."""
     for route in iter_route_contexts(app.routes):
-        reply = getattr(route, "response_model", None)
-        if reply and (extra := reply.model_config.get("json_schema_extra")):
+        reply: Any = getattr(route, "response_model", None)
+        if extra := getattr(reply, "model_config", {}).get("json_schema_extra"):
             schema["components"]["schemas"][reply.__name__] |= extra
 
 

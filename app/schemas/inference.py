@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, SkipValidation
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 
 from app.schemas.common import Strict, example
 from app.schemas.predict import DEMO_ROW
@@ -14,8 +14,17 @@ Datatype = Literal[
 Parameters = dict[str, Any]
 
 
-class InputTensor(Strict):
-    name: str = Field(description="Any name for the features, or `known` for measured outputs.")
+class Tolerant(Strict):
+    """Clients add fields of their own, as KServe's does with `model_name`."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+class InputTensor(Tolerant):
+    name: str = Field(
+        description="Any name for a matrix of all features, a feature's name for its column, "
+        "or `known` for measured outputs."
+    )
     shape: list[Annotated[int, Field(ge=0, lt=2**31)]] = Field(
         min_length=1, max_length=2, description="Rows and columns, or the columns of one row."
     )
@@ -26,19 +35,19 @@ class InputTensor(Strict):
     )
 
 
-class RequestedOutput(Strict):
+class RequestedOutput(Tolerant):
     name: Literal["predictions", "scores"]
     parameters: Parameters | None = None
 
 
-class InferenceRequest(Strict):
+class InferenceRequest(Tolerant):
     model_config = example(
         {"inputs": [{"name": "input", "shape": [1, 8], "datatype": "FP64", "data": DEMO_ROW}]}
     )
 
     id: str | None = None
     parameters: Parameters | None = None
-    inputs: list[InputTensor] = Field(min_length=1, max_length=2)
+    inputs: list[InputTensor] = Field(min_length=1)
     outputs: list[RequestedOutput] | None = Field(None, max_length=2, description="Default: all.")
 
 
@@ -50,7 +59,10 @@ class TensorMetadata(BaseModel):
 
 class OutputTensor(TensorMetadata):
     parameters: Parameters = Field(default_factory=dict)
-    data: list[float] = Field(default_factory=list, description="Flat, row by row.")
+    data: list[float] = Field(
+        default_factory=list,
+        description="Flat, row by row. Strings, if the parameter `classification` was given.",
+    )
 
 
 class InferenceReply(BaseModel):
@@ -118,6 +130,13 @@ class ModelReady(BaseModel):
 
     name: str
     ready: bool
+
+
+class IndexedVersion(BaseModel):
+    name: str
+    version: str
+    state: Literal["READY"]
+    reason: str
 
 
 class InferenceError(BaseModel):

@@ -88,6 +88,9 @@ class Registry:
                 raise
         return self.get(name, version)
 
+    def names(self) -> list[str]:
+        return sorted(self._catalogue)
+
     def versions(self, name: str) -> list[int]:
         state = self._catalogue.get(name)
         return sorted(state.versions) if state else []

@@ -4,15 +4,17 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import orjson
 from fastapi import Response
 
 from app.api.gateway.bodies import parse_json
 from app.api.gateway.problems import validated
-from app.api.inference.tensors import DTYPES, decode
+from app.api.inference.columns import Decoded, is_column, rows_of_columns
+from app.api.inference.tensors import DTYPES, decode, encode_strings
 from app.errors import Invalid
-from app.schemas.inference import Datatype, InferenceRequest, TensorMetadata
-from app.serving.predictor import Predictor, takes_only_numbers
+from app.schemas.inference import Datatype, InferenceRequest, RequestedOutput, TensorMetadata
+from app.serving.predictor import Predictor, count_rows, takes_only_numbers
 from app.serving.registry import Loaded
 from app.settings import Settings
 from core.arrays import Array
@@ -25,7 +27,7 @@ KNOWN = "known"
 @dataclass(frozen=True)
 class Inference:
     request: InferenceRequest
-    features: Array | None
+    features: Array | list[dict[str, Any]] | None
     known: Array | None
 
 
@@ -47,7 +49,9 @@ def output_tensors(model: Model) -> list[TensorMetadata]:
     ]
 
 
-def read_inference(body: bytes, json_length: str | None, settings: Settings) -> Inference:
+def read_inference(
+    body: bytes, json_length: str | None, model: Model, settings: Settings
+) -> Inference:
     end = len(body)
     if json_length is not None:
         end = int(json_length) if json_length.isdecimal() and len(json_length) < 20 else -1
@@ -58,37 +62,58 @@ def read_inference(body: bytes, json_length: str | None, settings: Settings) -> 
             )
     request = validated(InferenceRequest, parse_json(body[:end], settings))
     arrays = decode(request.inputs, memoryview(body)[end:])
-    by_role = {tensor.name == KNOWN: a for tensor, a in zip(request.inputs, arrays, strict=True)}
-    if len(by_role) < len(arrays):
-        raise Invalid(
-            "There are two input tensors of one kind. Send all features in one of rows × "
-            f"features, and measured outputs, if any, in one named '{KNOWN}'."
-        )
-    return Inference(request, by_role.get(False), by_role.get(True))
+    features: list[Decoded] = []
+    known: list[Array] = []
+    for tensor, array in zip(request.inputs, arrays, strict=True):
+        if tensor.name == KNOWN and not is_column(tensor, model):
+            known.append(array)
+        else:
+            features.append((tensor, array))
+    if len(known) > 1:
+        raise Invalid(f"There are two input tensors named '{KNOWN}'. Send one of rows × outputs.")
+    return Inference(request, _features(features, model), known[0] if known else None)
+
+
+def _features(tensors: list[Decoded], model: Model) -> Array | list[dict[str, Any]] | None:
+    if not tensors:
+        return None
+    if len(tensors) == 1 and not is_column(tensors[0][0], model):
+        return tensors[0][1]
+    return rows_of_columns(tensors, model)
 
 
 def answer_inference(predictor: Predictor, loaded: Loaded, inference: Inference) -> Response:
-    request, features = inference.request, inference.features
-    datatypes = {tensor.name: tensor.datatype for tensor in output_tensors(loaded.model)}
-    wanted: dict[str, Any] = {output.name: output.parameters for output in request.outputs or ()}
-    wanted = wanted or dict.fromkeys(datatypes)
+    request, rows, model = inference.request, inference.features, loaded.model
+    datatypes: dict[Any, Datatype] = {
+        tensor.name: tensor.datatype for tensor in output_tensors(model)
+    }
+    outputs_asked = request.outputs or [RequestedOutput(name=name) for name in datatypes]
+    wanted = {output.name: output.parameters or {} for output in outputs_asked}
+    counts = {output.name: _class_count(output) for output in outputs_asked}
+    include = ["top" if counts[name] and name in datatypes else name for name in wanted]
+    top_k = max(1, *counts.values())
     # Rows as Python objects are many times their size as a tensor, so the limit comes first.
-    n_rows = max(len(array) for array in (features, inference.known) if array is not None)
-    predictor.check_size(loaded, n_rows, list(wanted))
-    rows = features.tolist() if features is not None and features.dtype == object else features
-    known = None if inference.known is None else _known_rows(inference.known, loaded.model)
-    result = predictor.predict(loaded, rows, known, list(wanted))
+    predictor.check_size(loaded, count_rows(rows, inference.known), include, top_k)
+    if isinstance(rows, np.ndarray) and rows.dtype == object:
+        rows = rows.tolist()
+    known = None if inference.known is None else _known_rows(inference.known, model)
+    result = predictor.predict(loaded, rows, known, include, top_k)
 
     all_binary = (request.parameters or {}).get("binary_data_output", False)
     outputs, blocks = [], []
     for name, parameters in wanted.items():
-        array = result[name].astype(DTYPES[datatypes[name]], copy=False)
-        tensor = {"name": name, "datatype": datatypes[name], "shape": array.shape}
-        if (parameters or {}).get("binary_data", all_binary):
-            blocks.append(array.tobytes())
-            tensor["parameters"] = {"binary_data_size": array.nbytes}
+        if count := counts[name]:
+            datatype, array = "BYTES", _classes(result["top"], count, model)
         else:
-            tensor["data"] = array.ravel()
+            datatype = datatypes[name]
+            array = result[name].astype(DTYPES[datatype], copy=False)
+        tensor = {"name": name, "datatype": datatype, "shape": array.shape}
+        data: Any = array.ravel().tolist() if count else array.ravel()
+        if parameters.get("binary_data", all_binary):
+            blocks.append(encode_strings(data) if count else data.tobytes())
+            tensor["parameters"] = {"binary_data_size": len(blocks[-1])}
+        else:
+            tensor["data"] = data
         outputs.append(tensor)
     reply = {"model_name": loaded.name, "model_version": str(loaded.version), "outputs": outputs}
     if request.id is not None:
@@ -98,6 +123,30 @@ def answer_inference(predictor: Predictor, loaded: Loaded, inference: Inference)
         return Response(head, media_type="application/json")
     headers = {JSON_LENGTH: str(len(head))}
     return Response(b"".join([head, *blocks]), 200, headers, "application/octet-stream")
+
+
+def _class_count(output: RequestedOutput) -> int:
+    """How many of the best outputs stand in for the whole tensor; 0 for none."""
+    parameters = output.parameters or {}
+    if "shared_memory_region" in parameters:
+        raise Invalid(f"Output '{output.name}' asks for shared memory. Take it from the reply.")
+    count = parameters.get("classification", 0)
+    if type(count) is not int or count < 0:
+        raise Invalid(f"The classification of output '{output.name}' must be a count, such as 5.")
+    return count
+
+
+def _classes(top: list[list[dict[str, Any]]], count: int, model: Model) -> Array:
+    """Rows × count strings `SCORE:INDEX:NAME`, as in Triton's classification extension."""
+    index = {name: j for j, name in enumerate(model.output_names)}
+    # A model that ranks only its best few can give a row fewer than were asked for.
+    width = min([count, len(index), *map(len, top)])
+    cells = [
+        f"{best['score']:f}:{index[best['name']]}:{best['name']}"
+        for row in top
+        for best in row[:width]
+    ]
+    return np.array(cells, dtype=object).reshape(len(top), width)
 
 
 def _known_rows(known: Array, model: Model) -> list[dict[str, float]]:

@@ -11,7 +11,9 @@ from app.api.inference.exchange import (
     output_tensors,
     read_inference,
 )
+from app.errors import Unavailable
 from app.schemas.inference import (
+    IndexedVersion,
     InferenceError,
     InferenceModel,
     InferenceReply,
@@ -29,6 +31,7 @@ Version = Annotated[int, Path(ge=1, examples=[1])]
 
 BODY = {"application/json": {"schema": {"$ref": "#/components/schemas/InferenceRequest"}}}
 BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+INDEX = [{"name": "demo", "version": "1", "state": "READY", "reason": ""}]
 INFER: dict[str, Any] = {
     "description": f"Tensors may also follow the JSON as bytes; `{JSON_LENGTH}` gives its length.",
     "response_model": InferenceReply,
@@ -49,23 +52,43 @@ async def v2_infer_version(request: Request, name: Name, version: Version) -> Re
 
 @router.get("", summary="Describe the server")
 async def v2_server(request: Request) -> InferenceServer:
-    extensions = ["binary_tensor_data"]
+    extensions = ["binary_tensor_data", "classification"]
     return InferenceServer(name="landmark", version=request.app.version, extensions=extensions)
 
 
+@router.head("/health/live", include_in_schema=False)
 @router.get("/health/live", summary="Check that the process answers")
 async def v2_live() -> ServerLive:
     return ServerLive(live=True)
 
 
+@router.head("/health/ready", include_in_schema=False)
 @router.get(
     "/health/ready",
-    summary="Check that the database answers",
+    summary="Check that the process can predict",
     responses={503: {"model": InferenceError}},
 )
-def v2_ready(request: Request) -> ServerReady:
-    request.app.state.store.ping()
+async def v2_ready(request: Request) -> ServerReady:
+    """Models answer without the database, so this stays 200 while it is away."""
+    if request.app.state.draining:
+        raise Unavailable("This process is shutting down. Send the request to another.")
     return ServerReady(ready=True)
+
+
+@router.post(
+    "/repository/index",
+    summary="List every version of every model",
+    responses={200: {"content": {"application/json": {"example": INDEX}}}},
+)
+def v2_index(request: Request) -> list[IndexedVersion]:
+    """Each is ready, since a version is loaded when it is first asked for."""
+    registry = request.app.state.registry
+    registry.refresh()
+    return [
+        IndexedVersion(name=name, version=str(version), state="READY", reason="")
+        for name in registry.names()
+        for version in registry.versions(name)
+    ]
 
 
 @router.get("/models/{name}", summary="Describe the live version's tensors")
@@ -78,11 +101,13 @@ def v2_model_version(request: Request, name: Name, version: Version) -> Inferenc
     return _describe(request, name, version)
 
 
+@router.head("/models/{name}/ready", include_in_schema=False)
 @router.get("/models/{name}/ready", summary="Check that the live version can predict")
 def v2_model_ready(request: Request, name: Name) -> ModelReady:
     return ModelReady(name=request.app.state.registry.get(name).name, ready=True)
 
 
+@router.head("/models/{name}/versions/{version}/ready", include_in_schema=False)
 @router.get("/models/{name}/versions/{version}/ready", summary="Check that a version can predict")
 def v2_model_version_ready(request: Request, name: Name, version: Version) -> ModelReady:
     return ModelReady(name=request.app.state.registry.get(name, version).name, ready=True)
@@ -107,7 +132,9 @@ async def _infer(request: Request, name: str, version: int | None) -> Response:
     loaded = await predictor.find(name, version)
     short = len(body) <= INLINE_BODY_BYTES
     json_length = request.headers.get(JSON_LENGTH)
-    inference = await predictor.run(short, read_inference, body, json_length, state.settings)
+    inference = await predictor.run(
+        short, read_inference, body, json_length, loaded.model, state.settings
+    )
     del body
     small = short and is_small(loaded, inference.features, inference.known)
     return await predictor.run(small, answer_inference, predictor, loaded, inference)

@@ -19,10 +19,13 @@ LENGTH_BYTES = 4
 
 
 def decode(tensors: list[InputTensor], binary: memoryview) -> list[Array]:
-    """A 2-D array for each tensor: of floats with NaN for a missing value, or of strings."""
+    """A 2-D array for each tensor: of numbers with NaN for a missing value, or of strings."""
     arrays = []
     for tensor in tensors:
-        size = (tensor.parameters or {}).get("binary_data_size")
+        parameters = tensor.parameters or {}
+        if parameters.get("content_type") == "base64":
+            raise Invalid(f"Tensor '{tensor.name}' is base64. Send its text as it is, in UTF-8.")
+        size = parameters.get("binary_data_size")
         if size is None:
             values = _from_json(tensor)
         elif type(size) is int and 0 <= size <= len(binary) and tensor.data is None:
@@ -51,13 +54,18 @@ def _from_json(tensor: InputTensor) -> Array:
     if values and all(type(row) is list and len(row) == tensor.shape[-1] for row in values):
         values = list(chain.from_iterable(values))
     allowed = {int, float, bool, type(None)} | ({str} if tensor.datatype == "BYTES" else set())
-    if not allowed.issuperset(map(type, values)):
+    found = set(map(type, values))
+    if not found <= allowed:
         at = next(i for i, value in enumerate(values) if type(value) not in allowed)
         raise Invalid(
             f"Element {at} of tensor '{tensor.name}' does not fit datatype {tensor.datatype} and "
             f"shape {tensor.shape}. Send whole rows of numbers, or strings as BYTES."
         )
-    return np.array(values, dtype=object if tensor.datatype == "BYTES" else np.float64)
+    if tensor.datatype == "BYTES":
+        return np.array(values, dtype=object)
+    # The categories 3 and true must not become 3.0 and 1.0.
+    exact = found in ({int}, {bool}) and not tensor.datatype.startswith("FP")
+    return np.array(values, dtype=None if exact else np.float64)
 
 
 def _from_binary(tensor: InputTensor, raw: memoryview) -> Array:
@@ -69,8 +77,11 @@ def _from_binary(tensor: InputTensor, raw: memoryview) -> Array:
             f"Tensor '{tensor.name}' has {len(raw):,} bytes, which is no whole number of "
             f"{tensor.datatype} values. Check its datatype and binary_data_size."
         )
+    values = np.frombuffer(raw, dtype)
+    if dtype.kind != "f":
+        return values != 0 if tensor.datatype == "BOOL" else values
     with np.errstate(invalid="ignore"):  # A signalling NaN is a missing value like any other.
-        return np.frombuffer(raw, dtype).astype(np.float64)
+        return values.astype(np.float64)
 
 
 def _strings(tensor: InputTensor, raw: memoryview) -> list[str]:
@@ -88,3 +99,8 @@ def _strings(tensor: InputTensor, raw: memoryview) -> list[str]:
         except UnicodeDecodeError:
             raise Invalid(f"{place} is not UTF-8 text. Encode strings as UTF-8.") from None
     return strings
+
+
+def encode_strings(strings: list[str]) -> bytes:
+    encoded = (string.encode() for string in strings)
+    return b"".join(len(each).to_bytes(LENGTH_BYTES, "little") + each for each in encoded)

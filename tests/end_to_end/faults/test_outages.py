@@ -57,6 +57,7 @@ def test_serving_and_training_ride_out_a_crash_of_the_database(start_api, postgr
     try:
         process.resume()
         eventually(lambda: list(api.server.store_dir.glob("scratch/*/*/model.joblib")))
+        assert api.client.get("/v2/health/ready").json() == {"ready": True}
         for refused in (api.client.get("/health/ready"), api.client.get("/jobs"), api.upload()):
             assert is_problem(refused, 503)
             assert "database" in refused.json()["detail"]

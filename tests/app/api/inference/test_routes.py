@@ -161,3 +161,44 @@ def test_a_bad_tensor_gets_the_protocols_error(server, change, tail, named):
 
 def test_an_unknown_route_gets_the_protocols_error_too(server):
     assert list(server.client.get("/v2/nowhere").json()) == ["error"]
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_class_count_gives_the_best_labels(server, client, binary):
+    wanted = triton.InferRequestedOutput("scores", binary_data=binary, class_count=3)
+    classes = client.infer("demo", [tensor(X)], outputs=[wanted]).as_numpy("scores")
+    expected = native(server, X.tolist(), include=["top", "scores"], top_k=3)
+    assert classes.shape == (5, 3)
+    for row, top, scores in zip(classes, expected["top"], expected["scores"], strict=True):
+        for cell, best in zip(row, top, strict=True):
+            score, index, name = (cell.decode() if binary else cell).split(":", 2)
+            assert name == best["name"]
+            assert float(score) == pytest.approx(scores[int(index)], abs=1e-5)
+
+
+def test_the_repository_index_lists_versions(client):
+    entry = {"name": "demo", "version": "1", "state": "READY", "reason": ""}
+    assert entry in client.get_model_repository_index()
+
+
+def test_columns_are_matched_by_name_in_any_order(server, client):
+    columns = [tensor(X[:, j : j + 1], f"x{j + 1}") for j in reversed(range(8))]
+    scores = client.infer("demo", columns).as_numpy("scores")
+    np.testing.assert_allclose(scores, native(server, X.tolist())["scores"], atol=1e-5)
+    for inputs, named in [
+        (columns[1:], "lacks the feature 'x8'"),
+        ([*columns, columns[0]], "two input tensors named 'x8'"),
+        ([*columns[1:], tensor(X[:2, :1], "x8")], "has 2 rows"),
+        ([*columns, tensor(X[:, :1], "x9")], "unknown feature 'x9'"),
+        ([tensor(X), tensor(X, "more")], "rows × 1"),
+    ]:
+        with pytest.raises(InferenceServerException, match=named):
+            client.infer("demo", inputs)
+
+
+@pytest.mark.parametrize(
+    "path", ["/health/live", "/health/ready", "/v2/health/ready", "/v2/models/demo/ready"]
+)
+def test_health_routes_answer_head(server, path):
+    response = server.client.head(path)
+    assert (response.status_code, response.content) == (200, b"")
