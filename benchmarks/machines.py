@@ -28,23 +28,23 @@ def postgres_folder() -> Path | None:
 
 
 class Postgres:
-    """A cluster of its own, on a free loopback port, removed afterwards."""
+    """A passing cluster of its own, on a free loopback port and a socket in `folder`."""
 
     def __init__(self) -> None:
         programs = postgres_folder()
         if programs is None:
             raise RuntimeError("PostgreSQL is not installed; on Debian: apt-get install postgresql")
         self._programs = programs
-        self._port = free_port()
-        self._server = f"postgresql://landmark@127.0.0.1:{self._port}"
+        self.port = free_port()
+        self._server = f"postgresql://landmark@127.0.0.1:{self.port}"
         self._numbers = itertools.count()
         # PostgreSQL refuses to run as root.
         self._user = "postgres" if os.geteuid() == 0 else None
 
     def __enter__(self) -> Self:
-        self._folder = Path(tempfile.mkdtemp(prefix="landmark-postgres-"))
+        self.folder = Path(tempfile.mkdtemp(prefix="landmark-postgres-"))
         if self._user:
-            shutil.chown(self._folder, self._user)
+            shutil.chown(self.folder, self._user)
         self._run("initdb", "--username=landmark", "--auth=trust", "--encoding=UTF8", "--no-sync")
         self.start()
         return self
@@ -52,10 +52,10 @@ class Postgres:
     def __exit__(self, *exception: object) -> None:
         with suppress(subprocess.CalledProcessError):
             self.crash()
-        shutil.rmtree(self._folder)
+        shutil.rmtree(self.folder)
 
     def start(self) -> None:
-        options = f"-p {self._port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
+        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -k {self.folder}"
         # Only processes are killed here, and what they wrote survives that without fsync.
         options += " -c fsync=off"
         self._run("pg_ctl", "start", "--wait", "--timeout=180", "--log=log", "-o", options)
@@ -64,9 +64,9 @@ class Postgres:
         """Stop with no checkpoint, so that the next start has to recover."""
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
-    def new_database(self) -> str:
+    def new_database(self, options: str = "") -> str:
         name = f"landmark{next(self._numbers)}"
-        self._execute(f"CREATE DATABASE {name}")
+        self._execute(f"CREATE DATABASE {name} {options}")
         return f"{self._server}/{name}"
 
     def drop_database(self, url: str) -> None:
@@ -79,7 +79,7 @@ class Postgres:
     def _run(self, program: str, *arguments: str) -> None:
         subprocess.run(
             [self._programs / program, "--pgdata=data", *arguments],
-            cwd=self._folder,
+            cwd=self.folder,
             user=self._user,
             check=True,
             stdin=subprocess.DEVNULL,

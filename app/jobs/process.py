@@ -20,6 +20,8 @@ from core.parallel import available_cores
 IDLE_BYTES = 400 * 2**20
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Training reads users' data, and has no use for keys or passwords.
+_WITHHELD = ("LANDMARK_", "AWS_", "PG", "POSTGRES_", "DBOS_", "DATABASE_URL")
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -147,11 +149,8 @@ def memory_limit(settings: Settings) -> int:
 
 
 def _environment() -> dict[str, str]:
-    # Training reads users' data and has no use for keys or passwords.
     environment = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(("LANDMARK_", "AWS_"))
+        name: value for name, value in os.environ.items() if not name.startswith(_WITHHELD)
     }
     cores = available_cores()
     for name in _THREAD_VARIABLES:

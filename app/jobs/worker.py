@@ -96,6 +96,7 @@ class Worker:
 
     def _sweep(self) -> None:
         self._store.ledger.sweep()
+        self._store.queue.prune()
         self._takeover.forget_the_long_dead()
 
     def _repeat(self, task: Callable[[], None], seconds: float) -> None:

@@ -10,6 +10,8 @@ import sqlalchemy as sa
 
 from app.errors import StoreError
 from app.settings import Settings
+from app.storage.postgresql import postgresql_engine
+from app.storage.sqlite import sqlite_engine
 
 # The newest revision in migrations/versions.
 FORMAT = "0002"
@@ -23,9 +25,9 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         self._folder = settings.store
         if settings.database_url:
-            self.engine = _postgresql_engine(settings.database_url)
+            self.engine = postgresql_engine(settings.database_url)
         else:
-            self.engine = _sqlite_engine(settings.store / SQLITE_FILE)
+            self.engine = sqlite_engine(settings.store / SQLITE_FILE)
         self._sqlite = self.engine.dialect.name == "sqlite"
         self.now: sa.ColumnElement[float] = sa.literal_column(
             "((julianday('now') - 2440587.5) * 86400.0)"
@@ -104,33 +106,3 @@ class Database:
             fcntl.flock(lock, fcntl.LOCK_EX)
             with self.engine.connect() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode=WAL")
-
-
-def _sqlite_engine(path: Path) -> sa.Engine:
-    engine = sa.create_engine(
-        sa.URL.create("sqlite", database=str(path)),
-        connect_args={"timeout": 30, "isolation_level": "IMMEDIATE"},
-        max_overflow=-1,
-    )
-
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: Any, _: Any) -> None:
-        connection.execute("PRAGMA foreign_keys=ON")
-        connection.execute("PRAGMA synchronous=FULL")
-
-    return engine
-
-
-def _postgresql_engine(address: str) -> sa.Engine:
-    try:
-        url = sa.make_url(address).set(drivername="postgresql+psycopg")
-    except (ValueError, sa.exc.ArgumentError):
-        raise StoreError(
-            "LANDMARK_DATABASE_URL cannot be read; use postgresql://user:password@host/database, "
-            "with any @, : or / in the password percent-encoded."
-        ) from None
-    # Without these, a request would hang for minutes on a host that has stopped answering.
-    patience = {"connect_timeout": "3", "tcp_user_timeout": "10000", "keepalives_idle": "10"}
-    return sa.create_engine(
-        url.set(query=patience | dict(url.query)), pool_pre_ping=True, pool_timeout=10
-    )

@@ -15,6 +15,10 @@ from app.storage.scratch import Scratch
 CACHE_SECONDS = 24 * 3600
 
 
+class NotInBucket(FileNotFoundError):
+    """The bucket exists, and lacks the object. The message is the place that was searched."""
+
+
 class Files(Protocol):
     """Immutable files under keys such as `models/ID.joblib`."""
 
@@ -75,6 +79,7 @@ class S3Files:
         try:
             import boto3
             from botocore.config import Config
+            from botocore.exceptions import BotoCoreError
         except ImportError:
             raise StoreError(
                 "LANDMARK_FILES_URL needs boto3; run: pip install 'landmark-service[s3]'"
@@ -85,7 +90,13 @@ class S3Files:
         self._cache = cache
         self._scratch = scratch
         config = Config(connect_timeout=3, retries={"mode": "standard", "total_max_attempts": 3})
-        self._client = boto3.session.Session().client("s3", config=config)
+        try:
+            self._client = boto3.session.Session().client("s3", config=config)
+        except (ValueError, BotoCoreError) as error:
+            raise StoreError(
+                f"The file store {url} cannot be opened: {str(error).rstrip('.')}. Check the "
+                "AWS_* settings; AWS_ENDPOINT_URL starts with https:// or http://."
+            ) from None
 
     def put(self, source: Path, key: str) -> None:
         with self._reaching_s3():
@@ -98,7 +109,7 @@ class S3Files:
             os.utime(path)
             return path
         with self._scratch.folder() as folder, self._reaching_s3():
-            self._client.download_file(self._bucket, self._prefix + key, str(folder / "copy"))
+            self._download(self._prefix + key, folder / "copy")
             os.replace(folder / "copy", self._slot(key))
         return path
 
@@ -117,6 +128,20 @@ class S3Files:
                 if path.stat().st_mtime < time.time() - CACHE_SECONDS:
                     path.unlink()
 
+    def _download(self, key: str, target: Path) -> None:
+        from botocore.exceptions import ClientError
+
+        try:
+            self._client.download_file(self._bucket, key, str(target))
+        except ClientError as error:
+            if error.response["Error"].get("Code") != "404":
+                raise
+            # That came from a HEAD, whose 404 has no body to say whether the bucket or only the
+            # object is missing. A GET raises the one or the other.
+            found = self._client.get_object(Bucket=self._bucket, Key=key)
+            with target.open("wb") as file:
+                shutil.copyfileobj(found["Body"], file)
+
     def _slot(self, key: str) -> Path:
         (self._cache / key).parent.mkdir(parents=True, exist_ok=True)
         return self._cache / key
@@ -131,8 +156,9 @@ class S3Files:
         except (Boto3Error, BotoCoreError, ClientError) as error:
             reply = getattr(error, "response", None) or {}
             if reply.get("Error", {}).get("Code") in ("404", "NoSuchKey"):
-                raise FileNotFoundError(self._url) from error
-            cause = error.__context__ if isinstance(error.__context__, ClientError) else error
+                raise NotInBucket(self._url) from error
+            wraps = not reply and isinstance(error.__context__, ClientError)
+            cause = error.__context__ if wraps else error
             raise Unavailable(
                 f"The file store {self._url} cannot be used: {str(cause).rstrip('.')}. Check that "
                 "the bucket exists and that the AWS_* settings reach it, then try again."

@@ -17,7 +17,7 @@ import sqlalchemy as sa
 
 from app.errors import Damaged, Unavailable, as_problem
 from app.storage.database import Database
-from app.storage.files import Files
+from app.storage.files import Files, NotInBucket
 from app.storage.scratch import Scratch
 from app.storage.tables import loose_files
 
@@ -88,6 +88,8 @@ class Ledger:
                 if checksum(path) == stored.checksum:
                     return path
             fault = "does not match its checksum, so it was not opened"
+        except NotInBucket as place:
+            fault = f"is missing from {place}, unless LANDMARK_FILES_URL names the wrong place"
         except FileNotFoundError:
             fault = "is missing"
         raise Damaged(

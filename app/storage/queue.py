@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 import sqlalchemy as sa
 
 from app.storage.database import Database
+from app.storage.postgresql import changing_schema
+from app.storage.sqlite import make_defaults_portable
 
 if TYPE_CHECKING:
     from dbos import DBOSConfig
@@ -17,6 +19,9 @@ WORKFLOW = "train"
 # from the source. Pinned, so that an upgrade strands no job.
 APPLICATION_VERSION = "1"
 POLL_SECONDS = 0.1
+ENDED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
+# Keeps one transaction short, and under SQLite's limit of parameters.
+PRUNE_BATCH = 500
 
 
 class JobQueue:
@@ -25,19 +30,30 @@ class JobQueue:
         logger = logging.getLogger("dbos")
         logger.addHandler(logging.NullHandler())
         logger.setLevel(logging.WARNING)
-        from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer
+        from dbos import DBOSClient, DBOSPortableJSONSerializer
 
         self._engine = database.engine
-        self._url = database.engine.url.render_as_string(hide_password=False)
         # DBOS's default is pickle; with JSON the database holds nothing that runs when read.
         self._serializer = DBOSPortableJSONSerializer()
-        DBOS.migrate(self._url)
         self._client = DBOSClient(
             system_database_engine=self._engine,
             serializer=self._serializer,
             application_name=APPLICATION,
             retry_connection_errors=False,
         )
+        self._migrate()
+
+    def _migrate(self) -> None:
+        # The public `DBOS.migrate` takes only a URL. It would connect without our settings, and
+        # create a database named `None` if the name comes from PGDATABASE.
+        migrate = self._client._sys_db.run_migrations
+        if self._engine.dialect.name == "sqlite":
+            make_defaults_portable(self._engine)  # A migration may copy rows.
+            migrate()
+            make_defaults_portable(self._engine)
+        else:
+            with changing_schema(self._engine):
+                migrate()
 
     def enqueue(self, connection: sa.Connection, job_id: str) -> None:
         """Queue a job in the transaction that records it, so that neither exists alone."""
@@ -65,7 +81,6 @@ class JobQueue:
             "name": APPLICATION,
             "application_version": APPLICATION_VERSION,
             "executor_id": executor_id,
-            "system_database_url": self._url,
             "system_database_engine": self._engine,
             "serializer": self._serializer,
             "run_migrations": False,
@@ -95,6 +110,13 @@ class JobQueue:
         self._client.delete_workflow(job_id)
         with self._engine.begin() as connection:
             self.enqueue(connection, job_id)
+
+    def prune(self) -> None:
+        """Delete the workflows that have ended. A job's history is in its record."""
+        while ended := self._client.list_workflows(
+            status=ENDED, name=WORKFLOW, limit=PRUNE_BATCH, load_input=False, load_output=False
+        ):
+            self._client.delete_workflows([each.workflow_id for each in ended])
 
     def close(self) -> None:
         self._client.destroy()

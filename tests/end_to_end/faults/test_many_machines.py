@@ -3,11 +3,15 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import numpy as np
 import pytest
 
-from benchmarks.machines import eventually
+from app.errors import Problem, StoreError
+from app.settings import Settings
+from app.storage.store import Store
+from benchmarks.machines import eventually, training_process
 from benchmarks.server import ROOT, free_port
 
 
@@ -125,6 +129,13 @@ def test_machines_that_share_no_disk_work_through_s3(
     copy.write_bytes(b"a damaged local copy")
     assert api.client.get("/models/m/artifact").content == whole
 
+    for wrong, status in (("s3://landmrak/team/a", 503), ("s3://landmark/team/b", 500)):
+        settings = Settings(store=tmp_path / "lost", database_url=env["LANDMARK_DATABASE_URL"])
+        with closing(Store(settings.model_copy(update={"files_url": wrong}))) as store:
+            with pytest.raises(Problem, match=wrong) as caught:
+                store.datasets.path(api.dataset)
+            assert caught.value.status == status
+
     api.client.delete("/models/m").raise_for_status()
     api.client.delete(f"/datasets/{api.dataset}").raise_for_status()
     assert keys() == []
@@ -134,6 +145,20 @@ def test_machines_that_share_no_disk_work_through_s3(
     assert "s3://landmark/team/a" in refused.json()["detail"]
     client.create_bucket(Bucket="landmark")
     assert api.upload().status_code == 201
+
+
+def test_an_endpoint_without_a_scheme_is_one_line(s3, tmp_path, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", s3[1]["AWS_ENDPOINT_URL"].removeprefix("http://"))
+    with pytest.raises(StoreError, match="AWS_ENDPOINT_URL starts with"):
+        Store(Settings(store=tmp_path, files_url="s3://landmark"))
+
+
+def test_no_password_reaches_the_training_process(start_api):
+    names = ("PGPASSWORD", "POSTGRES_PASSWORD", "AWS_SECRET_ACCESS_KEY", "LANDMARK_API_KEYS")
+    api = start_api(env=dict.fromkeys(names, "hunter2"))
+    variables = eventually(lambda: training_process(api.server.process)).environ()
+    assert "PATH" in variables
+    assert "hunter2" not in variables.values()
 
 
 @pytest.fixture
