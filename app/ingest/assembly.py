@@ -1,21 +1,25 @@
 """From a file's columns to a data set: which are outputs, which are features, which are neither."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from app.ingest.category_outputs import OutputColumns, read_outputs
 from app.ingest.columns import ColumnTyper
 from app.ingest.frame import Frame, spelled
 from app.ingest.identifiers import has_identifier_name
-from app.ingest.matrices import feature_table, output_matrix
+from app.ingest.matrices import feature_table
 from app.ingest.patterns import select, select_types
 from app.ingest.read_options import ReadLimits, ReadOptions
 from app.ingest.readers import read_frame
 from app.ingest.readers.mulan import read_label_names
+from app.ingest.row_keys import read_groups, read_time
 from app.ingest.series import as_series
 from app.ingest.suggestions import not_named
 from app.ingest.tags import read_tags
-from core.data.dataset import Dataset, Task
+from core.data.checks import data_warnings, row_and_column
+from core.data.dataset import Dataset
 from core.data.names import NameIndex, list_names
 from core.data.spelling import quote
 from core.errors import InputError
@@ -25,6 +29,7 @@ def assemble(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Dataset:
     """Warnings go to `frame.warnings`."""
     typer = ColumnTyper(frame, options, frame.warnings)
     dataset = _assemble(typer, limits)
+    frame.warnings += data_warnings(dataset, partial(_place, frame, dataset.lags))
     features = set(dataset.features.names)
     others = {name: it for name, it in typer.spellings.items() if it and name not in features}
     return replace(dataset, features=replace(dataset.features, spellings=others))
@@ -37,27 +42,53 @@ def _assemble(typer: ColumnTyper, limits: ReadLimits) -> Dataset:
     used = [j for j in range(len(frame.names)) if j not in frame.unused]
     ignored = set(_select(frame, options.ignore, "ignore"))
     kinds = select_types(options.types, frame.names)
+    group, time = (_one_column(frame, getattr(options, key), key) for key in ("groups", "time"))
     if options.lags:
-        return as_series(frame, _series_columns(frame, options, ignored), typer, limits)
-    task: Task = "classification"
-    if options.tags:
-        taken = _tags_column(frame, options.tags)
-        Y, names = read_tags(frame, taken[0], limits)
-        ignored.update(taken)
+        return as_series(frame, _series_columns(frame, options, ignored), typer, limits, time)
+    tags = _one_column(
+        frame, options.tags, "tags", ", or use `targets` for one column to an output"
+    )
+    taken: list[int] = []
+    if tags is not None:
+        outputs = OutputColumns(*read_tags(frame, tags, limits), "classification")
+        ignored.add(tags)
     elif frame.paired:
-        taken, outputs = [], frame.paired
-        chosen = _select(outputs, options.targets or "*", "targets")
-        paired = ColumnTyper(outputs, options, frame.warnings)
-        Y, names, task = output_matrix(paired, chosen, skip_keys=bool(options.y_file))
+        chosen = _select(frame.paired, options.targets or "*", "targets")
+        paired = ColumnTyper(frame.paired, options, frame.warnings)
+        outputs = read_outputs(paired, chosen, {}, limits, skip_keys=bool(options.y_file))
         typer.spellings |= paired.spellings
     else:
-        taken = _output_columns(frame, options, limits, ignored)
-        Y, names, task = output_matrix(typer, taken, skip_keys=options.targets == "*")
-    excluded = ignored.union(taken)
+        taken = [
+            j for j in _output_columns(frame, options, limits, ignored) if j not in (group, time)
+        ]
+        outputs = read_outputs(typer, taken, kinds, limits, skip_keys=options.targets == "*")
+    # Where every column is an output, the time only orders the rows.
+    excluded = {*ignored, *taken, group, time if options.targets == "*" and taken else None}
     table = feature_table(typer, [j for j in used if j not in excluded], kinds)
-    kept = {*table.names, *(() if options.tags or frame.paired else names)}
-    left_out = tuple(frame.names[j] for j in used if frame.names[j] not in kept)
-    return Dataset(table, Y, names, task, ignored=left_out)
+    if group is not None:
+        # Kept aside, for a model that was trained on the same file without `groups`.
+        table.strings[frame.names[group]] = np.array(
+            spelled(frame.column(group)).to_pylist(), object
+        )
+    kept = {*table.names, *([*outputs.names, *outputs.categories] if taken else ())}
+    return Dataset(
+        table,
+        outputs.Y,
+        outputs.names,
+        outputs.task,
+        ignored=tuple(frame.names[j] for j in used if frame.names[j] not in kept),
+        groups=None if group is None else read_groups(typer, group),
+        time=None if time is None else read_time(typer, time, kinds.get(time)),
+        categories=outputs.categories,
+        tags=None if tags is None else frame.names[tags],
+    )
+
+
+def _place(frame: Frame, lags: int, row: int, name: str) -> str:
+    # A series may have been put in order, and outputs may come from a file of their own.
+    if lags or name not in frame.names:
+        return row_and_column(row + lags, name)
+    return frame.place(row, frame.names.index(name))
 
 
 def _select(frame: Frame, text: str | None, field: str) -> list[int]:
@@ -73,14 +104,11 @@ def _series_columns(frame: Frame, options: ReadOptions, ignored: set[int]) -> li
     return [j for j in _select(frame, options.targets or "*", "targets") if j not in ignored]
 
 
-def _tags_column(frame: Frame, text: str) -> list[int]:
-    found = _select(frame, text, "tags")
+def _one_column(frame: Frame, text: str | None, field: str, otherwise: str = "") -> int | None:
+    found = _select(frame, text, field) if text else [None]
     if len(found) != 1:
-        raise InputError(
-            f"tags matches {len(found)} columns; name the one that lists each row's tags, "
-            "or use `targets` for one column to an output."
-        )
-    return found
+        raise InputError(f"{field} matches {len(found)} columns; name just one{otherwise}.")
+    return found[0]
 
 
 def _output_columns(

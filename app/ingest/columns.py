@@ -160,8 +160,8 @@ class ColumnTyper:
         if output:
             raise InputError(
                 f"{fault}, and an output holds numbers or booleans; correct it, leave it empty if "
-                "it is unknown, leave the column out with `ignore`, or if it holds label names, "
-                "name it in `tags`."
+                "it is unknown, leave the column out with `ignore`, name it in `tags` if it "
+                f"lists labels, or set `types` to {name}:category if each row has one value."
             )
         if forced:
             raise InputError(f"{fault}; correct it, leave it empty, or choose another type.")

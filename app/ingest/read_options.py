@@ -41,6 +41,13 @@ class ReadOptions:
     )
     tags: str | None = _option("Instead of targets: one column that lists each row's tags.")
     ignore: str | None = _option("Columns to leave out, written like targets.")
+    groups: str | None = _option(
+        "A column, such as a patient or a site, whose equal values stay on one side of every "
+        "split. It is not a feature."
+    )
+    time: str | None = _option(
+        "A column of dates or numbers that orders the rows, so that later ones judge the model."
+    )
     lags: int | None = _option(
         "For rows in time order: predict every column from this many rows before."
     )
@@ -74,6 +81,11 @@ class ReadOptions:
         for name, least in (("lags", 1), ("skip_rows", 0)):
             if (value := getattr(self, name)) is not None and not least <= value < 2**31:
                 raise InputError(f"{name} is {value!r:.60}; use a whole number from {least}.")
+        if self.lags and self.groups:
+            raise InputError(
+                "groups does not go with lags, which takes all rows as one series; give each "
+                "group a column of its own with `pivot`, or use `time` in place of lags."
+            )
         ways = [way for way in ("targets", "labels_file", "y_file", "tags") if getattr(self, way)]
         if self.lags and ways not in ([], ["targets"]):
             ways.append("lags")

@@ -9,7 +9,8 @@ from app.ingest.columns import ColumnTyper
 from app.ingest.frame import Frame
 from app.ingest.matrices import output_matrix
 from app.ingest.read_options import ReadLimits
-from app.ingest.timeline import is_time, read_timeline
+from app.ingest.row_keys import read_time
+from app.ingest.timeline import Timeline, is_time, read_timeline
 from core.arrays import stored
 from core.data.dataset import Dataset, Table
 from core.data.names import list_names
@@ -20,10 +21,13 @@ def lag_names(names: Sequence[str], lags: int) -> list[str]:
     return [f"{name}[t-{lag}]" for lag in range(lags, 0, -1) for name in names]
 
 
-def as_series(frame: Frame, chosen: list[int], typer: ColumnTyper, limits: ReadLimits) -> Dataset:
+def as_series(
+    frame: Frame, chosen: list[int], typer: ColumnTyper, limits: ReadLimits, time: int | None = None
+) -> Dataset:
+    """`time` is the column that the upload named as such, which need not hold dates."""
     lags = typer.options.lags or 1
     used = [j for j in range(len(frame.names)) if j not in frame.unused]
-    clocks = [j for j in used if is_time(typer, j)]
+    clocks = [j for j in used if j == time or is_time(typer, j)]
     if stamps := [frame.names[j] for j in clocks if j in chosen]:
         typer.warnings.append(f"Left out as the time of each row: {list_names(stamps)}.")
     Y, names, task = output_matrix(typer, [j for j in chosen if j not in clocks], skip_keys=True)
@@ -34,7 +38,10 @@ def as_series(frame: Frame, chosen: list[int], typer: ColumnTyper, limits: ReadL
         )
     limits.check_columns(lags * len(names), f"lags = {lags}")
     limits.check_cells((lags + 1) * stored(Y).size, f"lags = {lags}")
-    timeline = read_timeline(typer, clocks)
+    if time is None or is_time(typer, time):
+        timeline = read_timeline(typer, sorted(clocks, key=lambda j: j != time))
+    else:
+        timeline = Timeline(np.argsort(read_time(typer, time, None).values, kind="stable"))
     Y = Y[timeline.order]
     before = [Y[lag : lag + n] for lag in range(lags)]
     X = sparse.hstack(before, format="csr") if sparse.issparse(Y) else np.hstack(before)

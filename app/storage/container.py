@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix
-from core.data.dataset import Column, Dataset, Table
+from core.data.dataset import Column, Dataset, RowKey, Table
 from core.errors import FormatError
 
 FORMAT = "landmark-dataset"
-VERSION = 1
+VERSION = 2
 
 
 def save_dataset(dataset: Dataset, path: Path | str) -> None:
@@ -28,6 +28,10 @@ def save_dataset(dataset: Dataset, path: Path | str) -> None:
         "task": dataset.task,
         "lags": dataset.lags,
         "ignored": dataset.ignored,
+        "groups": dataset.groups and [dataset.groups.name, dataset.groups.values.tolist()],
+        "time": dataset.time and [dataset.time.name, dataset.time.values.tolist()],
+        "categories": dataset.categories,
+        "tags": dataset.tags,
     }
     arrays: dict[str, Any] = _parts("X", table.numbers) | _parts("Y", dataset.Y)
     if dataset.times is not None:
@@ -64,7 +68,15 @@ def _dataset(description: dict[str, Any], arrays: Any) -> Dataset:
         description["lags"],
         tuple(description["ignored"]),
         times=arrays.get("times"),
+        groups=_row_key(description.get("groups"), object),
+        time=_row_key(description.get("time"), float),
+        categories=description.get("categories", {}),
+        tags=description.get("tags"),
     )
+
+
+def _row_key(stored: list[Any] | None, dtype: type) -> RowKey | None:
+    return RowKey(stored[0], np.array(stored[1], dtype)) if stored else None
 
 
 def _parts(name: str, M: Matrix) -> dict[str, Array]:

@@ -61,6 +61,14 @@ class Table:
 
 
 @dataclass(frozen=True)
+class RowKey:
+    """A column that says how rows may be split, with one of `values` for each row."""
+
+    name: str
+    values: Array
+
+
+@dataclass(frozen=True)
 class Dataset:
     """Rows of inputs and outputs.
 
@@ -68,6 +76,10 @@ class Dataset:
     rows are in time order and `features` holds the N rows of outputs before each, oldest first.
     `ignored` names the file's columns that are neither features nor outputs. `times` (n,) has the
     time of each row of `Y`, in seconds since 1970 and ascending, if a series' file gave them.
+
+    `groups` holds strings, with None for a row on its own. `time` holds numbers that order the rows
+    of a table without lags. `categories` lists the values of each column that became the outputs
+    COLUMN=VALUE, and `tags` names the column whose lists became all the outputs.
     """
 
     features: Table
@@ -77,3 +89,12 @@ class Dataset:
     lags: int = 0
     ignored: tuple[str, ...] = ()
     times: Array | None = None
+    groups: RowKey | None = None
+    time: RowKey | None = None
+    categories: dict[str, list[str]] = field(default_factory=dict)
+    tags: str | None = None
+
+
+def category_output(column: str, value: str) -> str:
+    """The name of the output that is on where a category column has this value."""
+    return f"{column}={value}"

@@ -1,6 +1,8 @@
 """Which rows fit, which choose, and which judge."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -18,34 +20,56 @@ REPORT_SHARE = 0.15
 # Held-out rows are scored against every output at once, so their number is bounded.
 MAX_HELD_ROWS = 5000
 MAX_HELD_CELLS = 20_000_000
+# Neighbours in time vouch for each other, so they are left out together, in this many blocks.
+_TIME_BLOCKS = 10
+# Of the earlier rows, so that later rows of their groups can be judged. The fit needs the rest.
+_MOST_GIVEN_UP = 0.3
 
 # The rows to fit on, and the rows to score.
 Split = tuple[Array, Array]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Splitter:
-    """Makes every split of `n_rows` rows. `ordered` rows are in time order."""
+    """Makes every split of `n_rows` rows. `ordered` rows are in time order.
+
+    Rows with the same number in `groups` (n,) stay on one side of a split. So do ordered rows with
+    the same value in `times` (n,), which ascends. Where all rows are one group or one time, there
+    is no such split, and rows are split singly.
+    """
 
     n_rows: int
     seed: int = 0
     ordered: bool = False
+    groups: Array | None = None
+    times: Array | None = None
 
     def take(self, rows: Array) -> Self:
         """The splitter of these rows, numbered from 0."""
-        return replace(self, n_rows=len(rows))
+        groups, times = (None if each is None else each[rows] for each in (self.groups, self.times))
+        return replace(self, n_rows=len(rows), groups=groups, times=times)
 
     @property
     def can_leave_one_out(self) -> bool:
-        """Whether a fit on all other rows is a fair judge of each row."""
+        """Whether a fit on all other `units` is a fair judge of each."""
         return self.n_rows > 1
+
+    @cached_property
+    def units(self) -> Array:
+        """(n,), numbered from 0: the least sets of rows that a fit on all the others can judge."""
+        if self.times is not None:
+            return self._fold_numbers(_TIME_BLOCKS)
+        return self._groups
 
     def report(self, n_outputs: int) -> Split:
         """Rows that may choose, and rows kept for the report: the latest, if rows are ordered."""
         n = self.n_rows
-        order = np.arange(n) if self.ordered else self._shuffled(1)
-        held = min(round(REPORT_SHARE * n), _most_rows(n_outputs))
-        return np.sort(order[:-held]), np.sort(order[-held:])
+        size = min(round(REPORT_SHARE * n), _most_rows(n_outputs))
+        if self.ordered:
+            return self._before_and_from(n - size, n)
+        order = self._shuffled(1)
+        start = _nearest(_starts(self._groups[order]), n - size)
+        return np.sort(order[:start]), np.sort(order[start:][: _most_rows(n_outputs)])
 
     def validation(self, n_outputs: int, rows: int = 2000) -> list[Split]:
         """As many of five folds as it takes to hold out `rows` rows, so large data gets one.
@@ -58,21 +82,26 @@ class Splitter:
         if self.ordered:
             size = min(max(n // 8, 1), most)
             count = min(-(-min(rows, most) // size), 3, n - 1)
-            starts = [n - size * (i + 1) for i in reversed(range(count))]
-            return [(np.arange(start), np.arange(start, start + size)) for start in starts]
+            starts = sorted({_nearest(self._moments, n - size * (i + 1)) for i in range(count)})
+            return [self._before_and_from(*span) for span in pairwise([*starts, n])]
         order = self._shuffled(2)
-        folds = [np.sort(fold[:most]) for fold in np.array_split(order, min(N_FOLDS, n))]
-        count = -(-min(rows, most) // len(folds[0]))
-        return [(np.setdiff1d(order, held), held) for held in folds[:count]]
+        sizes = [len(fold) for fold in np.array_split(order, min(N_FOLDS, n))]
+        starts_of_groups = _starts(self._groups[order])
+        folds = np.split(
+            order, sorted({_nearest(starts_of_groups, at) for at in np.cumsum(sizes)[:-1]})
+        )
+        count = -(-min(rows, most) // min(sizes[0], most))
+        return [(np.setdiff1d(order, fold), np.sort(fold[:most])) for fold in folds[:count]]
 
     def folds(self, n_folds: int) -> list[Split]:
-        """Splits that score every row once. A lone row has to score itself."""
-        n = self.n_rows
-        if n == 1:
+        """Splits that score every row once, so ordered rows are scored in blocks by the rest.
+
+        A lone row has to score itself.
+        """
+        if self.n_rows == 1:
             return [(np.arange(1), np.arange(1))]
-        fold = np.random.default_rng(self.seed).permutation(n) % n_folds
-        numbers = range(min(n_folds, n))
-        return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in numbers]
+        fold = self._fold_numbers(n_folds)
+        return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in np.unique(fold)]
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """At most `size` rows, ascending: the latest, if rows are ordered."""
@@ -80,8 +109,58 @@ class Splitter:
             return np.arange(self.n_rows)[-size:]
         return np.sort(rng.permutation(self.n_rows)[:size])
 
+    @cached_property
+    def _groups(self) -> Array:
+        """Each row's group, numbered from 0 without gaps."""
+        if self.groups is None or np.ptp(self.groups) == 0:
+            return np.arange(self.n_rows)
+        return np.unique(self.groups, return_inverse=True)[1]
+
+    @cached_property
+    def _moments(self) -> Array:
+        """The rows, past the first, at which a later time begins."""
+        starts = _starts(self.times) if self.times is not None else ()
+        return np.asarray(starts) if len(starts) else np.arange(1, self.n_rows)
+
     def _shuffled(self, purpose: int) -> Array:
-        return np.random.default_rng([self.seed, purpose]).permutation(self.n_rows)
+        """The rows in random order, but for each group's rows being side by side."""
+        order = np.random.default_rng([self.seed, purpose]).permutation(self._groups.max() + 1)
+        return np.argsort(np.argsort(order)[self._groups], kind="stable")
+
+    def _fold_numbers(self, n_folds: int) -> Array:
+        n, groups = self.n_rows, self._groups
+        if self.ordered:
+            cuts = {_nearest(self._moments, n * f // n_folds) for f in range(1, n_folds)}
+            block = np.searchsorted(sorted(cuts), np.arange(n), side="right")
+            # A group goes with its first row, unless that leaves a block nothing to be fitted on.
+            fold = block[np.unique(groups, return_index=True)[1]][groups]
+            if np.bincount(fold).max() <= n / 2 or groups.max() == n - 1:
+                return np.unique(fold, return_inverse=True)[1]
+        return (np.random.default_rng(self.seed).permutation(groups.max() + 1) % n_folds)[groups]
+
+    def _before_and_from(self, start: int, stop: int) -> Split:
+        """The rows before about `start`, and those from there up to `stop`.
+
+        A group on both sides gives up its rows on one. Those that lose least give up the earlier
+        ones, until that has cost a share of them; the others give up the later ones.
+        """
+        start, groups = _nearest(self._moments, start), self._groups
+        early, late = np.arange(start), np.arange(start, stop)
+        before, after = (np.bincount(groups[rows], minlength=self.n_rows) for rows in (early, late))
+        judged = np.flatnonzero(after)
+        judged = judged[np.argsort(before[judged] / after[judged], kind="stable")]
+        judged = judged[: max(np.sum(before[judged].cumsum() <= _MOST_GIVEN_UP * start), 1)]
+        apart = early[~np.isin(groups[early], judged)]
+        return (apart, late[np.isin(groups[late], judged)]) if len(apart) else (early, late)
+
+
+def _starts(values: Array) -> Array:
+    """The places, past the first, at which a new run of equal values begins."""
+    return np.flatnonzero(values[1:] != values[:-1]) + 1
+
+
+def _nearest(places: Array, wanted: int) -> int:
+    return int(places[np.abs(places - wanted).argmin()])
 
 
 def _most_rows(n_outputs: int) -> int:

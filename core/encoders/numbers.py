@@ -8,11 +8,15 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix, dense
 from core.data.dataset import Kind, Table
+from core.data.wild import missing_codes
 
 
 @dataclass(frozen=True)
 class NumberEncoder:
-    """Encodes the columns at `positions` of a table's numbers; sparsely if it was fitted so."""
+    """Encodes the columns at `positions` of a table's numbers; sparsely if it was fitted so.
+
+    Each column of `codes` holds a column's place and a value that stands for "missing" there.
+    """
 
     kinds: ClassVar[tuple[Kind, ...]] = ("number", "boolean")
 
@@ -20,6 +24,7 @@ class NumberEncoder:
     mean: Array
     scale: Array
     sparse: bool
+    codes: Array | None = None
 
     @classmethod
     def fit(cls, table: Table) -> list[Self]:
@@ -27,7 +32,8 @@ class NumberEncoder:
         if not len(positions):
             return []
         X = cls._expanded(table.numbers[:, positions])
-        return [cls(positions, *cls._moments(X), bool(sparse.issparse(X)))]
+        codes = missing_codes(X)
+        return [cls(positions, *cls._moments(_blanked(X, codes)), bool(sparse.issparse(X)), codes)]
 
     @property
     def width(self) -> int:
@@ -36,6 +42,7 @@ class NumberEncoder:
     def transform(self, table: Table) -> Matrix:
         X = sparse.csr_array(table.numbers) if self.sparse else dense(table.numbers)
         X = self._expanded(X if len(self.positions) == X.shape[1] else X[:, self.positions])
+        X = _blanked(X, self.codes)
         if not self.sparse:
             return np.where(np.isnan(X), 0.0, (X - self.mean) * self.scale)
         data = np.where(np.isnan(X.data), self.mean[X.indices], X.data) * self.scale[X.indices]
@@ -51,6 +58,19 @@ class NumberEncoder:
     @staticmethod
     def _moments(X: Matrix) -> tuple[Array, Array]:
         return moments(X)
+
+
+def _blanked(X: Matrix, codes: Array | None) -> Matrix:
+    """Once scaled, a code could no longer be told by its digits."""
+    if codes is None:
+        return X
+    X = X.astype(np.float64)
+    for j, code in codes.T:
+        if sparse.issparse(X):
+            X.data[(X.indices == j) & (X.data == code)] = np.nan
+        else:
+            X[X[:, int(j)] == code, int(j)] = np.nan
+    return X
 
 
 def moments(X: Matrix) -> tuple[Array, Array]:

@@ -13,7 +13,8 @@ class SpectralRidge:
 
     With the centred X = U·diag(√e)·Vᵀ, the fitted values are H·Y for the hat matrix
     H = 11ᵀ/n + U·diag(e/(e + α))·Uᵀ, and row i's leave-one-out residual is its residual over
-    1 − H_ii. A sparse X is centred only implicitly.
+    1 − H_ii. For a group g of rows that are left out together, that is (I − H_gg)⁻¹ times their
+    residuals. A sparse X is centred only implicitly.
     """
 
     factorised = True
@@ -51,9 +52,18 @@ class SpectralRidge:
         return self.fit(Y, alpha), apply_link(scores.astype(self.dtype), self.link)
 
     def leave_one_out_errors(self, Y: Array, alpha: float) -> Array:
-        """For Y (n×s, all known), each row's errors under a fit on the other rows."""
-        leverage = np.einsum("ij,ij,j->i", self.U, self.U, self.e / (self.e + alpha)) + 1 / len(Y)
-        return self._residual(Y, alpha) / np.maximum(1 - leverage, 1e-9)[:, None]
+        """For Y (n×s, all known), each row's errors under a fit on the splitter's other units."""
+        units, kept = self.splitter.units, self.e / (self.e + alpha)
+        errors, sizes = self._residual(Y, alpha), np.bincount(units)[units]
+        leverage = np.einsum("ij,ij,j->i", self.U, self.U, kept) + 1 / len(Y)
+        errors /= np.where(sizes == 1, np.maximum(1 - leverage, 1e-9), 1)[:, None]
+        for size in np.unique(sizes[sizes > 1]):
+            alike = np.flatnonzero(sizes == size)
+            rows = alike[np.argsort(units[alike], kind="stable")].reshape(-1, size)
+            constant = np.full((*rows.shape, 1), len(Y) ** -0.5)
+            roots = np.concatenate([self.U[rows] * np.sqrt(kept), constant], axis=2)
+            errors[rows] = _without_own_fit(roots, errors[rows])
+        return errors
 
     def _solve(self, Y: Array, alpha: float) -> LinearPredictor:
         mean = Y.mean(axis=0, dtype=np.float64)
@@ -110,6 +120,16 @@ def can_factorise(inputs: Inputs) -> bool:
     if not sparse.issparse(X):
         return bool(min(n, d) <= (5000 if precise else 1500))
     return bool(precise and min(n, d) <= 2500 and n * min(n, d) <= 5e7)
+
+
+def _without_own_fit(B: Array, residuals: Array) -> Array:
+    """(I − B·Bᵀ)⁻¹·residuals for each of g groups; B is g×m×r and the residuals are g×m×s."""
+    _, m, r = B.shape
+    # The slight excess keeps a group that alone decides a direction from dividing by zero.
+    identity = (1 + 1e-9) * np.eye(min(m, r))
+    if m <= r:
+        return np.linalg.solve(identity - B @ B.mT, residuals)
+    return residuals + B @ np.linalg.solve(identity - B.mT @ B, B.mT @ residuals)
 
 
 def _spectrum(gram: Array) -> tuple[Array, Array]:
