@@ -9,7 +9,7 @@ from types import FrameType
 
 from fastapi import FastAPI
 
-from app.api import datasets, docs, health, jobs, metrics, models, predict
+from app.api import datasets, docs, health, jobs, metrics, models, predict, predictions
 from app.api.gateway.middleware import Gateway
 from app.api.gateway.problems import EXCEPTION_HANDLERS
 from app.api.inference import routes as inference
@@ -36,7 +36,18 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.draining = False
-    for routes in (predict, datasets, jobs, models, inference, health, metrics, docs, web):
+    for routes in (
+        predict,
+        predictions,
+        datasets,
+        jobs,
+        models,
+        inference,
+        health,
+        metrics,
+        docs,
+        web,
+    ):
         app.include_router(routes.router)
     app.add_middleware(Gateway, settings=settings, shortcuts={"/predict": predict.predict})
     complete_schema(app)

@@ -10,7 +10,7 @@ from app.api.dependencies import CurrentStore, PageQuery
 from app.api.gateway.problems import validated
 from app.api.uploads import service
 from app.api.uploads.form import FILE_FIELDS, TEXT_FIELDS, form_schema
-from app.api.uploads.multipart import Form, receive_form
+from app.api.uploads.multipart import MULTIPART, Form, is_form, receive_form
 from app.errors import Invalid, UnsupportedMedia, problem_responses
 from app.schemas.datasets import (
     DatasetDetails,
@@ -22,10 +22,6 @@ from app.schemas.datasets import (
 from app.storage.store import Store
 
 router = APIRouter(prefix="/datasets", tags=["Data sets"])
-
-MULTIPART = "multipart/form-data"
-# Reading holds a whole table in memory, and must leave threads for other requests.
-_READERS = anyio.CapacityLimiter(4)
 
 DatasetId = Annotated[str, Path(description="The `id` that the upload gave.", examples=["demo"])]
 Reply = TypeVar("Reply")
@@ -60,11 +56,13 @@ async def create_dataset(
     store: CurrentStore, request: Request, response: Response
 ) -> DatasetSummary:
     """Send a file and say which columns are the outputs, or send rows as JSON."""
-    if _is_form(request):
+    if is_form(request):
         dataset = await _with_form(service.add_file, store, request)
     else:
         rows = _rows(request)
-        dataset = await anyio.to_thread.run_sync(service.add_rows, store, rows, limiter=_READERS)
+        dataset = await anyio.to_thread.run_sync(
+            service.add_rows, store, rows, limiter=service.READERS
+        )
     response.headers["Location"] = f"/datasets/{dataset.id}"
     return dataset
 
@@ -77,7 +75,7 @@ async def create_dataset(
 )
 async def preview_dataset(store: CurrentStore, request: Request) -> Preview:
     """The columns, their types and the likely outputs. Nothing is stored."""
-    if not _is_form(request):
+    if not is_form(request):
         raise UnsupportedMedia(f"Send the file as {MULTIPART}, as in: curl -F file=@data.csv")
     return await _with_form(service.preview, store, request)
 
@@ -103,14 +101,10 @@ def delete_dataset(dataset_id: DatasetId, store: CurrentStore) -> None:
     store.datasets.delete(dataset_id)
 
 
-def _is_form(request: Request) -> bool:
-    return request.headers.get("content-type", "").lower().startswith(MULTIPART)
-
-
 async def _with_form(read: Callable[[Store, Form], Reply], store: Store, request: Request) -> Reply:
     with store.scratch.folder() as folder:
         form = await receive_form(request, folder, TEXT_FIELDS, FILE_FIELDS)
-        return await anyio.to_thread.run_sync(read, store, form, limiter=_READERS)
+        return await anyio.to_thread.run_sync(read, store, form, limiter=service.READERS)
 
 
 def _rows(request: Request) -> DatasetFromRows:

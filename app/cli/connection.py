@@ -2,12 +2,17 @@
 
 import re
 import shlex
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import orjson
 
 from app.cli.terminal import CommandError
+
+if TYPE_CHECKING:
+    import httpx
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -86,14 +91,23 @@ class Connection:
         except orjson.JSONDecodeError:
             raise CommandError(f"{self.url} did not answer as Landmark; check --url.") from None
 
-    def fetch(
+    def fetch(self, method: str, path: str, **request: Any) -> bytes:
+        with self.stream(method, path, **request) as response:
+            return response.read()
+
+    @contextmanager
+    def stream(
         self, method: str, path: str, *, params: dict[str, Any] | None = None, **request: Any
-    ) -> bytes:
+    ) -> Iterator["httpx.Response"]:
+        """A successful reply whose body is still to be read."""
         import httpx
 
         given = {name: value for name, value in (params or {}).items() if value is not None}
         try:
-            response = self._http.request(method, path, params=given, **request)
+            with self._http.stream(method, path, params=given, **request) as response:
+                if not response.is_success:
+                    raise self._refusal(response.status_code, response.read(), response.headers)
+                yield response
         except (httpx.ConnectError, httpx.ConnectTimeout) as error:
             raise Unreachable(
                 f"No service answers at {self.url} ({error}); "
@@ -104,9 +118,6 @@ class Connection:
                 f"The connection to {self.url} broke ({error or type(error).__name__}); "
                 "check that the service is running, and try again."
             ) from None
-        if not response.is_success:
-            raise self._refusal(response.status_code, response.content, response.headers)
-        return response.content
 
     def _refusal(self, status: int, content: bytes, headers: Any) -> Refused:
         if not headers.get("content-type", "").startswith("application/problem+json"):

@@ -1,33 +1,25 @@
-"""`landmark predict`: stream a file through /predict."""
+"""`landmark predict`: send a file to the service, and write the predictions that come back."""
 
-import re
+import json
 import sys
-from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, BinaryIO, get_args
 
-import orjson
 import typer
 
-from app.cli.connection import Connection, Refused, route
-from app.cli.flags import AsJson, ModelName, Version, flags_from, given
-from app.cli.local_files import replacing, seekable
-from app.cli.prediction_input import Batch, read_batches
-from app.cli.prediction_output import Reply, write_csv, write_json
+from app.cli.connection import Connection, route
+from app.cli.flags import AsJson, ModelName, Version, flags_from, given, with_flags
+from app.cli.local_files import WatchedFile, replacing, seekable
 from app.cli.progress import progress_bar
-from app.cli.terminal import CommandError, count, note, print_json
+from app.cli.terminal import CommandError, count, note, print_json, printable
 from app.ingest.read_options import ReadOptions
+from app.schemas.predict import Include
+from app.schemas.predictions import CSV, JSON, PARQUET, READING_FIELDS
 
-_REPLY_KEYS = {
-    "predictions": ["predictions"],
-    "scores": ["scores"],
-    "labels": ["labels"],
-    "top": ["top"],
-    "intervals": ["lower", "upper"],
-}
-# The model settles these: it knows its outputs and the kind of each column.
-_FIXED_BY_TRAINING = ("targets", "labels_file", "y_file", "tags", "lags", "types")
+_PARTS = get_args(Include)
+_FIXED_BY_TRAINING = [each.name for each in fields(ReadOptions) if each.name not in READING_FIELDS]
 
 
 @flags_from(ReadOptions, "Reading the file", without=_FIXED_BY_TRAINING)
@@ -40,13 +32,15 @@ def predict(
     ],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="OUT.csv", help="Write here, not to stdout."),
+        typer.Option(
+            "--output", "-o", metavar="OUT.csv", help="Write here; as Parquet if named .parquet."
+        ),
     ] = None,
     include: Annotated[
         list[str] | None,
         typer.Option(
             metavar="A,B",
-            help=f"What to write: {', '.join(_REPLY_KEYS)}.",
+            help=f"What to write: {', '.join(_PARTS)}.",
             show_default="predictions",
         ),
     ] = None,
@@ -67,79 +61,60 @@ def predict(
     **flags: Any,
 ) -> None:
     """Predict for each row of a file, and write CSV."""
-    parts = _parts(",".join(include or ["predictions"]))
-    keep = list(dict.fromkeys(keep or []))
-    keys = (["kept"] if keep else []) + [key for part in parts for key in _REPLY_KEYS[part]]
+    form = given(ReadOptions, flags)
+    ReadOptions(**form)
+    form |= {"include": _parts(include), "top_k": top_k, "coverage": coverage, "known": known}
+    form |= {"keep": json.dumps(keep)} if keep else {}
     output = None if str(output) == "-" else output
     if output and output.is_file() and file.exists() and output.samefile(file):
         raise CommandError(f"--output would replace the input {file}; choose another name.", 2)
     model = service.get(route("models", name), version=version)
-    # The version is pinned, so a promotion halfway through the file cannot mix two models.
-    head = {"model": name, "version": model["version"]}
-    request = {**head, "include": parts, "top_k": top_k, "coverage": coverage}
-    n_rows = 0
-
-    def replies(batches: Iterable[Batch], show_progress: bool) -> Generator[Reply, None, None]:
-        nonlocal n_rows
-        with ExitStack() as stack:
-            advance = stack.enter_context(progress_bar(logged=False)) if show_progress else None
-            for batch in batches:
-                for reply in _ask(service, request, batch, n_rows, file):
-                    n_rows += len(reply[keys[0]])
-                    yield reply
-                if advance:
-                    advance(f"{count(n_rows, 'row')} predicted", None)
-
+    if model["lags"] and (known or keep):
+        flag = "--known" if known else "--keep"
+        raise CommandError(f"This model forecasts the rows after FILE's; leave out {flag}.", 2)
+    accept = JSON if as_json and not output else CSV
+    accept = PARQUET if output and output.suffix.lower() == ".parquet" else accept
     with ExitStack() as stack:
         source = stack.enter_context(seekable(file))
         target = stack.enter_context(replacing(output)) if output else sys.stdout.buffer
-        batches = read_batches(source, ReadOptions(**given(ReadOptions, flags)), model, known, keep)
-        stream = replies(batches, show_progress=not target.isatty())
-        stack.callback(stream.close)
-        if as_json and not output:
-            write_json(target, stream, keys, head)
-        else:
-            write_csv(target, stream, keys, model["output_names"], top_k, keep)
-        target.flush()
+        with progress_bar(logged=False) as advance:
+
+            def on_read(fraction: float) -> None:
+                advance(*(("Uploading", fraction) if fraction < 1 else ("Predicting", None)))
+
+            request = service.stream(
+                "POST",
+                route("models", name, "predictions"),
+                params={"version": version},
+                data=form,
+                files={"file": ("rows", stack.enter_context(WatchedFile(source, on_read)))},
+                headers={"Accept": accept},
+            )
+            reply = stack.enter_context(request)
+        warnings = json.loads(reply.headers["Landmark-Warnings"])
+        for warning in warnings:
+            note(f"Warning: {with_flags(warning, ReadOptions)}", "yellow")
+        _copy(reply, target)
+    n_rows, version = (int(reply.headers[f"Landmark-{key}"]) for key in ("Rows", "Version"))
     if output and as_json:
-        print_json({**head, "n_rows": n_rows, "output": str(output)})
+        summary = {"model": name, "version": version, "n_rows": n_rows, "output": str(output)}
+        print_json(summary | {"warnings": warnings})
     elif output:
-        note(f"Wrote {count(n_rows, 'row')} from {name} version {model['version']} to {output}.")
+        note(f"Wrote {count(n_rows, 'row')} from {name} version {version} to {output}.")
 
 
-def _parts(include: str) -> list[str]:
-    parts = list(dict.fromkeys(part.strip() for part in include.split(",")))
+def _parts(include: list[str] | None) -> str:
+    parts = [part.strip() for part in ",".join(include or ["predictions"]).split(",")]
     for part in parts:
-        if part not in _REPLY_KEYS:
-            raise CommandError(f"--include has {part!r}; use any of {', '.join(_REPLY_KEYS)}.", 2)
-    return parts
+        if part not in _PARTS:
+            raise CommandError(f"--include has {part!r}; use any of {', '.join(_PARTS)}.", 2)
+    return ",".join(parts)
 
 
-def _ask(
-    service: Connection, request: dict[str, Any], batch: Batch, rows_before: int, file: Path
-) -> Iterator[Reply]:
-    """Predict one batch; in halves, if it is past one of the service's limits."""
-    size = len(next(iter(batch.values())))
-    rows = {key: value for key, value in batch.items() if key != "kept"}
-    try:
-        reply = service.call(
-            "POST",
-            "/predict",
-            content=orjson.dumps({**request, **rows}),
-            headers={"Content-Type": "application/json"},
-        )
-    except Refused as refusal:
-        if refusal.status != 413 or size == 1:
-            raise CommandError(_placed(str(refusal), rows_before, file)) from None
-        for half in (slice(0, size // 2), slice(size // 2, size)):
-            part = {key: value[half] for key, value in batch.items()}
-            yield from _ask(service, request, part, rows_before + half.start, file)
+def _copy(reply: Any, target: BinaryIO) -> None:
+    if target.isatty():
+        # Names and kept cells come from users' files, and must not steer the terminal.
+        target.writelines(f"{printable(line)}\n".encode() for line in reply.iter_lines())
     else:
-        yield {**reply, "kept": batch.get("kept")}
-
-
-def _placed(message: str, rows_before: int, file: Path) -> str:
-    """The service counts rows from 0 within one call; the user counts from 1 within the file."""
-    return re.sub(
-        r"^Row (\d+)", lambda row: f"{file}, data row {rows_before + int(row[1]) + 1:,}", message
-    )
+        target.writelines(reply.iter_bytes())
+    target.flush()

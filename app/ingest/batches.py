@@ -1,178 +1,270 @@
-"""A file of rows to predict, as batches in the forms that /predict takes."""
+"""A file of rows to predict, read by a model's own columns, one batch at a time."""
 
-import math
-import re
-from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from itertools import islice
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 from scipy import sparse
 
 from app.ingest.columns import ColumnTyper
-from app.ingest.frame import Frame, is_spelled
-from app.ingest.patterns import select
+from app.ingest.conversion import Converter, Evidence, too_large
+from app.ingest.frame import Frame, concatenate, is_spelled, spelled, within_limits
+from app.ingest.patterns import select, split_patterns
+from app.ingest.positions import ABSENT, by_name, find_columns, lacking
+from app.ingest.quantities import Distinct
 from app.ingest.read_options import ReadLimits, ReadOptions
 from app.ingest.readers import iter_frames
-from app.ingest.series import lag_names
-from core.arrays import Array, dense, stored
-from core.data.dates import spell_date
-from core.data.names import NameIndex, list_names
+from app.ingest.timeline import Timeline, is_time, read_timeline
+from core.arrays import Array, Matrix, dense, stored
+from core.data.dataset import STRING_KINDS, Column, Table
+from core.data.dates import date_order
+from core.data.spelling import LARGEST
 from core.errors import InputError
 
-# The file is the caller's own and only one chunk of it is held at a time.
-_LIMITS = ReadLimits(max_unpacked_bytes=2**62, max_cells=2**62)
-_MADE_UP = re.compile(r"(x|column_)\d+")
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to take from a file: a model's columns, and the caller's choices."""
+
+    features: tuple[Column, ...]
+    outputs: tuple[Column, ...] = ()
+    sparse: bool = False
+    lags: int = 0
+    # How the training file spelled its other columns, by name.
+    spellings: dict[str, dict[str, str]] = field(default_factory=dict)
+    # Whether to read the outputs that the file holds, as measured ones.
+    known: bool = False
+    # Columns to copy, written like `targets`.
+    keep: str | None = None
 
 
-def iter_batches(
-    path: Path,
-    options: ReadOptions,
-    features: list[str],
-    outputs: list[str],
-    size: int,
-    partial: bool,
-) -> Iterator[list[Any]]:
-    lags = len(features) // max(1, len(outputs))
-    is_series = lags > 0 and features == lag_names(outputs, lags)
-    wanted = outputs if is_series else features
-    frames = iter_frames(path, options, _LIMITS, [*wanted[:100], *outputs[:100]])
-    rows: Iterator[Any]
-    if partial:
-        rows = (row for frame in frames for row in _present(frame, options, features))
-    else:
-        rows = _rows(frames, options, wanted, sparse_ok=not is_series)
-        rows = _windows(rows, lags) if is_series else rows
-    empty = True
-    while batch := list(islice(rows, size)):
-        empty = False
-        yield batch
-    if empty:
-        least = f"{lags} rows" if is_series and lags > 1 else "one row"
-        raise InputError(f"The file has too few rows of data; give one with at least {least}.")
+@dataclass(frozen=True)
+class Batch:
+    """Rows in the forms that `Model.answer` takes. `lines` has each row's number in the file.
+
+    For a series, a row is a run of `lags` steps. `times` then has those of all the file's steps,
+    oldest first, if it gives them, and `ends` the position in `times` of each row's last step.
+    """
+
+    lines: Array
+    unit: str
+    inputs: Table | None
+    known: list[dict[str, Any]] | None = None
+    kept: dict[str, list[str]] = field(default_factory=dict)
+    times: Array | None = None
+    ends: Array | None = None
 
 
-def _rows(
-    frames: Iterable[Frame],
-    options: ReadOptions,
-    wanted: list[str],
-    sparse_ok: bool,
-) -> Iterator[Any]:
-    for number, frame in enumerate(frames):
-        positions = _positions(frame, options, wanted, strict=number == 0)
-        if sparse_ok and sparse.issparse(frame.block) and not frame.cells.keys() & set(positions):
-            yield from _sparse_rows(frame, positions)
+class BatchReader:
+    """Gives each row of a file once, or raises InputError. `warnings` is whole at the end."""
+
+    def __init__(
+        self, path: Path, options: ReadOptions, limits: ReadLimits, wanted: Wanted
+    ) -> None:
+        self._path, self._options, self._limits, self._wanted = path, options, limits, wanted
+        self._columns = wanted.outputs if wanted.lags else wanted.features
+        self._names = [column.name for column in self._columns]
+        self._output_names = [column.name for column in wanted.outputs]
+        self._own_warnings: list[str] = []
+        self._file_warnings: list[str] = []
+        self._converter = Converter(options, self._survey, self._own_warnings)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys([*self._file_warnings, *self._own_warnings]))
+
+    def batches(self, size: int) -> Iterator[Batch]:
+        """Batches of at most `size` rows."""
+        wanted = self._wanted
+        if wanted.lags and (wanted.known or wanted.keep):
+            name = "known" if wanted.known else "keep"
+            raise InputError(f"This model forecasts the rows after the file's; leave out `{name}`.")
+        return self._windows(size) if wanted.lags else self._rows(size)
+
+    def _frames(self) -> Iterator[Frame]:
+        expected = [*self._names, *(self._output_names if self._wanted.known else ())]
+        expected += split_patterns(self._wanted.keep)
+        frames = iter_frames(self._path, self._options, self._limits, expected)
+        return within_limits(frames, self._limits)
+
+    def _positions(self, frame: Frame) -> list[int]:
+        if not self._names:
+            return []
+        return find_columns(frame, self._names, self._wanted.sparse, self._options)
+
+    def _located(self) -> Iterator[tuple[Frame, list[int]]]:
+        """Each chunk, with the positions of the model's columns in it."""
+        absent: list[str] = []
+        for frame in self._frames():
+            self._file_warnings = frame.warnings
+            positions = self._positions(frame)
+            pairs = zip(self._columns, positions, strict=True)
+            absent = [c.name for c, j in pairs if j == ABSENT and "constant" not in c.spelling]
+            if frame.format in ("xmc", "libsvm") and len(absent) < len(positions):
+                absent = []
+            # A later record may bring a key that the first ones lack.
+            if absent and (not frame.format.startswith("json") or len(absent) == len(positions)):
+                break
+            yield frame, positions
+        if absent:
+            raise lacking(frame, absent)
+
+    def _survey(self) -> Evidence:
+        evidence = Evidence()
+        for frame in self._frames():
+            evidence.add(frame, zip(self._positions(frame), self._columns, strict=True))
+            outputs = by_name(frame, self._output_names) if not self._wanted.lags else []
+            evidence.add(frame, zip(outputs, self._wanted.outputs, strict=False))
+        return evidence
+
+    def _rows(self, size: int) -> Iterator[Batch]:
+        measured = False
+        for frame, positions in self._located():
+            table = self._table(frame, positions, self._columns) if positions else None
+            known = self._known(frame) if self._wanted.known else None
+            kept = {frame.names[j]: _as_text(frame, j) for j in self._kept(frame)}
+            for start in range(0, frame.n_rows, size):
+                rows = slice(start, start + size)
+                records = None if known is None else _records(known.take(rows))
+                measured = measured or any(records or ())
+                yield Batch(
+                    frame.lines[rows],
+                    frame.unit,
+                    table and table.take(rows),
+                    records,
+                    {name: cells[rows] for name, cells in kept.items()},
+                )
+        if self._wanted.known and not measured:
+            raise InputError(
+                "The file holds none of the model's outputs, so there is nothing to fill in from; "
+                "give each measured output a column of its name, such as "
+                f"{self._output_names[0]!r}."
+            )
+
+    def _kept(self, frame: Frame) -> list[int]:
+        """In the order in which they were named."""
+        text = self._wanted.keep
+        patterns = [text] if text in frame.names else split_patterns(text)
+        found = (j for it in patterns for j in select(_only(it), frame.names, "keep"))
+        return list(dict.fromkeys(found))
+
+    def _table(self, frame: Frame, positions: list[int], columns: tuple[Column, ...]) -> Table:
+        numeric: list[tuple[int, Column]] = []
+        strings = {}
+        for j, column in zip(positions, columns, strict=True):
+            if column.kind not in STRING_KINDS:
+                numeric.append((j, column))
+            elif j == ABSENT:
+                value = column.spelling.get("constant") or None
+                strings[column.name] = np.full(frame.n_rows, value, object)
+            else:
+                strings[column.name] = self._converter.strings(frame, j)
+        return Table(columns, self._numbers(frame, numeric), strings)
+
+    def _numbers(self, frame: Frame, columns: list[tuple[int, Column]]) -> Matrix:
+        """Rows × columns; sparse if the file is."""
+        is_sparse = sparse.issparse(frame.block)
+        own: dict[int, Array] = {}
+        for slot, (j, column) in enumerate(columns):
+            if j in frame.cells or (j != ABSENT and column.kind == "date"):
+                own[slot] = self._converter.numbers(frame, j, column)
+            elif j == ABSENT and frame.format not in ("xmc", "libsvm"):
+                own[slot] = np.full(frame.n_rows, float(column.spelling.get("constant") or "nan"))
+        X = np.array(list(own.values())).reshape(len(own), frame.n_rows).T
+        if len(own) == len(columns):
+            return np.ascontiguousarray(X)
+        # What a sparse file never mentions is 0, which ABSENT finds in the last column.
+        order = np.array([j for j, _ in columns])
+        order[list(own)] = len(frame.names) + np.arange(len(own))
+        if is_sparse:
+            rest = sparse.csr_array(np.column_stack([X, np.zeros(frame.n_rows)]))
+            X = sparse.hstack([frame.block, rest], format="csr")[:, order]
+            X.sort_indices()
         else:
-            typer = ColumnTyper(frame, options, [])
-            yield from _dense_rows(typer, positions)
-            options = typer.options
+            X = np.hstack([frame.block, X]).take(order, axis=1)
+        if (np.abs(stored(X)) > LARGEST).any():
+            row, slot = (int(axis[0]) for axis in (abs(X) > LARGEST).nonzero())
+            raise too_large(frame, row, columns[slot][0])
+        return X
+
+    def _known(self, frame: Frame) -> Table:
+        """The outputs that the file holds, among its columns or in a table of their own."""
+        positions = by_name(frame, self._output_names)
+        if frame.paired and max(positions) == ABSENT:
+            return self._known(frame.paired)
+        found = [(j, c) for j, c in zip(positions, self._wanted.outputs, strict=True) if j >= 0]
+        return self._table(frame, [j for j, _ in found], tuple(c for _, c in found))
+
+    def _windows(self, size: int) -> Iterator[Batch]:
+        """Each run of `lags` steps. The steps wait on disk until their order is known."""
+        lags, width = self._wanted.lags, len(self._columns)
+        with tempfile.TemporaryFile() as spool:
+            clocks: list[int] | None = None
+            stamps = []
+            for frame, positions in self._located():
+                Y = dense(self._table(frame, positions, self._columns).numbers)
+                spool.write(Y.astype(np.float64).tobytes())
+                if clocks is None:
+                    typer, taken = ColumnTyper(frame, self._options, []), set(positions)
+                    others = (j for j in range(len(frame.names)) if j not in taken)
+                    clocks = [j for j in others if j not in frame.unused and is_time(typer, j)]
+                stamps.append(_only_columns(frame, clocks))
+            whole = concatenate(stamps, self._limits)
+            if whole.n_rows < lags:
+                raise InputError(
+                    f"The file has too few rows of data; give one with at least {lags} rows."
+                )
+            timeline = self._timeline(whole)
+            spool.flush()
+            for start in range(lags - 1, whole.n_rows, size):
+                ends = np.arange(start, min(start + size, whole.n_rows))
+                # Mapped anew for each batch, so that the pages that were read are let go.
+                steps = np.memmap(spool, np.float64, "r", shape=(whole.n_rows, width))
+                X = np.asarray(steps[timeline.order[ends[:, None] + np.arange(1 - lags, 1)]])
+                table = Table(self._wanted.features, X.reshape(len(ends), -1))
+                lines = whole.lines[timeline.order[ends]]
+                yield Batch(lines, whole.unit, table, times=timeline.times, ends=ends)
+
+    def _timeline(self, stamps: Frame) -> Timeline:
+        options = self._options
+        for j, name in enumerate(stamps.names):
+            trained = self._wanted.spellings.get(name, {}).get("order")
+            if trained and not any(map(date_order, Distinct(spelled(stamps.cells[j])).values)):
+                options = replace(options, date_order=options.date_order or trained)
+        typer = ColumnTyper(stamps, options, self._own_warnings)
+        return read_timeline(typer, range(len(stamps.names)))
 
 
-def _windows(rows: Iterable[list[Any]], lags: int) -> Iterator[list[Any]]:
-    """Each run of `lags` rows, which predicts the row after it."""
-    window: deque[list[Any]] = deque(maxlen=lags)
-    for row in rows:
-        window.append(row)
-        if len(window) == lags:
-            yield [value for earlier in window for value in earlier]
+def _records(table: Table) -> list[dict[str, Any]]:
+    """Each row's values by name, without the missing ones."""
+    names = [column.name for column in table.columns if column.kind not in STRING_KINDS]
+    records: list[dict[str, Any]] = [
+        {name: value for name, value in zip(names, row, strict=True) if value == value}
+        for row in dense(table.numbers).tolist()
+    ]
+    for name, values in table.strings.items():
+        for record, value in zip(records, values, strict=True):
+            record.update({} if value is None else {name: value})
+    return records
 
 
-def _present(frame: Frame, options: ReadOptions, names: list[str]) -> Iterator[dict[str, Any]]:
-    """Each row's values for those of `names` that the file has."""
-    if frame.paired and not any(map(NameIndex(frame.names).__contains__, names)):
-        frame = frame.paired
-    index = NameIndex(frame.names)
-    found = {name: j for name in names if (j := index.find(name)) is not None}
-    for row in _dense_rows(ColumnTyper(frame, options, []), list(found.values())):
-        yield {name: value for name, value in zip(found, row, strict=True) if value is not None}
+def _only(pattern: str) -> str:
+    """A list of patterns that holds this one, whatever commas it has."""
+    return orjson.dumps([pattern]).decode()
 
 
-def _positions(frame: Frame, options: ReadOptions, wanted: list[str], strict: bool) -> list[int]:
-    """Where the file has each wanted column; -1 for one that it may leave unsaid."""
-    index = NameIndex(frame.names)
-    found = [-1 if (j := index.find(name)) is None else j for name in wanted]
-    left_out = frame.unused.union(select(options.ignore, frame.names, "ignore"))
-    used = [j for j in range(len(frame.names)) if j not in left_out]
-    unnamed = not frame.named or all(map(_MADE_UP.fullmatch, wanted[:50]))
-    if frame.format in ("xmc", "libsvm"):
-        if all(map(_MADE_UP.fullmatch, wanted[:50])) and max(found, default=0) >= 0:
-            return found
-        if len(used) <= len(wanted):
-            return used + [-1] * (len(wanted) - len(used))
-    elif unnamed and len(used) == len(wanted) and (-1 in found or not frame.named):
-        return used
-    absent = [name for name, j in zip(wanted, found, strict=True) if j < 0]
-    if absent and strict:
-        remedy = f"its columns are {list_names(frame.names)}. Give the training file's columns"
-        if not frame.named:
-            remedy = f"it has {len(used)} columns and no header. Add one, or set `ignore`"
-        raise InputError(f"The file lacks the model's feature {list_names(absent)}; {remedy}.")
-    return found
+def _only_columns(frame: Frame, positions: list[int]) -> Frame:
+    # A copy, since a slice would keep its whole chunk in memory.
+    cells = {i: frame.column(j).take(np.arange(frame.n_rows)) for i, j in enumerate(positions)}
+    return Frame([frame.names[j] for j in positions], frame.lines, cells, unit=frame.unit)
 
 
-def _sparse_rows(frame: Frame, positions: list[int]) -> Iterator[dict[str, Any]]:
-    padded = sparse.hstack([frame.block, sparse.csr_array((frame.n_rows, 1))], format="csr")
-    X = padded[:, positions]
-    X.sort_indices()
-    _refuse_infinite(frame, X, positions)
-    for start, stop in zip(X.indptr[:-1], X.indptr[1:], strict=True):
-        yield {"indices": X.indices[start:stop].tolist(), "values": _listed(X.data[start:stop])}
-
-
-def _dense_rows(typer: ColumnTyper, positions: list[int]) -> Iterator[list[Any]]:
-    frame = typer.frame
-    own = {slot: _values(typer, j) for slot, j in enumerate(positions) if j in frame.cells}
-    slots = [slot for slot, j in enumerate(positions) if j >= 0 and slot not in own]
-    X = frame.block[:, [positions[slot] for slot in slots]] if slots else None
-    if X is not None:
-        _refuse_infinite(frame, X, [positions[slot] for slot in slots])
-    step = max(1, 500_000 // max(1, len(positions)))
-    for start in range(0, frame.n_rows, step):
-        rows = np.full((min(step, frame.n_rows - start), len(positions)), None, dtype=object)
-        if X is not None:
-            rows[:, slots] = _objects(dense(X[start : start + step]))
-        for slot, values in own.items():
-            rows[:, slot] = values[start : start + step]
-        yield from rows.tolist()
-
-
-def _values(typer: ColumnTyper, j: int) -> Array:
-    """What this file's own spelling settles is converted. The model reads the rest by its kinds."""
-    cells = typer.frame.cells[j]
-    try:
-        typed = typer.feature(j)
-    except InputError:
-        typed = None
-    if typed and (order := typed.column.spelling.get("order")):
-        # Later chunks may hold only dates that read both ways.
-        typer.options = replace(typer.options, date_order=order)
-        return np.array([None if math.isnan(v) else spell_date(v) for v in typed.values], object)
-    if typed and typed.column.kind in ("number", "boolean"):
-        plain = not typed.column.spelling.keys() & {"unit", "true", "false"}
-        if plain and not (np.abs(typed.values) >= 1e15).any():
-            return _objects(typed.values)
-    if not is_spelled(cells):
-        _refuse_infinite(typer.frame, values := cells.to_numpy(zero_copy_only=False)[:, None], [j])
-        return _objects(values.ravel())
-    return np.array(cells.to_pylist(), dtype=object)
-
-
-def _refuse_infinite(frame: Frame, X: Any, positions: list[int]) -> None:
-    """JSON has no infinity, and its writers turn one into null."""
-    if np.isinf(stored(X)).any():
-        row, slot = (int(axis[0]) for axis in (abs(X) == np.inf).nonzero())
-        place = frame.place(row, positions[slot])
-        raise InputError(f"{place}: the value is infinite; correct it, or leave it empty.")
-
-
-def _objects(values: Array) -> Array:
-    objects = values.astype(object)
-    objects[np.isnan(values)] = None
-    return objects
-
-
-def _listed(values: Array) -> list[float | None]:
-    return (_objects(values) if np.isnan(values).any() else values).tolist()
+def _as_text(frame: Frame, j: int) -> list[str]:
+    cells = frame.column(j)
+    if is_spelled(cells):
+        return cells.fill_null("").to_pylist()
+    return ["" if v is None or v != v else repr(v).removesuffix(".0") for v in cells.to_pylist()]

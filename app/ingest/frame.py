@@ -1,6 +1,6 @@
 """What every reader gives: named columns, not yet typed or split into features and outputs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,6 +36,8 @@ class Frame:
     unit: str = "Line"
     declared: dict[int, Kind] = field(default_factory=dict)
     spellings: dict[int, dict[str, str]] = field(default_factory=dict)
+    # For a workbook's columns, which rows show their number as a percentage: 0.12 as 12%.
+    percents: dict[int, Array] = field(default_factory=dict)
     # Where the file says what the outputs are: a table of their own, or some of these columns.
     paired: "Frame | None" = None
     targets: str | None = None
@@ -62,20 +64,24 @@ class Frame:
         return f"{self.unit} {self.lines[row]}, column {quote(self.names[position])}"
 
 
-def concatenate(chunks: Iterable[Frame], limits: ReadLimits) -> Frame:
-    """Join a reader's chunks. A later one may add columns, and the last has the final say."""
-    frames: list[Frame] = []
+def within_limits(chunks: Iterable[Frame], limits: ReadLimits) -> Iterator[Frame]:
+    """A reader's chunks, as long as the file is neither too large nor without rows."""
     rows = held = 0
     for frame in chunks:
-        frames.append(frame)
         rows += frame.n_rows
         if sparse.issparse(frame.block):
             held += frame.block.nnz + frame.n_rows * (1 + len(frame.cells))
             limits.check_cells(held)
         else:
             limits.check_shape(rows, len(frame.names))
+        yield frame
     if not rows:
         raise InputError("The file has no rows of data; upload one with at least one row.")
+
+
+def concatenate(chunks: Iterable[Frame], limits: ReadLimits) -> Frame:
+    """Join a reader's chunks. A later one may add columns, and the last has the final say."""
+    frames = list(within_limits(chunks, limits))
     last = frames[-1]
     if len(frames) == 1:
         return last

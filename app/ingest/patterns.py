@@ -49,6 +49,8 @@ def select(
 def mentions(patterns: Sequence[str], cells: Sequence[str]) -> bool:
     """Whether one of the cells is a name that the patterns spell, at least in part."""
     folded = set(map(name_key, cells))
+    if not set(cells).isdisjoint(patterns):
+        return True
     for pattern in map(name_key, patterns[:200]):
         if pattern in folded:
             return True

@@ -85,10 +85,14 @@ def plain_numbers(cells: Cells, decimal: str | None) -> tuple[Array, dict[str, s
         spelling["nan"] = "missing"
     if numbers is not None:
         return (numbers, spelling | {"decimal": ","} if decimal == "," else spelling)
-    if decimal == "." or _any(pc.match_substring(cells, ".")):
+    if decimal == "." or has_mark(cells, "."):
         return None
     numbers = _cast(pc.replace_substring(cells, ",", "."))
     return None if numbers is None else (numbers, spelling | {"decimal": ","})
+
+
+def has_mark(cells: Cells, mark: str) -> bool:
+    return _any(pc.match_substring(cells, mark))
 
 
 def has_ambiguous(cells: Cells, mark: str, only: bool) -> bool:
@@ -107,17 +111,21 @@ def marks_shown(values: list[str]) -> set[str]:
     return {mark for mark in marks if len(mark) == 1}
 
 
+def common_unit(units: set[str]) -> str:
+    """The one unit of a column whose values have these, with '' for a bare number; else ''."""
+    if len(named := units - {""}) != 1:
+        return ""
+    # 12 among $12 lacks its sign, but 12 among 12a is another code.
+    unit = named.pop()
+    return "" if unit.isalpha() and "" in units else unit
+
+
 def as_numbers(
     column: Distinct, decimal: str | None, elsewhere: Callable[[str], str | None]
 ) -> Attempt:
     """`elsewhere` gives the decimal mark that the rest of the file suggests for a value."""
     quantities = [split_unit(value) for value in column.values]
-    units = {quantity[1] for quantity in quantities if quantity}
-    # 12 among $12 lacks its sign, but 12 among 12a is another code.
-    symbols = {unit for unit in units if unit and not unit.isalpha()}
-    unit = next(iter(symbols or units), "") if len(units - {""}) == 1 else ""
-    if unit and not symbols and len(units) > 1:
-        unit = ""
+    unit = common_unit({quantity[1] for quantity in quantities if quantity})
     if decimal is None:
         shown = marks_shown(column.values)
         unclear = [

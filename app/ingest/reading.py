@@ -3,7 +3,7 @@
 The parsers and their libraries are imported on first use, to keep them out of start-up.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,7 +20,6 @@ __all__ = [
     "Reading",
     "TooLarge",
     "dataset_from_json",
-    "iter_rows",
     "preview",
     "read_dataset",
 ]
@@ -69,22 +68,3 @@ def preview(
     from app.ingest.suggestions import describe
 
     return describe(read_frame(Path(path), options, limits), options)
-
-
-def iter_rows(
-    path: Path | str,
-    options: ReadOptions,
-    feature_names: Sequence[str],
-    output_names: Sequence[str],
-    batch_size: int = 1000,
-    partial: bool = False,
-) -> Iterator[list[Any]]:
-    """Batches of JSON-ready rows for a model with these columns. Other columns are passed over.
-
-    For a model of series, each row holds one run of `lags` rows of the file. With `partial`, a
-    row is an object with those of `feature_names` that the file has a value for.
-    """
-    from app.ingest.batches import iter_batches
-
-    names = list(feature_names), list(output_names)
-    return iter_batches(Path(path), options, *names, batch_size, partial)

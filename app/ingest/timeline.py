@@ -50,7 +50,7 @@ def is_time(typer: ColumnTyper, j: int) -> bool:
         # A measurement called `time` is neither in order nor evenly spaced.
         moves = np.diff(values)
         in_order = (moves >= 0).all() or (moves <= 0).all()
-        return bool(not steps.size or (steps > 0).mean() > 0.9) and (in_order or _even(steps))
+        return not steps.size or bool((steps > 0).mean() > 0.9 and (in_order or _even(steps)))
     unix = any(_UNIX[0] < values.min() / unit < _UNIX[1] for unit in (1, 1e3, 1e6, 1e9))
     return j == 0 and unix and len(steps) > 2 and _even(steps)
 

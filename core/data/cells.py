@@ -19,7 +19,7 @@ from core.data.spelling import (
 )
 from core.errors import InputError
 
-_WANTED = {
+WANTED = {
     "number": "a number",
     "boolean": "a boolean (true, false, yes, no, 1, 0)",
     "date": "a date such as 2024-01-31",
@@ -35,7 +35,7 @@ def refuse(value: Any, column: Column, row: int) -> InputError:
     elif column.kind == "date" and isinstance(value, str) and date_order(value) == "":
         cause = "may have the day or the month first; send it as year-month-day"
     else:
-        cause = f"is not {_WANTED[column.kind]}; send one"
+        cause = f"is not {WANTED[column.kind]}; send one"
     return InputError(f"{place}: {quote(value)} {cause}, or null for a missing value.")
 
 
@@ -55,7 +55,7 @@ def read_number(value: Any, column: Column, row: int, nan_is_missing: bool = Fal
             return seconds
         number = parse_number(value, spelling.get("decimal", "."), spelling.get("unit", ""))
         if number is None and column.kind == "boolean":
-            number = BOOLEANS.get(word)
+            number = BOOLEANS.get(word.removesuffix("."))
     elif isinstance(value, Real | np.bool_):
         number = value
     elif column.kind == "date" and hasattr(value, "isoformat"):

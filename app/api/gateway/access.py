@@ -23,6 +23,10 @@ def is_open(method: str, path: str) -> bool:
     return method in READS and (path in OPEN_PATHS or path.startswith(OPEN_FOLDERS))
 
 
+def scores_a_file(path: str) -> bool:
+    return path.split("/")[1::2] == ["models", "predictions"] and path.count("/") == 3
+
+
 class Access:
     def __init__(self, settings: Settings) -> None:
         self._api_keys = [_digest(key.encode()) for key in settings.api_keys]
@@ -67,7 +71,8 @@ def _among(digest: bytes, known: list[bytes]) -> bool:
 
 def _predicts_or_reads_models(method: str, path: str) -> bool:
     root = path.removeprefix("/").partition("/")[0]
-    return root in ("predict", "v2") or (root == "models" and method in READS)
+    reads = root == "models" and method in READS
+    return root in ("predict", "v2") or reads or (method == "POST" and scores_a_file(path))
 
 
 @lru_cache(maxsize=64)

@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.gateway.access import Access, Headers
+from app.api.gateway.access import Access, Headers, scores_a_file
 from app.api.gateway.bodies import limited_upload, parse_json, read_body, refuse_nul
 from app.api.gateway.problems import error_response, speaks_protocol
 from app.api.metrics import record_request
@@ -85,6 +85,11 @@ class Gateway:
 
         shortcut = self.shortcuts.get(path) if method == "POST" else None
         state = scope.setdefault("state", {})
+        if shortcut and _is_form(headers):
+            raise Invalid(
+                "/predict takes JSON. Send a file to POST /models/NAME/predictions, as in: "
+                "curl -F file=@rows.csv URL/models/NAME/predictions"
+            )
         if shortcut or speaks_protocol(path):
             state["body"] = await read_body(receive, headers, self.settings.max_json_bytes)
         elif _is_upload(path, headers):
@@ -136,5 +141,8 @@ class Gateway:
 
 def _is_upload(path: str, headers: Headers) -> bool:
     """Only these routes stream a form. Any other would hold one in memory."""
-    form = headers.get(b"content-type", b"").lower().startswith(b"multipart/form-data")
-    return form and path.startswith("/datasets")
+    return _is_form(headers) and (path.startswith("/datasets") or scores_a_file(path))
+
+
+def _is_form(headers: Headers) -> bool:
+    return headers.get(b"content-type", b"").lower().startswith(b"multipart/form-data")

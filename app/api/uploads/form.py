@@ -54,7 +54,7 @@ def read_options(form: Form) -> ReadOptions:
         raise Invalid("The form has no 'file'. Send the data in it, as in: curl -F file=@data.csv")
     values: dict[str, Any] = {name: path for name, path in form.files.items() if name != "file"}
     for name, text in form.texts.items():
-        if text and name != "name":
+        if text and name != "name" and name in _TYPES:
             values[name] = _value(name, text)
     return ReadOptions(**values)
 

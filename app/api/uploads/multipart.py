@@ -15,6 +15,7 @@ from starlette.requests import ClientDisconnect
 
 from app.errors import BadRequest, Invalid, TooLarge
 
+MULTIPART = "multipart/form-data"
 # Room for `targets` to list tens of thousands of names.
 MAX_FIELD_BYTES = 4 * 2**20
 WRITE_BYTES = 2**20
@@ -26,6 +27,10 @@ class Form:
     files: dict[str, Path] = field(default_factory=dict)
     # As the client gave them: for display, never for a path.
     file_names: dict[str, str] = field(default_factory=dict)
+
+
+def is_form(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith(MULTIPART)
 
 
 async def receive_form(

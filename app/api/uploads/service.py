@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import anyio
+
 from app import errors
 from app.api.uploads.form import dataset_name, read_options
 from app.api.uploads.multipart import Form
@@ -12,35 +14,37 @@ from app.storage.store import Store
 from core.errors import InputError
 
 MAX_LISTED_COLUMNS = 5000
+# Reading may hold a whole table in memory, and must leave threads for other requests.
+READERS = anyio.CapacityLimiter(4)
 
 
 def add_file(store: Store, form: Form) -> DatasetSummary:
     options, name = read_options(form), dataset_name(form)
-    with _as_problems():
-        read = reading.read_dataset(form.files["file"], options, _limits(store))
+    with as_problems():
+        read = reading.read_dataset(form.files["file"], options, read_limits(store))
     return store.datasets.add(read, name)
 
 
 def add_rows(store: Store, body: DatasetFromRows) -> DatasetSummary:
-    with _as_problems():
+    with as_problems():
         read = reading.dataset_from_json(
-            body.x, body.y, body.feature_names, body.output_names, _limits(store)
+            body.x, body.y, body.feature_names, body.output_names, read_limits(store)
         )
     return store.datasets.add(read, body.name or "rows")
 
 
 def preview(store: Store, form: Form) -> Preview:
     options = read_options(form)
-    with _as_problems():
-        return Preview(**reading.preview(form.files["file"], options, _limits(store)))
+    with as_problems():
+        return Preview(**reading.preview(form.files["file"], options, read_limits(store)))
 
 
-def _limits(store: Store) -> reading.ReadLimits:
+def read_limits(store: Store) -> reading.ReadLimits:
     return reading.ReadLimits(store.settings.max_unpacked_bytes, store.settings.max_cells)
 
 
 @contextmanager
-def _as_problems() -> Iterator[None]:
+def as_problems() -> Iterator[None]:
     try:
         yield
     except reading.OutputsNotNamed as error:

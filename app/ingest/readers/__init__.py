@@ -14,7 +14,7 @@ from app.ingest.readers.unpacking import unpacked
 def iter_frames(
     path: Path, options: ReadOptions, limits: ReadLimits, expected: Sequence[str] = ()
 ) -> Iterator[Frame]:
-    """`expected` lists names that the file is thought to have, which help to find its header."""
+    """`expected` lists the columns that a model looks for, if the file is one to predict."""
     with unpacked(path, limits) as file:
         source = Source(file, options, limits, expected)
         format = detect_format(source)

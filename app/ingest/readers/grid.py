@@ -1,7 +1,7 @@
 """Rows of text cells, from delimited text or a sheet, as chunks of a frame."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
@@ -15,6 +15,8 @@ from core.data.spelling import fold, split_unit
 from core.errors import InputError
 
 _HEAD_ROWS = 60
+# In a run. A whole sheet has about this many rows.
+_MOST_BLANKS = 2**20
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|合计|合計):?")
 
 
@@ -23,13 +25,14 @@ def read_grid(
 ) -> Iterator[Frame]:
     """`trimmed`: the separator is white space, which editors strip from a row without tags."""
     skip = source.options.skip_rows or 0
-    rows = (row for row in rows if row[0] > skip and any(map(str.strip, row[1])))
+    blanks: deque[tuple[int, int]] = deque(maxlen=_MOST_BLANKS if source.to_predict else 0)
+    rows = _filled((row for row in rows if row[0] > skip), blanks)
     head = list(islice(rows, 5))
     if not head:
         return
     source.limits.check_columns(widest := max(len(cells) for _, cells in head))
     head += islice(rows, min(_HEAD_ROWS, CHUNK_CELLS // widest))
-    layout = find_layout(head, source.options, source.expected, unit, source.warnings)
+    layout = find_layout(head, source, unit)
     body = head[layout.start :]
     header = _complete(layout.header, body)
     names = unique_names(header, source.warnings)
@@ -39,12 +42,50 @@ def read_grid(
     if trimmed and name_key(header[-1]) == name_key(source.options.tags or "") != "":
         rest = ((n, [*cells, ""] if len(cells) == len(header) - 1 else cells) for n, cells in rest)
     checked = _checked(rest, header, bool(layout.header), unit, source.warnings)
+    if source.to_predict:
+        start = head[layout.start - 1][0] if layout.header else body[0][0]
+        checked = _with_blanks(checked, blanks, start, len(header), unit, source.warnings)
     while chunk := list(islice(checked, max(1, CHUNK_CELLS // len(names)))):
         frame = _frame(chunk, names, unit)
         frame.named = layout.header is not None
         unused = {j for j in unused if frame.cells[j].null_count == frame.n_rows}
         frame.unused = unused
         yield frame
+
+
+def _filled(rows: Iterable[Row], blanks: deque[tuple[int, int]]) -> Iterator[Row]:
+    """The rows that hold something. `blanks` gets the number and the width of each other."""
+    for row in rows:
+        if any(map(str.strip, row[1])):
+            yield row
+        else:
+            blanks.append((row[0], len(row[1])))
+
+
+def _with_blanks(
+    rows: Iterable[Row],
+    blanks: deque[tuple[int, int]],
+    start: int,
+    width: int,
+    unit: str,
+    warnings: list[str],
+) -> Iterator[Row]:
+    """Puts back the rows of empty cells within a table, so that no prediction moves up a line."""
+    told = False
+    for row in rows:
+        while blanks and blanks[0][0] < row[0]:
+            line, cells = blanks.popleft()
+            if line > start and max(cells, 1) >= width:
+                if not told:
+                    warnings.append(
+                        f"{unit} {line} is empty. Such rows were predicted with every value "
+                        "missing, so that the lines stay in step with the file's."
+                    )
+                told = True
+                yield line, [""] * width
+        yield row
+    if line := next((line for line, cells in blanks if cells >= width), 0):
+        warnings.append(f"The empty rows at the end, from {unit.lower()} {line} on, were skipped.")
 
 
 def _complete(header: list[str] | None, body: list[Row]) -> list[str]:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from app.ingest.patterns import mentions
-from app.ingest.read_options import ReadOptions
+from app.ingest.positions import are_made_up
+from app.ingest.readers.source import Source
 from core.data.dates import parse_date
 from core.data.spelling import MISSING, fold, parse_number, split_unit
 
@@ -14,6 +15,9 @@ Row = tuple[int, list[str]]
 _MOST_TITLE_ROWS = 30
 # A wide table shows its layout in its first columns.
 _COLUMNS_SEEN = 200
+# In words. More make a sentence.
+_LONGEST_NAME = 5
+_UNIT = re.compile(r"[(\[].*[)\]]|\S{1,5}|.*[/°%].*")
 
 
 @dataclass(frozen=True)
@@ -22,10 +26,9 @@ class Layout:
     start: int
 
 
-def find_layout(
-    rows: list[Row], options: ReadOptions, expected: Sequence[str], unit: str, warnings: list[str]
-) -> Layout:
+def find_layout(rows: list[Row], source: Source, unit: str) -> Layout:
     """`rows` are the first non-blank rows with their numbers; `start` indexes them."""
+    options, expected, warnings = source.options, source.expected, source.warnings
     grid = [[cell.strip() for cell in cells[:_COLUMNS_SEEN]] for _, cells in rows]
     top = 0 if options.skip_rows is not None else _below_titles(rows, grid, expected)
     typed = _typed_columns(grid[top + 1 :])
@@ -42,6 +45,8 @@ def find_layout(
         header = _has_words(first, typed) or _is_expected(rows[top][1], expected)
     if options.header is None and not header:
         header = _reads_as_names(first, grid[top + 1 :], typed)
+        if source.to_predict:
+            header = header and _may_name_other_columns(first, typed, expected)
         if not header:
             warnings.append(
                 f"{place} looks like data, so the file was read without a header and its columns "
@@ -54,7 +59,7 @@ def find_layout(
             )
     if not header:
         return Layout(None, top)
-    if len(grid) > top + 2 and _is_units(grid[top + 1], typed):
+    if len(grid) > top + 2 and _is_units(grid[top + 1], typed, source.to_predict):
         warnings.append(f"{unit} {rows[top + 1][0]} has units in place of values and was skipped.")
         return Layout(rows[top][1], top + 2)
     return Layout(rows[top][1], top + 1)
@@ -146,10 +151,24 @@ def _groups_columns(grid: list[list[str]], typed: list[int]) -> bool:
     return below and len(set(second) - {""}) > len(names)
 
 
-def _is_units(cells: list[str], typed: list[int]) -> bool:
+def _may_name_other_columns(first: list[str], typed: list[int], expected: Sequence[str]) -> bool:
+    """In a file to predict, a first row without the model's names is data unless it cannot be."""
+    if first == [str(j) for j in range(len(first))]:
+        return True
+    is_prose = any(len(cell.split()) > _LONGEST_NAME for cell in first)
+    return not (typed or is_prose or are_made_up(expected[:1]) or any(map(_is_value, first)))
+
+
+def _is_units(cells: list[str], typed: list[int], strictly: bool) -> bool:
+    """`strictly`: every row needs its line, so one that may be data is not taken for units."""
     under = [cells[j] for j in typed if j < len(cells)]
     if len(under) < 2 or any(map(_is_value, under)):
         return False
+    if strictly:
+        others = [cell for j, cell in enumerate(cells) if j not in typed and _is_word(cell)]
+        words = list(filter(_is_word, under))
+        if not words or not all(map(_UNIT.fullmatch, words)) or any(c[0].isalnum() for c in others):
+            return False
     return any(map(_is_word, under)) or set(under) == {"-"}
 
 

@@ -6,8 +6,6 @@ import json
 import numpy as np
 import pytest
 
-from app.cli.prediction_input import _ROWS_PER_CALL
-
 FEATURES = [f"x{j}" for j in range(1, 9)]
 X = np.random.default_rng(1).normal(size=(2300, 8)).round(2).tolist()
 
@@ -27,15 +25,9 @@ def ask(server, **body):
     return server.client.post("/predict", json=body).raise_for_status().json()
 
 
-def test_a_file_of_several_batches_gets_what_the_service_predicts(landmark, server, tmp_path):
+def test_a_file_gets_what_the_service_predicts(landmark, server, tmp_path):
     rows = write(tmp_path / "rows.csv", FEATURES[::-1], (row[::-1] for row in X))
-    # The command's own batches: in others, a score at its threshold may round the other way.
-    replies = [
-        ask(server, model="demo", inputs=X[start : start + _ROWS_PER_CALL])
-        for start in range(0, len(X), _ROWS_PER_CALL)
-    ]
-    assert len(replies) > 1
-    expected = replies[0] | {"predictions": [row for r in replies for row in r["predictions"]]}
+    expected = ask(server, model="demo", inputs=X)
     landmark("predict", "demo", rows, "--output", tmp_path / "out.csv")
     header, predictions = read((tmp_path / "out.csv").read_text())
     assert header == server.client.get("/models/demo").json()["output_names"]
@@ -69,7 +61,7 @@ def test_a_failure_names_the_row_and_keeps_the_old_output(landmark, tmp_path):
     output = tmp_path / "out.csv"
     output.write_text("yesterday")
     [line] = landmark("predict", "demo", rows, "-o", output, exit_code=1).output.splitlines()
-    assert "oops" in line and "x3" in line and "data row 2,101" in line
+    assert "oops" in line and "x3" in line and "Line 2102" in line
     assert output.read_text() == "yesterday"
     assert sorted(tmp_path.iterdir()) == [output, rows]
 

@@ -13,7 +13,8 @@ import pyarrow.parquet as pq
 import pytest
 from scipy import sparse
 
-from app.ingest.reading import ReadLimits, ReadOptions, TooLarge, iter_rows, preview
+from app.ingest.batches import BatchReader, Wanted
+from app.ingest.reading import ReadLimits, ReadOptions, TooLarge, preview
 from core.errors import InputError
 
 RECORDS = [
@@ -249,6 +250,7 @@ def test_a_damaged_file_is_read_or_refused(read, write, name):
     seed = SEEDS[name].encode() if isinstance(SEEDS[name], str) else SEEDS[name]
     options = {} if "arff" in name or name in ("xmc", "libsvm", "npz") else {"tags": "tags"}
     clean = read(seed, **options)
+    wanted = Wanted(clean.dataset.features.columns)
     refused = 0
     for _ in range(ROUNDS):
         if name in ("xlsx", "npz"):
@@ -259,7 +261,9 @@ def test_a_damaged_file_is_read_or_refused(read, write, name):
         for use in (
             lambda content: read(content, SMALL, **options),
             lambda content: preview(write(content), ReadOptions(), SMALL),
-            lambda content: list(iter_rows(write(content), ReadOptions(), clean.x, clean.y)),
+            lambda content: list(
+                BatchReader(write(content), ReadOptions(), SMALL, wanted).batches(9)
+            ),
         ):
             try:
                 use(content)

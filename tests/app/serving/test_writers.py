@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.cli.prediction_output import text_cell
+from app.serving.writers import text_cell
 
 
 @pytest.mark.parametrize("text", ["=A1", "+A1", "-1+A1", "@SUM(1)", "\tx", " =A1", "＝A1"])

@@ -1,0 +1,39 @@
+"""The fields of POST /models/{name}/predictions, beside those that say how to read the file."""
+
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from app.schemas.common import MAX_INTEGER, Parameters
+from app.schemas.predict import DEFAULT_INCLUDE, Include
+
+CSV, PARQUET, JSON = "text/csv", "application/vnd.apache.parquet", "application/json"
+# The fields of an upload that say how a file is written. A model settles the others.
+READING_FIELDS = (
+    *("format", "encoding", "delimiter", "sheet", "header", "skip_rows"),
+    *("decimal", "date_order", "first_index", "ignore"),
+)
+
+
+class FileRequest(Parameters):
+    include: list[Include] = Field(
+        DEFAULT_INCLUDE,
+        min_length=1,
+        description="What to write for each row, separated by commas. As in /predict.",
+    )
+    top_k: int = Field(5, ge=1, description="How many outputs `top` lists.")
+    coverage: float = Field(
+        0.9, gt=0, lt=1, description="The share of true values that `intervals` should hold."
+    )
+    keep: str | None = Field(
+        None, description="Columns to copy as text to the front of each line, written like targets."
+    )
+    known: bool = Field(
+        False, description="Take the outputs in the file as measured, and fill in the rest."
+    )
+    version: int | None = Field(None, ge=1, le=MAX_INTEGER, description="Default: the live one.")
+
+    @field_validator("include")
+    @classmethod
+    def _once(cls, parts: list[Any]) -> list[Any]:
+        return list(dict.fromkeys(parts))
