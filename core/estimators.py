@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import fields, replace
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Literal, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClassifierMixin, MultiOutputMixin, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -18,7 +19,7 @@ from core.encoders.weighting import WEIGHTINGS
 from core.errors import InputError
 from core.model.pipeline import Estimate
 from core.model.state import from_plain, pipeline_from, to_plain
-from core.options import DecoderOption, Effort, LearnerOption, Metric, Options, TaskOption
+from core.options import MAX_SEED, DecoderOption, Effort, LearnerOption, Metric, Options, TaskOption
 from core.outputs.kinds import Labels
 from core.outputs.scores import as_dense
 from core.training.data import Fixed, TrainingData
@@ -43,6 +44,8 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         Select on outputs scaled to unit variance.
     alpha : float or "auto"
         The learner's penalty, for rows of mean squared length 1.
+    random_state : int, RandomState or None
+        scikit-learn's name for `seed`, which it replaces unless it is None.
     weighting : "standard", "range", "plain", "tfidf" or "auto"
         How features are scaled; see `core.encoders.weighting.Weighting`.
 
@@ -74,6 +77,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         standardize: bool | Literal["auto"] = "auto",
         alpha: float | Literal["auto"] = "auto",
         weighting: str = "auto",
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.n_landmarks = n_landmarks
         self.lambda1 = lambda1
@@ -88,6 +92,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         self.standardize = standardize
         self.alpha = alpha
         self.weighting = weighting
+        self.random_state = random_state
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -127,6 +132,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         if self.task not in ("auto", task):
             raise InputError(f"task is {self.task!r}, but {type(self).__name__} does {task}.")
         given = {f.name: getattr(self, f.name) for f in fields(Options) if hasattr(self, f.name)}
+        given["seed"] = self._seed()
         data = TrainingData.of(X, Y, replace(Options(**given), task=task), self._fixed())
         check_lambda1(data)
         fitted = fit(data, choose_params(data), no_progress, with_errors=False)
@@ -135,6 +141,17 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         self.chosen_ = fitted.chosen
         self.landmarks_, self.landmark_weights_ = fitted.pipeline.landmarks, fitted.weights
         return self
+
+    def _seed(self) -> Any:
+        state = self.random_state
+        if isinstance(state, np.random.RandomState):
+            return int(state.randint(2**31 - 1))
+        if state is not None and not (isinstance(state, Integral) and 0 <= int(state) <= MAX_SEED):
+            raise InputError(
+                f"random_state is {state!r}; use a whole number from 0 to {MAX_SEED}, "
+                "a RandomState or None."
+            )
+        return self.seed if state is None else state
 
     def _fixed(self) -> Fixed:
         alpha = self.alpha
@@ -177,7 +194,9 @@ class LandmarkClassifier(ClassifierMixin, _LandmarkEstimator):
             Y = y.astype(np.float32)
             if not Labels().allows(stored(Y)):
                 raise InputError("y holds values other than 0 and 1; use LandmarkRegressor.")
-            self.classes_ = np.arange(Y.shape[1])
+            # scikit-learn's scorers would take the labels [0, 1] for the two classes of one
+            # label. A row of classes for each label is its other way to say "multi-label".
+            self.classes_ = np.array([[0, 1]] * 2) if Y.shape[1] == 2 else np.arange(Y.shape[1])
         else:
             y = column_or_1d(check_array(y, ensure_2d=False, dtype=None, input_name="y").ravel())
             check_classification_targets(y)
@@ -199,6 +218,16 @@ class LandmarkClassifier(ClassifierMixin, _LandmarkEstimator):
         P = np.clip(np.concatenate(blocks), 1e-9, 1 - 1e-9)
         return P if self.multilabel_ else P / P.sum(axis=1, keepdims=True)
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of rows whose known labels are all right. A row with none does not count."""
+        check_is_fitted(self, "pipeline_")
+        if not self.multilabel_:
+            return float(super().score(X, y, sample_weight))
+        Y, predicted, weights = _to_score(y, self.predict(X), sample_weight)
+        known = ~np.isnan(Y)
+        right = ((predicted == Y) | ~known).all(axis=1)
+        return float(np.average(right, weights=weights * known.any(axis=1)))
+
 
 class LandmarkRegressor(RegressorMixin, _LandmarkEstimator):
     __doc__ = f"""Many numeric outputs.
@@ -214,3 +243,29 @@ class LandmarkRegressor(RegressorMixin, _LandmarkEstimator):
     def predict(self, X: Any) -> Array:
         Y = np.concatenate([as_dense(estimate.values) for estimate in self._estimates(X)])
         return Y[:, 0] if self._flat else Y
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The mean R² of the outputs, each on the rows where it is known, if there are two."""
+        Y, predicted, weights = _to_score(y, self.predict(X), sample_weight)
+        known = ~np.isnan(Y)
+        if known.all():
+            return float(r2_score(Y, predicted, sample_weight=weights))
+        scores = [
+            r2_score(Y[rows, j], predicted[rows, j], sample_weight=weights[rows])
+            for j, rows in enumerate(known.T & (weights > 0))
+            if rows.sum() >= 2
+        ]
+        return float(np.mean(scores)) if scores else math.nan
+
+
+def _to_score(y: Any, predicted: Array, sample_weight: Any) -> tuple[Array, Array, Array]:
+    """The truth and the predictions, both dense and n×k, and the n weights."""
+    Y = dense(check_array(y, ensure_2d=False, dtype=np.float64, input_name="y", **_MATRIX))
+    Y, predicted = Y.reshape(len(Y), -1), predicted.reshape(len(predicted), -1)
+    if Y.shape != predicted.shape:
+        raise InputError(f"y has shape {Y.shape}, but the predictions have {predicted.shape}.")
+    if np.isnan(Y).all():
+        raise InputError("y holds only missing values, so there is nothing to score.")
+    weights = np.ones(len(Y)) if sample_weight is None else column_or_1d(sample_weight, dtype=float)
+    check_consistent_length(Y, weights)
+    return Y, predicted, weights

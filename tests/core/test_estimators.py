@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.linear_model import RidgeCV
-from sklearn.model_selection import GridSearchCV
+from sklearn.metrics import accuracy_score, get_scorer, r2_score, roc_auc_score
+from sklearn.model_selection import GridSearchCV, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -119,3 +120,47 @@ def test_a_fast_search_tries_logistic_regression_on_noisy_labels_alone(noise, tr
     monkeypatch.setattr(dual, "solve_block", lambda *task: losses.add(task[5]) or solve(*task))
     LandmarkClassifier(4).fit(X, Y)
     assert (dual.LOGISTIC in losses) == tried
+
+
+@pytest.mark.parametrize("form", ["missing", "sparse"])
+def test_a_grid_search_can_score_missing_and_sparse_outputs(form):
+    data = planted(120, **SMALL)
+    gaps = np.random.default_rng(0).random(data.Y.shape) < 0.2
+    Y = np.where(gaps, np.nan, data.Y) if form == "missing" else sparse.csr_array(data.Y)
+    search = GridSearchCV(LandmarkRegressor(), {"n_landmarks": [1, 5]}, cv=2, error_score="raise")
+    assert search.fit(data.X, Y).best_params_ == {"n_landmarks": 5}
+
+
+def test_a_score_counts_known_cells_alone():
+    data = planted(80, k=3, d=5, s=3, task="classification")
+    weights = np.arange(1.0, 81)
+    for model, metric in (
+        (LandmarkClassifier(3), accuracy_score),
+        (LandmarkRegressor(3), r2_score),
+    ):
+        predicted = model.fit(data.X, data.Y).predict(data.X)
+        whole = metric(data.Y, predicted, sample_weight=weights)
+        assert model.score(data.X, sparse.csr_array(data.Y), weights) == pytest.approx(whole)
+        Y = data.Y.astype(float)
+        Y[:20], Y[:, 0] = np.nan, np.nan
+        rest = metric(data.Y[20:, 1:], predicted[20:, 1:], sample_weight=weights[20:])
+        assert model.score(data.X, Y, weights) == pytest.approx(rest)
+
+
+def test_two_labels_are_not_taken_for_two_classes():
+    data = planted(80, k=2, d=5, s=2, task="classification")
+    model = LandmarkClassifier(2).fit(data.X, data.Y)
+    expected = roc_auc_score(data.Y, model.predict_proba(data.X))
+    assert get_scorer("roc_auc")(model, data.X, data.Y) == pytest.approx(expected)
+    assert cross_val_predict(model, data.X, data.Y, cv=2, method="predict_proba").shape == (80, 2)
+
+
+def test_random_state_is_the_seed():
+    data = planted(60, k=4, d=5, s=2)
+    fixed = {"learner": "mlp", "decoder": "refit", "lambda2": 0, "alpha": 0.1, "weighting": "plain"}
+    one, same, other = (
+        LandmarkRegressor(2, **fixed, **seed).fit(data.X, data.Y).predict(data.X)
+        for seed in ({"seed": 7}, {"random_state": 7}, {"random_state": np.random.RandomState(0)})
+    )
+    np.testing.assert_array_equal(one, same)
+    assert not np.array_equal(one, other)

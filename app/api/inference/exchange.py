@@ -107,7 +107,7 @@ def answer_inference(predictor: Predictor, loaded: Loaded, inference: Inference)
         else:
             datatype = datatypes[name]
             array = result[name].astype(DTYPES[datatype], copy=False)
-        tensor = {"name": name, "datatype": datatype, "shape": array.shape}
+        tensor: dict[str, Any] = {"name": name, "datatype": datatype, "shape": array.shape}
         data: Any = array.ravel().tolist() if count else array.ravel()
         if parameters.get("binary_data", all_binary):
             blocks.append(encode_strings(data) if count else data.tobytes())
