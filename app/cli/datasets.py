@@ -9,6 +9,8 @@ from app.cli.flags import AsJson
 from app.cli.listing import Limit, local_time, print_list
 from app.cli.local_files import WatchedFile, seekable
 from app.cli.progress import progress_bar
+from app.cli.terminal import CommandError
+from app.ingest.read_options import ReadOptions
 
 
 def datasets(service: Connection, limit: Limit = 50, as_json: AsJson = False) -> None:
@@ -23,6 +25,16 @@ def datasets(service: Connection, limit: Limit = 50, as_json: AsJson = False) ->
         "uploaded": lambda item: local_time(item["created_at"]),
     }
     print_list(service.items("/datasets", limit), "data sets", columns, as_json)
+
+
+def check_source(file: Path | None, dataset_id: str | None, fields: dict[str, Any]) -> None:
+    """Refuse, before a long upload, whatever can be refused of FILE, --dataset and the fields."""
+    ReadOptions(**fields)
+    if (file is None) == (dataset_id is None):
+        raise CommandError("Give either a FILE to upload, or --dataset ID of an earlier upload.", 2)
+    if dataset_id is not None and fields:
+        flag = next(iter(fields)).replace("_", "-")
+        raise CommandError(f"--{flag} says how to read a file; leave it out with --dataset.", 2)
 
 
 def upload(service: Connection, path: Path, fields: dict[str, Any]) -> dict[str, Any]:

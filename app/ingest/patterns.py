@@ -46,6 +46,11 @@ def select(
     return sorted(chosen)
 
 
+def is_positional(text: str) -> bool:
+    """Whether what `text` names depends on the order of the columns."""
+    return any(_END.fullmatch(fold(pattern)) for pattern in split_patterns(text))
+
+
 def mentions(patterns: Sequence[str], cells: Sequence[str]) -> bool:
     """Whether one of the cells is a name that the patterns spell, at least in part."""
     folded = set(map(name_key, cells))

@@ -7,6 +7,8 @@ from typing import Any
 from core.errors import InputError
 
 MAX_EXPANSION = 400
+# Each says which the outputs are.
+OUTPUT_FIELDS = ("targets", "labels_file", "y_file", "tags")
 
 
 class TooLarge(InputError):
@@ -51,6 +53,11 @@ class ReadOptions:
     lags: int | None = _option(
         "For rows in time order: predict every column from this many rows before."
     )
+    extends: str | None = _option(
+        "A data set's id. The new one holds its rows and the file's, matched by column name. "
+        "Its fields and column types are the defaults."
+    )
+    like: str | None = _option("As extends, but the new data set holds only the file's rows.")
     format: str | None = _option(
         "csv, tsv, xlsx, parquet, json, jsonl, arff, xmc, libsvm or npz. Detected if unset."
     )
@@ -86,11 +93,25 @@ class ReadOptions:
                 "groups does not go with lags, which takes all rows as one series; give each "
                 "group a column of its own with `pivot`, or use `time` in place of lags."
             )
-        ways = [way for way in ("targets", "labels_file", "y_file", "tags") if getattr(self, way)]
+        ways = [way for way in OUTPUT_FIELDS if getattr(self, way)]
         if self.lags and ways not in ([], ["targets"]):
             ways.append("lags")
         if len(ways) > 1:
             raise InputError(f"{' and '.join(ways)} each name the outputs; give only one of them.")
+        if self.extends and self.like:
+            raise InputError("extends and like each name an earlier data set; give only one.")
+
+    @property
+    def names_outputs(self) -> bool:
+        return any(getattr(self, way) for way in OUTPUT_FIELDS)
+
+    def reusable(self) -> dict[str, Any]:
+        """The fields that are set and that a later file can take as its defaults."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not (value is None or isinstance(value, Path) or name in ("extends", "like"))
+        }
 
 
 @dataclass(frozen=True)

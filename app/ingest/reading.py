@@ -4,13 +4,14 @@ The parsers and their libraries are imported on first use, to keep them out of s
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from app.ingest.read_options import OutputsNotNamed, ReadLimits, ReadOptions, TooLarge
 
 if TYPE_CHECKING:
+    from app.ingest.extension import Earlier
     from core.data.dataset import Dataset
 
 __all__ = [
@@ -29,20 +30,31 @@ DEFAULT_LIMITS = ReadLimits()
 
 @dataclass(frozen=True)
 class Reading:
+    """`fields` are those of the upload that a later file can take as its defaults."""
+
     dataset: "Dataset"
     warnings: list[str]
     format: str
+    fields: dict[str, Any] = field(default_factory=dict)
 
 
 def read_dataset(
-    path: Path | str, options: ReadOptions, limits: ReadLimits = DEFAULT_LIMITS
+    path: Path | str,
+    options: ReadOptions,
+    limits: ReadLimits = DEFAULT_LIMITS,
+    earlier: "Earlier | None" = None,
 ) -> Reading:
-    """Read a file of any format. A file that cannot be read raises InputError and nothing else."""
+    """Read a file of any format. A file that cannot be read raises InputError and nothing else.
+
+    `earlier` is the data set that `options` names in `extends` or `like`.
+    """
     from app.ingest.assembly import assemble
     from app.ingest.readers import read_frame
 
+    given, options = options, earlier.defaults_for(options) if earlier else options
     frame = read_frame(Path(path), options, limits)
-    return Reading(assemble(frame, options, limits), frame.warnings, frame.format)
+    dataset = earlier.assemble(frame, given, limits) if earlier else assemble(frame, given, limits)
+    return Reading(dataset, frame.warnings, frame.format, options.reusable())
 
 
 def dataset_from_json(
@@ -51,13 +63,18 @@ def dataset_from_json(
     feature_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
     limits: ReadLimits = DEFAULT_LIMITS,
+    earlier: "Earlier | None" = None,
 ) -> Reading:
-    """Read lists of rows. Without `x`, the data set has no features."""
+    """Read lists of rows, to be added to those of `earlier`. Without `x`, there are no features."""
     from app.ingest.assembly import assemble
     from app.ingest.readers.arrays import frame_of_lists
 
     frame = frame_of_lists(x, y, feature_names, output_names, limits)
-    return Reading(assemble(frame, ReadOptions(), limits), frame.warnings, "json")
+    dataset = assemble(frame, ReadOptions(), limits)
+    if earlier is None:
+        return Reading(dataset, frame.warnings, "json")
+    extended = earlier.extended_by(dataset, 0, limits, frame.warnings)
+    return Reading(extended, frame.warnings, "json", earlier.fields)
 
 
 def preview(

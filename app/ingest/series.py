@@ -11,7 +11,7 @@ from app.ingest.matrices import output_matrix
 from app.ingest.read_options import ReadLimits
 from app.ingest.row_keys import read_time
 from app.ingest.timeline import Timeline, is_time, read_timeline
-from core.arrays import stored
+from core.arrays import Matrix, stored
 from core.data.dataset import Dataset, Table
 from core.data.names import list_names
 from core.errors import InputError
@@ -19,6 +19,20 @@ from core.errors import InputError
 
 def lag_names(names: Sequence[str], lags: int) -> list[str]:
     return [f"{name}[t-{lag}]" for lag in range(lags, 0, -1) for name in names]
+
+
+def lagged(Y: Matrix, names: Sequence[str], lags: int, limits: ReadLimits) -> tuple[Table, Matrix]:
+    """The inputs and the outputs of each row of a series (n×k) that has `lags` rows before it."""
+    n = Y.shape[0] - lags
+    if n < 1:
+        raise InputError(
+            f"lags is {lags}, but the file has only {Y.shape[0]} rows; use fewer lags."
+        )
+    limits.check_columns(lags * len(names), f"lags = {lags}")
+    limits.check_cells((lags + 1) * stored(Y).size, f"lags = {lags}")
+    before = [Y[lag : lag + n] for lag in range(lags)]
+    X = sparse.hstack(before, format="csr") if sparse.issparse(Y) else np.hstack(before)
+    return Table.of_numbers(X.astype(np.float64, copy=False), lag_names(names, lags)), Y[lags:]
 
 
 def as_series(
@@ -31,22 +45,12 @@ def as_series(
     if stamps := [frame.names[j] for j in clocks if j in chosen]:
         typer.warnings.append(f"Left out as the time of each row: {list_names(stamps)}.")
     Y, names, task = output_matrix(typer, [j for j in chosen if j not in clocks], skip_keys=True)
-    n = frame.n_rows - lags
-    if n < 1:
-        raise InputError(
-            f"lags is {lags}, but the file has only {frame.n_rows} rows; use fewer lags."
-        )
-    limits.check_columns(lags * len(names), f"lags = {lags}")
-    limits.check_cells((lags + 1) * stored(Y).size, f"lags = {lags}")
     if time is None or is_time(typer, time):
         timeline = read_timeline(typer, sorted(clocks, key=lambda j: j != time))
     else:
         timeline = Timeline(np.argsort(read_time(typer, time, None).values, kind="stable"))
-    Y = Y[timeline.order]
-    before = [Y[lag : lag + n] for lag in range(lags)]
-    X = sparse.hstack(before, format="csr") if sparse.issparse(Y) else np.hstack(before)
-    table = Table.of_numbers(X.astype(np.float64, copy=False), lag_names(names, lags))
+    table, Y = lagged(Y[timeline.order], names, lags, limits)
     kept = set(names)
     others = tuple(frame.names[j] for j in used if frame.names[j] not in kept)
     times = None if timeline.times is None else timeline.times[lags:]
-    return Dataset(table, Y[lags:], names, task, lags, others, times=times)
+    return Dataset(table, Y, names, task, lags, others, times=times)

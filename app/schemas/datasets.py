@@ -43,6 +43,9 @@ class DatasetFromRows(Strict):
     name: str | None = Field(None, max_length=MAX_NAME)
     feature_names: list[str] | None = None
     output_names: list[str] | None = None
+    extends: str | None = Field(
+        None, max_length=64, description="A data set whose rows come first, matched by name."
+    )
 
 
 class DatasetSummary(BaseModel):
@@ -81,6 +84,7 @@ class DatasetDetails(DatasetSummary):
     columns: list[ColumnKind] = Field(description="The type given to each feature.")
     ignored: list[str] = Field(description="Columns that are neither features nor outputs.")
     lags: int
+    fields: dict[str, Any] = Field({}, description="The upload's fields that later files inherit.")
 
 
 class DatasetList(Page[DatasetSummary]):

@@ -47,6 +47,7 @@ class Datasets:
             "columns": [{"name": each.name, "kind": each.kind} for each in data.features.columns],
             "ignored": list(data.ignored),
             "lags": data.lags,
+            "fields": reading.fields,
         }
         with self._scratch.folder() as folder:
             path = folder / "dataset.npz"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import anyio
 
@@ -9,9 +10,12 @@ from app import errors
 from app.api.uploads.form import dataset_name, read_options
 from app.api.uploads.multipart import Form
 from app.ingest import reading
-from app.schemas.datasets import DatasetFromRows, DatasetSummary, Preview
+from app.schemas.datasets import MAX_NAME, DatasetFromRows, DatasetSummary, Preview
 from app.storage.store import Store
 from core.errors import InputError
+
+if TYPE_CHECKING:
+    from app.ingest.extension import Earlier
 
 MAX_LISTED_COLUMNS = 5000
 # Reading may hold a whole table in memory, and must leave threads for other requests.
@@ -20,23 +24,43 @@ READERS = anyio.CapacityLimiter(4)
 
 def add_file(store: Store, form: Form) -> DatasetSummary:
     options, name = read_options(form), dataset_name(form)
+    earlier = _earlier(store, options.extends or options.like)
     with as_problems():
-        read = reading.read_dataset(form.files["file"], options, read_limits(store))
+        read = reading.read_dataset(form.files["file"], options, read_limits(store), earlier)
+    if options.extends and not form.texts.get("name"):
+        name = _extended_name(store, options.extends, name)
     return store.datasets.add(read, name)
 
 
 def add_rows(store: Store, body: DatasetFromRows) -> DatasetSummary:
+    earlier = _earlier(store, body.extends)
     with as_problems():
         read = reading.dataset_from_json(
-            body.x, body.y, body.feature_names, body.output_names, read_limits(store)
+            body.x, body.y, body.feature_names, body.output_names, read_limits(store), earlier
         )
     return store.datasets.add(read, body.name or "rows")
 
 
 def preview(store: Store, form: Form) -> Preview:
     options = read_options(form)
+    earlier = _earlier(store, options.extends or options.like)
     with as_problems():
+        options = earlier.defaults_for(options) if earlier else options
         return Preview(**reading.preview(form.files["file"], options, read_limits(store)))
+
+
+def _earlier(store: Store, dataset_id: str | None) -> "Earlier | None":
+    if not dataset_id:
+        return None
+    from app.ingest.extension import Earlier
+
+    return Earlier(store.datasets.load(dataset_id), store.datasets.details(dataset_id).fields)
+
+
+def _extended_name(store: Store, dataset_id: str, name: str) -> str:
+    """The first file and the last, as in `january.csv + … + march.csv`."""
+    first, more, _ = store.datasets.details(dataset_id).name.partition(" + ")
+    return f"{first}{' + … + ' if more else ' + '}{name}"[-MAX_NAME:]
 
 
 def read_limits(store: Store) -> reading.ReadLimits:

@@ -1,0 +1,168 @@
+"""A file that follows an earlier upload: it is read as that was, and may add its rows to it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import orjson
+from scipy import sparse
+
+from app.ingest.assembly import assemble
+from app.ingest.frame import Frame
+from app.ingest.patterns import is_positional, select, select_types, split_patterns
+from app.ingest.read_options import OUTPUT_FIELDS, ReadLimits, ReadOptions
+from app.ingest.series import lagged
+from core.arrays import Array, Matrix, stored
+from core.data.dataset import Dataset, Kind, category_output
+from core.data.dates import spell_date
+from core.data.joining import join, join_outputs, left_out, stack
+from core.data.names import NameIndex
+from core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """A stored data set, and the `fields` of its upload, which release 1.0.0 did not keep."""
+
+    dataset: Dataset
+    fields: dict[str, Any]
+
+    def defaults_for(self, given: ReadOptions) -> ReadOptions:
+        """The given fields, and the earlier ones for the rest."""
+        # The earlier types return through `_fitted_to`, for the columns that the file has.
+        skipped = {"types", *(OUTPUT_FIELDS if given.names_outputs else ())}
+        earlier: dict[str, Any] = {"lags": self.dataset.lags or None} | self.fields
+        unset = [name for name in earlier if getattr(given, name) is None and name not in skipped]
+        return replace(given, **{name: earlier[name] for name in unset})
+
+    def assemble(self, frame: Frame, given: ReadOptions, limits: ReadLimits) -> Dataset:
+        """The file's rows, after the earlier ones if it `extends` them."""
+        options = self._fitted_to(frame, self.defaults_for(given), given)
+        if not given.extends:
+            return assemble(frame, options, limits)
+        # The earlier rows are the past of a series' first new rows, so the file need not hold it.
+        new = assemble(frame, replace(options, lags=options.lags and 1), limits)
+        return self.extended_by(new, options.lags or 0, limits, frame.warnings)
+
+    def _fitted_to(self, frame: Frame, options: ReadOptions, given: ReadOptions) -> ReadOptions:
+        """`options` for this file's columns, which may be fewer, and in another order."""
+        changes: dict[str, Any] = {"types": self._types(frame, given)}
+        if not given.ignore:
+            present = [it for it in split_patterns(options.ignore) if _finds(it, frame)]
+            changes["ignore"] = _json(present) if present else None
+        if not options.date_order:
+            orders = {column.spelling.get("order") for column in self.dataset.features.columns}
+            orders.discard(None)
+            changes["date_order"] = orders.pop() if len(orders) == 1 else None
+        by_name = options.tags or (options.targets and not is_positional(options.targets))
+        every_series = self.fields.get("lags") and not options.targets
+        if not (given.names_outputs or by_name or every_series or frame.paired):
+            changes |= self._outputs_by_name(frame)
+        return replace(options, **changes)
+
+    def _types(self, frame: Frame, given: ReadOptions) -> str | None:
+        """A few new rows must not turn postcodes into numbers, or texts into categories."""
+        table = self.dataset.features
+        numeric = [name for name in table.names if name not in table.strings]
+        # Booleans may turn out to be counts, and an empty column says nothing of its kind.
+        empty = set()
+        if not sparse.issparse(table.numbers):
+            empty = {numeric[j] for j in np.flatnonzero(np.isnan(table.numbers).all(axis=0))}
+        earlier = {
+            c.name: c.kind for c in table.columns if c.kind != "boolean" and c.name not in empty
+        }
+        earlier |= dict.fromkeys(self.dataset.categories, "category")
+        index = NameIndex(frame.names)
+        kinds: dict[Any, Kind] = {
+            j: kind for name, kind in earlier.items() if (j := index.find(name)) in frame.cells
+        }
+        kinds |= select_types(given.types, frame.names)
+        return _json({frame.names[j]: kind for j, kind in kinds.items()}) if kinds else None
+
+    def _outputs_by_name(self, frame: Frame) -> dict[str, str]:
+        old, index = self.dataset, NameIndex(frame.names)
+        values = {
+            category_output(c, value) for c, listed in old.categories.items() for value in listed
+        }
+        columns = [*old.categories, *(name for name in old.output_names if name not in values)]
+        present = [name for name in columns if name in index]
+        # A tag or two may be named like a column by chance.
+        if 2 * len(present) > len(columns):
+            return {"targets": _json(present)}
+        # Release 1.0.0 recorded a column of tags only as one of those that it left out.
+        others = [
+            name for name in old.ignored if name not in old.features.strings and name in index
+        ]
+        if len(others) == 1 and sparse.issparse(old.Y) and not self.fields:
+            return {"tags": others[0]}
+        return {"targets": _json(columns)} if self.fields.get("targets") else {}
+
+    def extended_by(
+        self, new: Dataset, lags: int, limits: ReadLimits, warnings: list[str]
+    ) -> Dataset:
+        """The earlier rows and then the new ones. A series is cut into runs of `lags` rows anew."""
+        if bool(self.dataset.lags) != bool(new.lags):
+            raise InputError(
+                "Only one of the file and the data set that it extends has `lags`; "
+                "upload all rows in one file instead."
+            )
+        if new.lags:
+            return _continued(self.dataset, new, lags, limits, warnings)
+        joined = join(self.dataset, new, warnings)
+        table = joined.features
+        cells = stored(table.numbers).size + table.n_rows * len(table.strings)
+        limits.check_cells(cells + stored(joined.Y).size, "The extended data set")
+        return joined
+
+
+def _continued(
+    old: Dataset, new: Dataset, lags: int, limits: ReadLimits, warnings: list[str]
+) -> Dataset:
+    """`new` has one lag, so all of its file's rows but the first have their time."""
+    before, after = (replace(each, Y=_series(each)) for each in (old, new))
+    names, _, parts = join_outputs(before, after, warnings)
+    table, Y = lagged(stack(parts), names, lags, limits)
+    times = None
+    if old.times is not None and new.times is not None:
+        known = np.r_[old.times, _first_time(old.times, new.times, warnings), new.times]
+        times = known[-Y.shape[0] :] if len(known) >= Y.shape[0] else None
+    table = replace(table, spellings=old.features.spellings)
+    ignored = left_out(old, new, names)
+    return replace(
+        old, features=table, Y=Y, output_names=names, lags=lags, ignored=ignored, times=times
+    )
+
+
+def _series(dataset: Dataset) -> Matrix:
+    """All rows of the file: those that only served as the first inputs, and then Y."""
+    first = dataset.features.numbers[:1].reshape(dataset.lags, dataset.Y.shape[1])
+    return stack([dataset.Y[:0], first.astype(dataset.Y.dtype), dataset.Y])
+
+
+def _first_time(before: Array, after: Array, warnings: list[str]) -> float:
+    """The time of the row between the two, which must follow on from the earlier ones."""
+    steps = np.r_[np.diff(before), np.diff(after)]
+    steps, span, last = steps[steps > 0], after[0] - before[-1], spell_date(before[-1])
+    if span <= (1.5 * steps.min() if steps.size else 0):
+        raise InputError(
+            f"The series that the file extends ends at {last}, and the file begins no later; "
+            "send only the rows after that time, or all rows without `extends`."
+        )
+    if steps.size and span > 2 * steps.max():
+        warnings.append(
+            f"Rows seem to be missing between {last}, where the earlier series ends, and the "
+            "file; the gap counts as one step."
+        )
+        return float(after[0] - np.median(steps))
+    return float(before[-1] + span / 2)
+
+
+def _finds(pattern: str, frame: Frame) -> bool:
+    try:
+        return bool(select(_json([pattern]), frame.names, "ignore"))
+    except InputError:
+        return False
+
+
+def _json(value: Any) -> str:
+    return orjson.dumps(value).decode()
