@@ -174,7 +174,9 @@ def checked_costs(costs: Any) -> dict[Any, float]:
     """By output, from a mapping or from a list with a cost for each output."""
     pairs = dict(costs.items() if hasattr(costs, "items") else enumerate(listed(costs)))
     for output, cost in pairs.items():
-        if isinstance(cost, bool) or not (isinstance(cost, Real) and 0 <= cost < 1e100):
+        if isinstance(cost, bool) or not (
+            isinstance(cost, Real) and 0 <= float(min(cost, 1e100)) < 1e100
+        ):
             raise InputError(
                 f"costs gives {quote(str(output))} the cost {str(cost)[:40]}; "
                 "use a finite number from 0."

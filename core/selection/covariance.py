@@ -6,7 +6,7 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix, dense, stored
 from core.errors import InputError
-from core.selection.gram import DenseGram, FactoredGram, Gram, blocks
+from core.selection.gram import DenseGram, FactoredGram, blocks
 from core.selection.missing import completed_covariance
 
 # Up to this many outputs, G is held whole (32 MB).
@@ -26,7 +26,7 @@ class Covariance:
     def __init__(self, Y: Matrix) -> None:
         Y = _checked(Y)
         self.n_rows: int = Y.shape[0]
-        self.gram: Gram
+        self.gram: DenseGram | FactoredGram
         self.mean, self.gram = _of_sparse(Y) if sparse.issparse(Y) else _of_dense(Y)
         self.diagonal: Array = self.gram.diagonal
 
@@ -59,7 +59,7 @@ def _checked(Y: Matrix) -> Matrix:
     return Y
 
 
-def _of_dense(Y: Array) -> tuple[Array, Gram]:
+def _of_dense(Y: Array) -> tuple[Array, DenseGram | FactoredGram]:
     n, k = Y.shape
     known = np.zeros(k)
     total = np.zeros(k)
@@ -77,7 +77,7 @@ def _of_dense(Y: Array) -> tuple[Array, Gram]:
     return _whole(Y, mean, complete=bool((known == n).all()))
 
 
-def _of_sparse(Y: Matrix) -> tuple[Array, Gram]:
+def _of_sparse(Y: Matrix) -> tuple[Array, DenseGram | FactoredGram]:
     """Takes ownership of Y."""
     n, k = Y.shape
     column, unknown = Y.indices, np.isnan(Y.data)
@@ -106,7 +106,7 @@ def _of_sparse(Y: Matrix) -> tuple[Array, Gram]:
     return mean, DenseGram(dense(Y.T @ Y) - np.outer(c, c))
 
 
-def _whole(Y: Matrix, mean: Array, complete: bool) -> tuple[Array, Gram]:
+def _whole(Y: Matrix, mean: Array, complete: bool) -> tuple[Array, DenseGram | FactoredGram]:
     if not complete:
         return mean, DenseGram(completed_covariance(Y, mean))
     n, k = Y.shape

@@ -84,7 +84,8 @@ class FactoredGram:
     def __init__(self, Z: Matrix, c: Array) -> None:
         self._Z, self._c = Z, np.atleast_2d(c)
         self._Zt = Z.T.tocsr() if sparse.issparse(Z) else Z.T
-        self.diagonal = np.maximum((Z * Z).sum(axis=0) - (self._c**2).sum(axis=0), 0.0)
+        self.signed_diagonal = (Z * Z).sum(axis=0) - (self._c**2).sum(axis=0)
+        self.diagonal = np.maximum(self.signed_diagonal, 0.0)
 
     def rows(self, indices: Array, dtype: DTypeLike = np.float64) -> Array:
         rows = np.empty((len(indices), len(self.diagonal)), dtype)
@@ -127,4 +128,42 @@ class FactoredGram:
         return np.maximum(norms + row_dots(c.T, c.T @ (c @ c.T) - 2 * (Zt @ (Z @ c.T))), 0.0)
 
 
-Gram: TypeAlias = DenseGram | FactoredGram
+class LiftedGram:
+    """A factored G with `lift` (k,) added to its diagonal."""
+
+    def __init__(self, gram: FactoredGram, lift: Array) -> None:
+        self._gram, self._lift = gram, lift
+        self.diagonal = np.maximum(gram.signed_diagonal + lift, 0.0)
+
+    def rows(self, indices: Array, dtype: DTypeLike = np.float64) -> Array:
+        rows = self._gram.rows(indices, dtype)
+        rows[np.arange(len(indices)), indices] += self._lift[indices]
+        return rows
+
+    def block(self, rows: Array, columns: Array) -> Array:
+        return self._gram.block(rows, columns) + (rows[:, None] == columns) * self._lift[columns]
+
+    def times(self, V: Array) -> Array:
+        return self._gram.times(V) + V * self._lift.astype(V.dtype)
+
+    def scaled(self, scale: Array) -> "LiftedGram":
+        return LiftedGram(self._gram.scaled(scale), self._lift * scale**2)
+
+    def less(self, V: Array) -> "LiftedGram":
+        return LiftedGram(self._gram.less(V), self._lift)
+
+    @cached_property
+    def squared_row_norms(self) -> Array:
+        return self._gram.squared_row_norms + self.diagonal**2 - self._gram.signed_diagonal**2
+
+
+Gram: TypeAlias = DenseGram | FactoredGram | LiftedGram
+
+
+def lifted(gram: DenseGram | FactoredGram, share: float) -> Gram:
+    """G as if each output also had noise of its own, with this share of its variance."""
+    if not share:
+        return gram
+    if isinstance(gram, FactoredGram):
+        return LiftedGram(gram, share * gram.diagonal)
+    return DenseGram(gram.rows(np.arange(len(gram.diagonal))) + np.diag(share * gram.diagonal))

@@ -13,7 +13,8 @@ from core.errors import InputError
 from core.selection.constraints import ROUNDING, Constraints
 from core.selection.covariance import Covariance
 from core.selection.exchange import Limits, complete, independent
-from core.selection.gram import blocks
+from core.selection.gram import blocks, lifted
+from core.selection.order import nested_order
 from core.selection.penalty import Penalty, row_norms
 from core.selection.required import Given
 from core.selection.residual import Residual
@@ -113,7 +114,8 @@ def select_landmarks(
 class LandmarkPath:
     """Selections from one covariance, each starting from the work of those before.
 
-    λ2 is `lambda2` if that is given, and otherwise `lambda2_ratio`·λ1.
+    λ2 is `lambda2` if that is given, and otherwise `lambda2_ratio`·λ1. `lift` adds that share to
+    each variance, as noise would, which steers away from sets that fit only these rows well.
     """
 
     def __init__(
@@ -125,6 +127,7 @@ class LandmarkPath:
         lambda2_ratio: float = 0.0,
         tol: float = TOL,
         constraints: Constraints | None = None,
+        lift: float = 0.0,
     ) -> None:
         variance = covariance.diagonal
         # The solver sees variances of at most 1, so that single precision cannot overflow.
@@ -137,7 +140,8 @@ class LandmarkPath:
         self._weights = constraints.weights
         self._costs = np.where(constraints.optional, constraints.costs, np.inf)
         self._variance = variance * self._scale**2
-        self._given = Given(covariance.gram.scaled(self._scale * varies), self._required)
+        self._whole = lifted(covariance.gram.scaled(self._scale * varies), lift)
+        self._given = Given(self._whole, self._required)
         self._gram = self._given.gram
         self._lambda2 = _checked("lambda2", lambda2 or 0.0) / self._unit
         self._ratio = _checked("lambda2_ratio", lambda2_ratio) if lambda2 is None else 0.0
@@ -163,6 +167,10 @@ class LandmarkPath:
             return np.flatnonzero(self._constraints.allowed)
         chosen, padding, _ = self._choose(count, polish, budget)
         return np.sort(np.concatenate([self._required, chosen, padding]))
+
+    def order(self, landmarks: Array, length: int, polish: bool = True) -> Array:
+        """Up to `length` outputs in the order in which to measure them, `landmarks` first."""
+        return nested_order(self._whole, self._given, self._constraints, landmarks, length, polish)
 
     def unexplained(self, landmarks: Array) -> float:
         """The share of the variance that least squares on these and the required ones leaves."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from core.arrays import Array
-from core.selection.gram import FactoredGram, Gram, blocks, row_dots
+from core.selection.gram import DenseGram, Gram, blocks, row_dots
 from core.selection.penalty import Penalty, row_norms
 from core.selection.sparsa import sparsa
 
@@ -119,7 +119,7 @@ def _violators(
     rows, A = current.rows, current.A
     limit = penalty.lambda1 + tolerance
     candidates = np.setdiff1d(np.flatnonzero(open_rows), rows, assume_unique=True)
-    screened = isinstance(gram, FactoredGram) and len(candidates) > len(rows)
+    screened = not isinstance(gram, DenseGram) and len(candidates) > len(rows)
     if screened:
         bounds = _gradient_bounds(gram, A, B)[candidates] / weights[candidates]
         order = np.argsort(-bounds, kind="stable")

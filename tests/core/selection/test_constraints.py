@@ -162,3 +162,25 @@ def test_what_cannot_be_met_is_refused_with_its_cause(arguments, message):
     Y = pd.DataFrame(correlated(5, k=4), columns=["a", "b", "c", "depth"])
     with pytest.raises(InputError, match=message):
         select_landmarks(Y, **arguments)
+
+
+@pytest.mark.parametrize("include", [[], [3, 4]])
+def test_a_lift_is_the_same_on_a_factored_covariance(include, monkeypatch):
+    Y, found = correlated(6, n=25), []
+    for most in (100, 1):
+        monkeypatch.setattr(covariance, "MAX_DENSE_OUTPUTS", most)
+        path = LandmarkPath(Covariance(Y), lift=0.1, constraints=Constraints.of(30, include))
+        found.append(path.at(0.1 * path.lambda_max))
+    np.testing.assert_array_equal(found[0].landmarks, found[1].landmarks)
+    assert found[0].objective == pytest.approx(found[1].objective)
+
+
+def test_an_order_starts_with_the_required_then_the_landmarks_and_is_good_all_along():
+    Y = correlated(7, n=200, k=40)
+    path = LandmarkPath(Covariance(Y), constraints=Constraints.of(40, [9], [0, 1]))
+    landmarks = path.landmarks(16)
+    order = path.order(landmarks, 32).tolist()
+    assert order[0] == 9 and set(order[:16]) == set(landmarks)
+    assert len(set(order)) == 32 and not {0, 1} & set(order)
+    for count in (4, 8, 12, 24):
+        assert unexplained(Y, order[:count]) < 1.05 * unexplained(Y, path.landmarks(count))
