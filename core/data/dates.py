@@ -1,6 +1,7 @@
 """Dates: from their spellings to seconds since 1970, and from there to what a learner can use."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
 from core.data.spelling import fold
@@ -63,6 +64,13 @@ def date_from_number(value: float) -> float | None:
 def spell_date(seconds: float) -> str:
     moment = datetime(1970, 1, 1) + timedelta(seconds=seconds)
     return moment.isoformat().removesuffix("T00:00:00")
+
+
+def spell_dates(seconds: Iterable[float]) -> list[str]:
+    """All in one form: with the time of day, unless every one is at midnight."""
+    texts = [spell_date(float(each)) for each in seconds]
+    timed = any("T" in text for text in texts)
+    return [f"{text}T00:00:00" if timed and "T" not in text else text for text in texts]
 
 
 def _moment(text: str, order: str) -> datetime | None:

@@ -100,7 +100,7 @@ def _train(
         gradients = (x.T @ back, back.sum(axis=0), h.T @ error, error.sum(axis=0))
         rate = RATE * min(step / 20, 1 - (step - 1) / steps)
         for w, gradient, (first, second) in zip(weights, gradients, moments, strict=True):
-            _adam(w, gradient, first, second, step, rate, decay if w.ndim == 2 else 0.0)
+            adam(w, gradient, first, second, step, rate, decay if w.ndim == 2 else 0.0)
     output = LinearPredictor(W2 * unit, b2 * unit + shift, kind.natural_link)
     return NetworkPredictor(columns, LinearPredictor(W1 * gain, b1, "identity"), output)
 
@@ -109,7 +109,7 @@ def _dropout(shape: tuple[int, ...], share: float, rng: np.random.Generator) -> 
     return (rng.random(shape, np.float32) >= share) * np.float32(1 / (1 - share))
 
 
-def _adam(
+def adam(
     w: Array, gradient: Array, first: Array, second: Array, step: int, rate: float, decay: float
 ) -> None:
     """One step of Adam with decoupled decay, in place. The moments are kept as plain sums."""

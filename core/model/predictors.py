@@ -94,6 +94,18 @@ class NetworkPredictor:
 
 
 @dataclass(frozen=True)
+class Layers:
+    """Linear maps, with a rectifier after each but the last."""
+
+    layers: list[LinearPredictor]
+
+    def __call__(self, X: Matrix) -> Array:
+        for layer in self.layers[:-1]:
+            X = np.maximum(layer(X), 0)
+        return self.layers[-1](X)
+
+
+@dataclass(frozen=True)
 class Blend:
     parts: list[Predictor]
     weights: list[float]

@@ -1,0 +1,1 @@
+"""Forecasts of several rows from the latest ones."""

@@ -1,0 +1,157 @@
+"""The latest rows of a series, as a caller sends them."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array
+from core.data.cells import read_number
+from core.data.clock import Clock
+from core.data.dataset import Column
+from core.data.dates import DAY
+from core.data.names import NameIndex
+from core.data.rows import RowReader
+from core.data.spelling import parse_number, quote
+from core.encoders.features import FeatureEncoder
+from core.errors import InputError
+
+_FORMS = "a list with every output's value, or an object keyed by output name"
+
+
+@dataclass(frozen=True)
+class History:
+    """`values` is lags×k, oldest first, with NaN in its gaps. `times` is (lags,), if known."""
+
+    values: Array
+    times: Array | None = None
+
+
+class HistoryReader:
+    def __init__(
+        self, names: list[str], encoder: FeatureEncoder, lags: int, clock: Clock | None
+    ) -> None:
+        self._names, self._encoder, self._lags, self._clock = names, encoder, lags, clock
+        self._rows = RowReader(tuple(map(encoder.other_column, names)), (), sparse=False)
+        self._others = NameIndex(encoder.ignored)
+
+    def read(self, history: Any, times: Any = None) -> History:
+        """`history` is a list of rows, an array or a DataFrame. Its rows' times, if they have any,
+        are in `times` or in the column that held them in training.
+        """
+        if hasattr(history, "columns") and hasattr(history, "notna"):
+            cells = history.astype(object).where(history.notna(), None)
+            named = any(str(name) in self._rows.index for name in history.columns)
+            history = cells.to_dict("records") if named else cells.to_numpy().tolist()
+        if not isinstance(history, list | tuple | np.ndarray):
+            raise InputError(f"history must be a list of rows, oldest first, each {_FORMS}.")
+        others: dict[str, list[Any]] = {}
+        if not isinstance(history, np.ndarray) or history.shape[1:] != (len(self._names),):
+            history = [self._cells(row, i, others) for i, row in enumerate(history)]
+        try:
+            values = np.asarray(self._rows.read(history).numbers, np.float64)
+            seconds = self._times(times, others, len(values))
+        except InputError as error:
+            raise InputError(f"history: {error}") from None
+        found = self._latest(values, seconds)
+        if np.isnan(found.values).all():
+            raise InputError(
+                f"The last {self._lags} rows of history hold no value; send what was measured."
+            )
+        return found
+
+    def _cells(self, row: Any, i: int, others: dict[str, list[Any]]) -> list[Any]:
+        k = len(self._names)
+        if isinstance(row, list | tuple | np.ndarray):
+            if len(row) != k:
+                raise InputError(
+                    f"history[{i}] has {len(row)} values, but the model has {k} outputs; send one "
+                    "for each, with null for a gap, or an object with those that were measured."
+                )
+            return list(row)
+        if not isinstance(row, Mapping):
+            raise InputError(f"history[{i}] is {quote(row)}; a row is {_FORMS}.")
+        found: dict[int, Any] = {}
+        for key, cell in row.items():
+            name = str(key)
+            j = None if name in self._others.exact else self._rows.index.find(name)
+            if j is None and (other := self._others.find(name)) is not None:
+                others.setdefault(self._encoder.ignored[other], []).append(cell)
+            elif j is None:
+                raise InputError(
+                    f"history[{i}] has {quote(name)}, which is not an output of this model; "
+                    f"{self._rows.index.suggest(name)}"
+                )
+            elif j in found:
+                raise InputError(f"history[{i}] gives {quote(self._names[j])} twice; keep one.")
+            else:
+                found[j] = cell
+        absent = 0.0 if self._encoder.sparse else None
+        return [found.get(j, absent) for j in range(k)]
+
+    def _times(self, given: Any, others: dict[str, list[Any]], n: int) -> Array | None:
+        if given is not None:
+            if isinstance(given, str) or not np.iterable(given) or len(given) != n:
+                raise InputError(f"times must be a list with one time for each of the {n} rows.")
+            if isinstance(given, np.ndarray) and given.dtype.kind == "f":
+                return given
+            return _seconds(list(given), Column("times", "date"))
+        if self._clock is None or not n:
+            return None
+        days, of_day = None, None
+        for name, cells in others.items():
+            column = self._encoder.other_column(name, "date")
+            if not _holds_times(cells, column, self._clock):
+                continue
+            if len(cells) < n:
+                raise InputError(f"Only some rows have {quote(name)}; give it in all, or in none.")
+            seconds = _seconds(cells, column)
+            if ((seconds >= 0) & (seconds < DAY)).all():
+                of_day = seconds
+            elif days is None:
+                days = seconds
+        return days if days is None or of_day is None or (days % DAY).any() else days + of_day
+
+    def _latest(self, values: Array, times: Array | None) -> History:
+        lags = self._lags
+        if times is not None and len(times):
+            order = np.argsort(times, kind="stable")
+            values, times = values[order], times[order]
+            if self._clock:
+                # A row that is absent from the usual rhythm is a gap, and not a shorter step.
+                grid = np.r_[self._clock.walk(times[-1], 1 - lags)[::-1], times[-1]]
+                recent = times >= grid[0]
+                on_grid = np.isin(times[recent], grid).all() and np.diff(times[recent]).all()
+                if on_grid and times[0] <= grid[0]:
+                    placed = np.full((lags, values.shape[1]), np.nan)
+                    placed[np.searchsorted(grid, times[recent])] = values[recent]
+                    return History(placed, grid)
+        if len(values) < lags:
+            raise InputError(
+                f"history has {len(values)} rows, but the model looks back {lags}; send the "
+                f"latest {lags}, oldest first, with {{}} for a row that is missing."
+            )
+        return History(values[-lags:], None if times is None else times[-lags:])
+
+
+def _holds_times(cells: list[Any], column: Column, clock: Clock) -> bool:
+    """Dates do. Numbers may be an id, so they also have to keep the series' rhythm."""
+    seconds = []
+    for cell in cells:
+        with suppress(InputError):
+            seconds.extend(_seconds([cell], column))
+            if parse_number(str(cell)) is None:
+                return True
+    steps = np.diff(np.unique(seconds))
+    return bool(0.5 < np.median(steps) / clock.step < 2) if len(steps) else len(seconds) == 1
+
+
+def _seconds(cells: Sequence[Any], column: Column) -> Array:
+    cells = [str(cell) if isinstance(cell, np.datetime64) else cell for cell in cells]
+    seconds = np.array([read_number(cell, column, i) for i, cell in enumerate(cells)])
+    if np.isnan(seconds).any():
+        row = int(np.isnan(seconds).argmax())
+        raise InputError(f"Row {row} has no time; give every row its time, or none.")
+    return seconds

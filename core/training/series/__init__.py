@@ -1,0 +1,1 @@
+"""Fitting what looks several rows ahead, and judging it."""
