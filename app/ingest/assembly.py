@@ -13,6 +13,7 @@ from app.ingest.matrices import feature_table
 from app.ingest.patterns import select, select_types
 from app.ingest.read_options import ReadLimits, ReadOptions
 from app.ingest.readers import read_frame
+from app.ingest.readers.label_studio import bookkeeping
 from app.ingest.readers.mulan import read_label_names
 from app.ingest.row_keys import read_groups, read_time
 from app.ingest.series import as_series
@@ -45,13 +46,17 @@ def _assemble(typer: ColumnTyper, limits: ReadLimits) -> Dataset:
     group, time = (_one_column(frame, getattr(options, key), key) for key in ("groups", "time"))
     if options.lags:
         return as_series(frame, _series_columns(frame, options, ignored), typer, limits, time)
+    named = options.targets or options.labels_file or frame.paired
     tags = _one_column(
-        frame, options.tags, "tags", ", or use `targets` for one column to an output"
+        frame,
+        options.tags or (None if named else frame.tags),
+        "tags",
+        ", or use `targets` for one column to an output",
     )
     taken: list[int] = []
     if tags is not None:
         outputs = OutputColumns(*read_tags(frame, tags, limits), "classification")
-        ignored.add(tags)
+        ignored.update([tags], set(bookkeeping(frame)) - kinds.keys())
     elif frame.paired:
         chosen = _select(frame.paired, options.targets or "*", "targets")
         paired = ColumnTyper(frame.paired, options, frame.warnings)

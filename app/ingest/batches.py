@@ -36,6 +36,8 @@ class Wanted:
     lags: int = 0
     # How the training file spelled its other columns, by name.
     spellings: dict[str, dict[str, str]] = field(default_factory=dict)
+    # The columns that the file may lack, with the value to take then.
+    optional: dict[str, str | None] = field(default_factory=dict)
     # Whether to read the outputs that the file holds, as measured ones.
     known: bool = False
     # Columns to copy, written like `targets`.
@@ -103,7 +105,9 @@ class BatchReader:
             self._file_warnings = frame.warnings
             positions = self._positions(frame)
             pairs = zip(self._columns, positions, strict=True)
-            absent = [c.name for c, j in pairs if j == ABSENT and "constant" not in c.spelling]
+            absent = [
+                c.name for c, j in pairs if j == ABSENT and c.name not in self._wanted.optional
+            ]
             if frame.format in ("xmc", "libsvm") and len(absent) < len(positions):
                 absent = []
             # A later record may bring a key that the first ones lack.
@@ -159,7 +163,7 @@ class BatchReader:
             if column.kind not in STRING_KINDS:
                 numeric.append((j, column))
             elif j == ABSENT:
-                value = column.spelling.get("constant") or None
+                value = self._wanted.optional.get(column.name)
                 strings[column.name] = np.full(frame.n_rows, value, object)
             else:
                 strings[column.name] = self._converter.strings(frame, j)
@@ -173,7 +177,7 @@ class BatchReader:
             if j in frame.cells or (j != ABSENT and column.kind == "date"):
                 own[slot] = self._converter.numbers(frame, j, column)
             elif j == ABSENT and frame.format not in ("xmc", "libsvm"):
-                own[slot] = np.full(frame.n_rows, float(column.spelling.get("constant") or "nan"))
+                own[slot] = np.full(frame.n_rows, np.nan)
         X = np.array(list(own.values())).reshape(len(own), frame.n_rows).T
         if len(own) == len(columns):
             return np.ascontiguousarray(X)

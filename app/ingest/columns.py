@@ -14,7 +14,7 @@ from core.arrays import Array
 from core.data.dataset import STRING_KINDS, Column, Kind
 from core.data.dates import parse_date
 from core.data.names import name_key
-from core.data.spelling import fold, quote, split_unit
+from core.data.spelling import TICKS, fold, quote, split_unit
 from core.encoders.words import tokens
 from core.errors import InputError
 
@@ -65,6 +65,8 @@ class ColumnTyper:
         column = Distinct(spelled(cells))
         if kind in STRING_KINDS:
             return self._strings(j, column, kind)
+        if output and (marked := self._marks(j, column)):
+            return marked
         tried = kind or self._likely_kind(column, output)
         if tried is None:
             return self._strings(j, column, None)
@@ -85,6 +87,16 @@ class ColumnTyper:
         ):
             attempt.spelling["nan"] = "missing"
         return self._typed(j, tried, attempt.values[column.codes], attempt.spelling)
+
+    def _marks(self, j: int, column: Distinct) -> Typed | None:
+        """A label that people tick, and leave blank where it does not apply."""
+        if len(column.values) < 2 or not all(fold(v) in TICKS for v in column.values[:-1]):
+            return None
+        warning = "Outputs that hold only a mark such as 'x' were read as 1, and their blanks as 0."
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+        ticked = column.codes < len(column.values) - 1
+        return self._typed(j, "boolean", ticked.astype(float), {"true": column.values[0]})
 
     def _warn_of_serial_dates(self, j: int, values: Array) -> None:
         name = self.frame.names[j]

@@ -41,6 +41,7 @@ class Frame:
     # Where the file says what the outputs are: a table of their own, or some of these columns.
     paired: "Frame | None" = None
     targets: str | None = None
+    tags: str | None = None
     # False if the names were made up, so that columns can only be told by their position.
     named: bool = True
     # False for bare matrices, in which no column is an identifier.

@@ -36,7 +36,7 @@ def describe(frame: Frame, options: ReadOptions) -> dict[str, Any]:
         "columns": columns,
         "likely_targets": targets,
         "likely_tags": [frame.names[j] for j in _likely_tags(frame, kinds)],
-        "outputs_in_file": bool(frame.paired or frame.targets),
+        "outputs_in_file": bool(frame.paired or frame.targets or frame.tags),
     }
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
 import orjson
@@ -15,9 +16,25 @@ from core.data.names import list_names
 from core.data.spelling import fold, quote, tidy
 from core.errors import InputError
 
-_NO_TAGS = {"", "?", "-", "n/a", "#n/a", "nan", "null", "set()"}
+_NO_TAGS = {"", "?", "-", "n/a", "#n/a", "nan", "null", "<na>", "set()", "frozenset()"}
+_NO_TAGS |= {"()", "character(0)", "list()"}
+# How R and Python print a missing value. Among other tags of a row, they are names.
+_MAY_BE_TAGS = ("NA", "None")
 _ITEM = re.compile(r"""'((?:[^'\\]|\\.)*+)'|"((?:[^"\\]|\\.)*+)"|([^,'"\s][^,]*+)""")
-_BRACKETS = {"[": "]", "{": "}"}
+_LIST = re.compile(
+    r"""(?:array\(|frozenset\()?[\[{](.*)[\]}](?:(?:,\s*dtype=[^()]*)?\))?"""
+    r"""|(?:c|list)\((\s*["\d].*)\)|\((\s*(?:['"]|np\.|\d+,).*)\)|\[1\] (".*")""",
+    re.DOTALL,
+)
+_NUMPY_SCALAR = re.compile(r"""np\.\w+\(('(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|[\d.]+)\)""")
+# Marks that also occur inside tags, so they separate only where that makes tags recur. A '#' at
+# a tag's end is its own: doccano writes c# and java as c##java.
+_DOUBTFUL = {
+    "'#'": (re.compile(r"(?<=\S)#(?=[^\s#])"), "separate them with | if a tag holds a #"),
+    "spaces": (re.compile(" "), "separate them with | if a tag has several words"),
+}
+# Fewer rows cannot show whether tags recur.
+_ENOUGH_ROWS = 20
 
 
 def read_tags(frame: Frame, j: int, limits: ReadLimits) -> tuple[Matrix, list[str]]:
@@ -32,6 +49,7 @@ def read_tags(frame: Frame, j: int, limits: ReadLimits) -> tuple[Matrix, list[st
         raise InputError(f"tags: column {quote(frame.names[j])} is empty; name one that has tags.")
     limits.check_columns(len(uses), "The column of tags")
     limits.check_cells(uses.total(), "The column of tags")
+    _warn_of_debris(uses, frame.n_rows, frame.names[j], frame.warnings)
     usual: dict[str, str] = {}
     for tag in sorted(uses, key=lambda tag: (tag.endswith("."), -uses[tag])):
         usual.setdefault(_key(tag), tag)
@@ -50,12 +68,10 @@ def read_tags(frame: Frame, j: int, limits: ReadLimits) -> tuple[Matrix, list[st
 
 
 def split_tags(cell: str) -> list[str]:
-    if cell[-1:] == _BRACKETS.get(cell[:1]):
-        items = _listed(cell)
-    elif fold(cell) in _NO_TAGS:
-        items = []
-    else:
-        items = cell.split(next((mark for mark in "|;,\n" if mark in cell), "|"))
+    items = _listed(cell)
+    if items is None:
+        mark = next((mark for mark in "|;,\n" if mark in cell), "|")
+        items = [] if fold(cell) in _NO_TAGS else cell.split(mark)
     return [tag for tag in map(tidy, items) if tag]
 
 
@@ -66,28 +82,77 @@ def _key(tag: str) -> str:
 def _split_all(cells: list[str], name: str, warnings: list[str]) -> list[list[str]]:
     lists = [split_tags(cell) for cell in cells]
     # Where other rows show 'a, b|c', a cell 'a, b' is one tag.
-    whole = {tag for cell, tags in zip(cells, lists, strict=True) if "|" in cell for tag in tags}
+    listed = [_listed(cell) is not None for cell in cells]
+    sure = (it for cell, it, on in zip(cells, lists, listed, strict=True) if on or "|" in cell)
+    whole = {tag for tags in sure for tag in tags}
     lists = [[tidy(c)] if tidy(c) in whole else tags for c, tags in zip(cells, lists, strict=True)]
-    if any(len(tags) > 1 for tags in lists) or any(cell.startswith("[") for cell in cells):
-        return lists
-    spaced = [tags[0].split() if tags else [] for tags in lists]
-    if len({word for words in spaced for word in words}) >= len({t[0] for t in lists if t}):
-        return lists
-    warnings.append(
-        f"The tags in column {quote(name)} were split at spaces; "
-        "separate them with | if a tag has several words."
-    )
-    return spaced
+    if not any(listed) and all(len(tags) < 2 for tags in lists):
+        lists = _split_further(lists, name, warnings)
+    names = {tag for tags in lists if len(tags) > 1 for tag in tags} | whole
+    if absent := [word for word in _MAY_BE_TAGS if word in cells and word not in names]:
+        warnings.append(
+            f"In column {quote(name)}, {list_names(absent)} was read as a row without tags; "
+            f'write it as ["{absent[0]}"] if it is a tag.'
+        )
+    return [[] if cell in absent else tags for cell, tags in zip(cells, lists, strict=True)]
 
 
-def _listed(cell: str) -> list[str]:
-    """The items of a list as JSON, Python or PostgreSQL writes it."""
+def _split_further(lists: list[list[str]], name: str, warnings: list[str]) -> list[list[str]]:
+    """Cells of one tag each, split at the mark that leaves the fewest names, if one does."""
+    best, fewest, warning = lists, len({tags[0] for tags in lists if tags}), None
+    for mark, (pattern, remedy) in _DOUBTFUL.items():
+        split = [list(map(tidy, pattern.split(tags[0]))) if tags else [] for tags in lists]
+        if (count := len({tag for tags in split for tag in tags})) < fewest:
+            best, fewest = split, count
+            warning = f"The tags in column {quote(name)} were split at {mark}; {remedy}."
+    warnings += [warning] if warning else []
+    return best
+
+
+def _listed(cell: str) -> list[str] | None:
+    """The items of a list as JSON, Python, NumPy, R, PostgreSQL or Stack Exchange writes it."""
+    if re.fullmatch(r"(<[^\s<>]+>){2,}|<[^\s<>:A-Z]+>", cell):
+        return cell[1:-1].split("><")
+    if not (match := _LIST.fullmatch(cell)):
+        return None
     try:
-        items = orjson.loads(cell)
-        if isinstance(items, list) and not any(isinstance(item, list | dict) for item in items):
-            return [spell(item) for item in items]
+        if (items := _json_items(orjson.loads(cell))) is not None:
+            return items
     except orjson.JSONDecodeError:
         pass
-    if re.fullmatch(r"[\d\s]*", cell[1:-1]):
-        return cell[1:-1].split()
-    return [re.sub(r"\\(.)", r"\1", "".join(item)) for item in _ITEM.findall(cell[1:-1])]
+    inner = _NUMPY_SCALAR.sub(r"\1", "".join(match.groups("")))
+    if re.fullmatch(r"[\d\s]*", inner):
+        return inner.split()
+    return [re.sub(r"\\(.)", r"\1", "".join(item)) for item in _ITEM.findall(inner)]
+
+
+def _json_items(value: Any) -> list[str] | None:
+    """Of a flat list, or of Label Studio's choices, or of its paths in a taxonomy."""
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict):
+        value = value[0]
+    if isinstance(value, dict) and isinstance(paths := value.get("taxonomy"), list):
+        return ["/".join(map(spell, path)) for path in paths if isinstance(path, list)]
+    items = value.get("choices") if isinstance(value, dict) else value
+    if isinstance(items, list) and not any(isinstance(item, list | dict) for item in items):
+        return [spell(item) for item in items]
+    return None
+
+
+def _warn_of_debris(uses: Counter[str], n_rows: int, name: str, warnings: list[str]) -> None:
+    remedy = "write each row's tags as a|b, or as a JSON list"
+    if broken := sorted(filter(_is_broken, uses)):
+        warnings.append(
+            f"Tags in column {quote(name)} look like pieces of a list that was not understood: "
+            f"{list_names(broken, 4)}. If they are, {remedy}."
+        )
+    elif n_rows >= _ENOUGH_ROWS and len(uses) > 0.8 * uses.total():
+        warnings.append(
+            f"Nearly all tags in column {quote(name)} occur once, such as "
+            f"{list_names(list(uses), 2)}, so little can be learnt. Check that it is the right "
+            f"column, and {remedy}."
+        )
+
+
+def _is_broken(tag: str) -> bool:
+    unpaired = any(tag.count(left) != tag.count(right) for left, right in ("()", "[]", "{}"))
+    return unpaired or tag.count('"') % 2 == 1 or tag.startswith(("{", "__label__"))

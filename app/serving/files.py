@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from app.ingest.read_options import ReadLimits, ReadOptions, TooLarge
 from app.schemas.predictions import FileRequest
 from app.serving.registry import Loaded
 from app.serving.writers import WRITERS, Layout
+from core.data.dataset import Column
 from core.errors import InputError
 from core.model import Model
 
@@ -74,14 +75,21 @@ class Scoring:
             raise InputError(message) from None
 
 
+def _output(model: Model, name: str) -> Column:
+    column = model.encoder.other_column(name)
+    worded = model.task == "classification" or column.spelling.keys() & {"true", "false"}
+    return replace(column, kind="boolean") if worded else column
+
+
 def _wanted(model: Model, asked: FileRequest) -> Wanted:
     encoder = model.encoder
     return Wanted(
         features=encoder.columns,
-        outputs=tuple(map(encoder.other_column, model.output_names)),
+        outputs=tuple(_output(model, name) for name in model.output_names),
         sparse=encoder.sparse,
         lags=model.lags,
         spellings=encoder.spellings,
+        optional=encoder.optional,
         known=asked.known or not encoder.columns,
         keep=asked.keep,
     )

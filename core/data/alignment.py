@@ -1,5 +1,7 @@
 """Another data set's columns, in the order and the kinds of those that a model was trained on."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import sparse
 
@@ -12,7 +14,12 @@ from core.data.spelling import spell_number
 from core.errors import InputError
 
 
-def align(table: Table, columns: tuple[Column, ...], absent_is_zero: bool) -> Table:
+def align(
+    table: Table,
+    columns: tuple[Column, ...],
+    absent_is_zero: bool,
+    optional: Mapping[str, str | None],
+) -> Table:
     """Match columns by name, and read again those that the other file's values typed otherwise."""
     if table.columns == columns:
         return table
@@ -22,6 +29,7 @@ def align(table: Table, columns: tuple[Column, ...], absent_is_zero: bool) -> Ta
     index = NameIndex([column.name for column in theirs])
     sources = [None if (j := index.find(c.name)) is None else theirs[j] for c in columns]
     absent = [c.name for c, source in zip(columns, sources, strict=True) if source is None]
+    absent = [name for name in absent if name not in optional]
     # A sparse file without a header does not mention the features that it never uses.
     excused = absent_is_zero and sparse.issparse(table.numbers) and len(absent) < len(columns)
     if absent and not excused:
@@ -32,15 +40,19 @@ def align(table: Table, columns: tuple[Column, ...], absent_is_zero: bool) -> Ta
     numeric = [column.name for column in table.columns if column.kind not in STRING_KINDS]
     slots = {name: slot for slot, name in enumerate(numeric)}
     strings: dict[str, Array] = {}
-    extra: list[Array] = [np.zeros(table.n_rows)]
+    extra: list[Array] = [np.zeros(table.n_rows), np.full(table.n_rows, np.nan)]
     order: list[int] = []
     for column, source in zip(columns, sources, strict=True):
         if column.kind in STRING_KINDS:
-            cells = _spelled(table, source, slots) if source else [None] * table.n_rows
+            cells = (
+                _spelled(table, source, slots)
+                if source
+                else [optional.get(column.name)] * table.n_rows
+            )
             cells = [read_string(cell, column, i) for i, cell in enumerate(cells)]
             strings[column.name] = np.array(cells, dtype=object)
         elif source is None:
-            order.append(len(numeric))
+            order.append(len(numeric) + (column.name in optional))
         elif source.name in slots and (source.kind == "date") == (column.kind == "date"):
             order.append(slots[source.name])
         else:

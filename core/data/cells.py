@@ -12,6 +12,7 @@ from core.data.spelling import (
     BOOLEANS,
     LARGEST,
     MISSING,
+    TICKS,
     fold,
     parse_number,
     quote,
@@ -55,7 +56,7 @@ def read_number(value: Any, column: Column, row: int, nan_is_missing: bool = Fal
             return seconds
         number = parse_number(value, spelling.get("decimal", "."), spelling.get("unit", ""))
         if number is None and column.kind == "boolean":
-            number = BOOLEANS.get(word.removesuffix("."))
+            number = 1.0 if word in TICKS else BOOLEANS.get(word.removesuffix("."))
     elif isinstance(value, Real | np.bool_):
         number = value
     elif column.kind == "date" and hasattr(value, "isoformat"):

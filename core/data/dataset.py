@@ -55,6 +55,21 @@ class Table:
         held = [column.kind for column in self.columns if column.kind not in STRING_KINDS]
         return np.flatnonzero([kind in kinds for kind in held])
 
+    def constants(self) -> dict[str, str | None]:
+        """The columns with one value or none, unless all are so. A missing number is imputed as
+        that very value, so only strings need theirs.
+        """
+        found: dict[str, str | None] = {}
+        numeric = [column.name for column in self.columns if column.kind not in STRING_KINDS]
+        if isinstance(self.numbers, np.ndarray) and self.numbers.size:
+            varies = np.fmax.reduce(self.numbers) > np.fmin.reduce(self.numbers)
+            found = {numeric[j]: None for j in np.flatnonzero(~varies)}
+        for name in (column.name for column in self.columns if column.kind in STRING_KINDS):
+            values = self.strings[name]
+            if len(values) and (values == values[0]).all():
+                found[name] = values[0]
+        return found if len(found) < len(self.columns) else {}
+
     def take(self, rows: Array | slice) -> Self:
         strings = {name: values[rows] for name, values in self.strings.items()}
         return replace(self, numbers=self.numbers[rows], strings=strings)

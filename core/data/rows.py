@@ -26,8 +26,15 @@ Entries = tuple[Sequence[int], Sequence[Any]]
 class RowReader:
     """Reads rows for one set of columns. Messages count rows from 0, as the request's list does."""
 
-    def __init__(self, columns: tuple[Column, ...], ignored: Sequence[str], sparse: bool) -> None:
-        self.columns, self.sparse = columns, sparse
+    def __init__(
+        self,
+        columns: tuple[Column, ...],
+        ignored: Sequence[str],
+        sparse: bool,
+        optional: Mapping[str, str | None] | None = None,
+    ) -> None:
+        """`optional` has the values of the columns that a row keyed by name may leave out."""
+        self.columns, self.sparse, self._optional = columns, sparse, optional or {}
         self.names = [column.name for column in columns]
         self.index, self._ignored = NameIndex(self.names), NameIndex(ignored)
         self._known = NameIndex([*self.names, *ignored])
@@ -172,10 +179,13 @@ class RowReader:
         if len(positions) < len(self.columns) and not (self.sparse or _is_indexed(row)):
             given = set(positions)
             absent = [name for j, name in enumerate(self.names) if j not in given]
-            raise InputError(
-                f"Row {i} lacks the feature {list_names(absent)}; "
-                "send every feature, with null for a missing value."
-            )
+            if needed := [name for name in absent if name not in self._optional]:
+                raise InputError(
+                    f"Row {i} lacks the feature {list_names(needed)}; "
+                    "send every feature, with null for a missing value."
+                )
+            positions = [*positions, *map(self.index.exact.__getitem__, absent)]
+            values = [*values, *map(self._optional.__getitem__, absent)]
         cells: list[Any] = [0.0] * len(self.columns)
         for j in (*self._strings, *(self._numeric[slot] for slot in self._dates)):
             cells[j] = self.columns[j].spelling.get("absent")

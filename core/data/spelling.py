@@ -24,6 +24,7 @@ MISSING = frozenset(
 TRUE = ("true", "yes", "y", "t", "on", "ja", "oui", "sí", "si", "wahr", "vrai", "verdadero")
 FALSE = ("false", "no", "n", "f", "off", "nein", "non", "falsch", "faux", "falso")
 BOOLEANS = dict.fromkeys(TRUE, 1.0) | dict.fromkeys(FALSE, 0.0)
+TICKS = ("x", "×", "✓", "✔", "☑", "☒")
 
 # One mark before exactly three digits: 1,234 is a thousand to some and about one to others.
 AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -35,6 +36,8 @@ _AFFIXES = re.compile(
     r"([+-]?[.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][+-]?\d+)?)"
     rf" ?([%‰°{_CURRENCY}]|°?[^\W\d_]{{1,8}}(?:/[^\W\d_]{{1,3}})?[23]?)?"
 )
+# Accounting formats put the sign of the currency outside the brackets of a debt.
+_OWED = re.compile(rf"([A-Z]{{0,2}}[{_CURRENCY}]) ?\((.*)\)")
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -83,7 +86,9 @@ def split_unit(text: str) -> tuple[str, str] | None:
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
     text = tidy(text)
     if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1]
+        text = "-" + text[1:-1].strip()
+    elif text.endswith(")") and (owed := _OWED.fullmatch(text)):
+        text = f"-{owed[1]}{owed[2]}"
     elif text.endswith("-") and text[-2:-1].isdigit():
         text = "-" + text[:-1]
     match = _AFFIXES.fullmatch(text)
@@ -136,7 +141,7 @@ def parse_output(value: Any) -> float:
         word = fold(value)
         if word in MISSING:
             return math.nan
-        number = BOOLEANS.get(word, parse_number(value))
+        number = 1.0 if word in TICKS else BOOLEANS.get(word, parse_number(value))
     elif isinstance(value, Real | np.bool_):
         number = value
     if number is None or not abs(number) <= LARGEST:

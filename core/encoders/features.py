@@ -34,12 +34,15 @@ class FeatureEncoder:
         sparse: bool,
         encoders: Sequence[Encoder],
         spellings: dict[str, dict[str, str]] | None = None,
+        optional: dict[str, str | None] | None = None,
     ) -> None:
-        """`spellings` has those of the training file's other columns, by name."""
-        self.spellings = spellings or {}
+        """`spellings` has those of the training file's other columns, by name. `optional` has the
+        columns that never varied in training, each with the value to take where it is absent.
+        """
+        self.spellings, self.optional = spellings or {}, optional or {}
         self.columns, self.ignored, self.sparse = columns, tuple(ignored), sparse
         self.encoders, self.scaled = encoders, bool(encoders)
-        self._reader = RowReader(columns, ignored, sparse)
+        self._reader = RowReader(columns, ignored, sparse, self.optional)
         levels = sum(each.width for each in encoders if not isinstance(each, NumberEncoder))
         self._wide = sparse or levels > MAX_DENSE_LEVELS or any(each.sparse for each in encoders)
         self.n_encoded = sum(each.width for each in encoders) if encoders else len(columns)
@@ -50,7 +53,7 @@ class FeatureEncoder:
         if any(column.kind not in NumberEncoder.kinds for column in table.columns):
             encoders = [each for encoder in ENCODERS.values() for each in encoder.fit(table)]
         is_sparse = bool(sparse.issparse(table.numbers))
-        return cls(table.columns, ignored, is_sparse, encoders, table.spellings)
+        return cls(table.columns, ignored, is_sparse, encoders, table.spellings, table.constants())
 
     def other_column(self, name: str, kind: Kind = "number") -> Column:
         """A column of the training file that is no feature, such as an output."""
@@ -67,7 +70,7 @@ class FeatureEncoder:
         return self._reader.read(rows)
 
     def align(self, table: Table) -> Table:
-        return align(table, self.columns, self.sparse)
+        return align(table, self.columns, self.sparse, self.optional)
 
     def transform(self, table: Table) -> Matrix:
         """Rows × `n_encoded`."""
@@ -85,6 +88,7 @@ class FeatureEncoder:
             "kinds": [column.kind for column in self.columns],
             "spellings": {c.name: dict(c.spelling) for c in self.columns if c.spelling},
             "other_spellings": self.spellings,
+            "optional": self.optional,
             "ignored": list(self.ignored),
             "sparse": self.sparse,
             "encoders": [[_NAMES[type(each)], each.to_state()] for each in self.encoders],
@@ -99,7 +103,9 @@ class FeatureEncoder:
         parts = state["encoders"] if "encoders" in state else _parts_of_format_1(state, columns)
         encoders = [ENCODERS[name](**arguments) for name, arguments in parts]
         others = state.get("other_spellings")
-        return cls(columns, state["ignored"], state["sparse"], encoders, others)
+        return cls(
+            columns, state["ignored"], state["sparse"], encoders, others, state.get("optional")
+        )
 
 
 def _parts_of_format_1(state: dict[str, Any], columns: tuple[Column, ...]) -> list[Any]:

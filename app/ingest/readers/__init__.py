@@ -17,7 +17,7 @@ def iter_frames(
     """`expected` lists the columns that a model looks for, if the file is one to predict."""
     with unpacked(path, limits) as file:
         source = Source(file, options, limits, expected)
-        format = detect_format(source)
+        format = source.format = detect_format(source)
         for frame in import_module(f"{__name__}.{READERS[format]}").read(source):
             frame.format = frame.format or format
             frame.warnings = source.warnings

@@ -8,8 +8,9 @@ from itertools import chain
 from typing import Any
 
 from app.ingest.frame import Frame
+from app.ingest.patterns import mentions
 from app.ingest.readers.grid import read_grid
-from app.ingest.readers.layout import Row
+from app.ingest.readers.layout import Row, is_prose
 from app.ingest.readers.source import LONGEST_LINE, Source
 from core.data.spelling import parse_number, quote
 from core.errors import InputError
@@ -91,6 +92,10 @@ def _delimiter(source: Source) -> str:
     first = head[0].strip().strip('"') if head else ""
     if best not in first and first in source.expected:
         return _NO_DELIMITER
+    # Lines of prose for a model of one column, in which commas fall where they may.
+    alone = source.to_predict and len(source.expected) == 1
+    if alone and fits[best] < 1 and is_prose(first) and not _names_any(head, best, source):
+        return _NO_DELIMITER
     if fits[best] > 0.5:
         return best
     if _is_spaced(head):
@@ -99,6 +104,11 @@ def _delimiter(source: Source) -> str:
     if len(head) > 3 and _fit(head[-3:], best) > 1 and len(head) < 40:
         return best
     return next((mark for mark in _CANDIDATES if mark in first), _NO_DELIMITER)
+
+
+def _names_any(head: list[str], mark: str, source: Source) -> bool:
+    cells = [cell.strip().strip('"') for line in head[:30] for cell in line.split(mark)]
+    return mentions(source.expected, cells)
 
 
 def _fit(head: list[str], mark: str) -> float:

@@ -4,6 +4,7 @@ import re
 import zipfile
 
 from app.ingest.readers.damage import blame_the_file
+from app.ingest.readers.labelled import is_annif, is_fasttext
 from app.ingest.readers.source import Source
 from app.ingest.readers.unpacking import ZIP, zip_format
 from core.data.spelling import quote
@@ -20,6 +21,8 @@ READERS = {
     "xmc": "xmc",
     "libsvm": "xmc",
     "npz": "npz",
+    "fasttext": "labelled",
+    "annif": "labelled",
 }
 _ALIASES = {"ndjson": "jsonl", "svmlight": "libsvm", "svm": "libsvm", "excel": "xlsx"}
 _REFUSED = {
@@ -63,6 +66,12 @@ def detect_format(source: Source) -> str:
     return given
 
 
+def _takes_labelled_lines(source: Source) -> bool:
+    """A caller who speaks of `column_2` reads such a file as a table without a header."""
+    positional = any(re.fullmatch(r"column_\d+|(first|last):\d+", it) for it in source.expected)
+    return not (positional or source.options.delimiter or source.options.header is not None)
+
+
 def _text_format(source: Source) -> str:
     start = "".join(source.head[:20])[:4000]
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > max(8, len(start) / 20):
@@ -77,6 +86,8 @@ def _text_format(source: Source) -> str:
         return "arff"
     if _JSON_START.match(first[:10_000]):
         return "json"
+    if _takes_labelled_lines(source) and (is_fasttext(lines) or is_annif(lines)):
+        return "fasttext" if is_fasttext(lines) else "annif"
     if re.match(r"<(\?xml|!doctype|html|labels)\b", first, re.IGNORECASE):
         raise InputError(
             "The file is XML or a web page, not a table; upload the data as `file`, and a Mulan "

@@ -155,8 +155,12 @@ def _may_name_other_columns(first: list[str], typed: list[int], expected: Sequen
     """In a file to predict, a first row without the model's names is data unless it cannot be."""
     if first == [str(j) for j in range(len(first))]:
         return True
-    is_prose = any(len(cell.split()) > _LONGEST_NAME for cell in first)
-    return not (typed or is_prose or are_made_up(expected[:1]) or any(map(_is_value, first)))
+    has_data = any(is_prose(cell) or _is_value(cell) for cell in first)
+    return not (typed or has_data or are_made_up(expected[:1]))
+
+
+def is_prose(cell: str) -> bool:
+    return len(cell.split(maxsplit=_LONGEST_NAME)) > _LONGEST_NAME
 
 
 def _is_units(cells: list[str], typed: list[int], strictly: bool) -> bool:

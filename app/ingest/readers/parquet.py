@@ -18,8 +18,7 @@ from core.errors import InputError
 
 def read(source: Source) -> Iterator[Frame]:
     with blame_the_file("Parquet"):
-        file = _open(source)
-        size = max(1, 4 * CHUNK_CELLS // max(1, file.metadata.num_columns))
+        file, size = _open(source)
         columns, start = _Columns(source), 1
         order = _column_order(file.schema_arrow)
         for batch in file.iter_batches(size, use_threads=False):
@@ -43,7 +42,8 @@ def _column_order(schema: pa.Schema) -> list[int]:
     return sorted(kept, key=lambda j: schema.names[j] not in index)
 
 
-def _open(source: Source) -> pq.ParquetFile:
+def _open(source: Source) -> tuple[pq.ParquetFile, int]:
+    """The file, and how many rows to read at a time."""
     metadata = pq.read_metadata(source.file)
     source.limits.check_shape(metadata.num_rows, metadata.num_columns, "The file")
     groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
@@ -54,7 +54,13 @@ def _open(source: Source) -> pq.ParquetFile:
     source.limits.check_bytes(metadata.num_rows * sum(max(leaf.length, 0) for leaf in leaves))
     # Strings stay in their dictionaries until their full size is known.
     strings = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
-    return pq.ParquetFile(source.file, metadata=metadata, read_dictionary=strings)
+    # Delta encodings have no dictionary, and with prefixes each row may repeat a whole chunk.
+    deltas = {part.path_in_schema for part in parts if "DELTA" in "".join(part.encodings)}
+    longest = [p.total_uncompressed_size for p in parts if "DELTA_BYTE_ARRAY" in p.encodings]
+    size = 4 * CHUNK_CELLS // max(1, metadata.num_columns)
+    size = min(size, source.limits.max_unpacked_bytes // max([1, *longest]))
+    strings = [path for path in strings if path not in deltas]
+    return pq.ParquetFile(source.file, metadata=metadata, read_dictionary=strings), max(1, size)
 
 
 class _Columns:
@@ -94,6 +100,9 @@ class _Columns:
         if pa.types.is_dictionary(array.type) and not _is_number(array.type.value_type):
             lengths = pc.binary_length(array.dictionary).take(array.indices)
             self._bytes += pc.sum(lengths).as_py() or 0
+            self._limits.check_bytes(self._bytes)
+        elif pa.types.is_string(array.type) or pa.types.is_large_string(array.type):
+            self._bytes += array.nbytes
             self._limits.check_bytes(self._bytes)
         elif pa.types.is_struct(array.type):
             for child in array.flatten():

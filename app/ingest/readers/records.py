@@ -11,6 +11,7 @@ import orjson
 from app.ingest.frame import CHUNK_CELLS, Frame, spell, unique_names
 from app.ingest.readers.arrays import column_cells, frame_of_lists
 from app.ingest.readers.grid import read_grid
+from app.ingest.readers.label_studio import plain_record
 from app.ingest.readers.source import Source
 from core.data.names import NameIndex, flatten
 from core.data.spelling import fold, quote
@@ -132,7 +133,9 @@ def _read_records(records: Numbered, source: Source, unit: str) -> Iterator[Fram
     columns = _Columns(source)
     chunk: list[tuple[int, dict[str, Any]]] = []
     cells = 0
-    for number, record in records:
+    for number, task in records:
+        if (record := plain_record(task, source.warnings, source.to_predict)) is None:
+            continue
         chunk.append((number, record))
         cells += 1 + sum(len(v) if isinstance(v, list | dict) else 1 for v in record.values())
         if cells >= CHUNK_CELLS:

@@ -22,6 +22,7 @@ class Source:
     ) -> None:
         self.file, self.options, self.limits = file, options, limits
         self.warnings: list[str] = []
+        self.format = ""
         self.to_predict = bool(expected)
         self.size = file.seek(0, os.SEEK_END)
         named = (options.targets, options.tags, options.ignore)

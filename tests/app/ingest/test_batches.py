@@ -203,3 +203,14 @@ def test_a_test_file_aligns_though_chance_types_it_otherwise(read, train, test, 
 def test_a_libsvm_test_file_need_not_use_the_last_feature(read):
     encoder = FeatureEncoder.fit(read("0 0:1 2:1\n").dataset.features)
     assert dense(encoder.align(read("0 1:5\n").dataset.features).numbers).tolist() == [[0, 5, 0]]
+
+
+def test_a_column_that_never_varied_may_be_absent(rows):
+    optional = {"b": None, "city": "Paris"}
+    assert rows("a\n1\n", A, B, CITY, optional=optional) == [[1, None, "Paris"]]
+
+
+def test_bare_lines_of_text_are_rows(rows):
+    lines = ["it was late, cold and not what I asked for", "fine", "yes, well, so so"]
+    assert rows("\n".join(lines), TEXT) == [[line] for line in lines]
+    assert rows("__label__a so so\n__label__b fine\n", TEXT) == [["so so"], ["fine"]]

@@ -65,6 +65,7 @@ SAVED = {
     "thousands commas": CLEAN.replace("1234.5", '"1,234.5"').replace("1200", '"1,200"'),
     "currency": CLEAN.replace("1234.5", "$1234.5").replace("-0.5", "($0.5)"),
     "trailing minus": CLEAN.replace("-0.5", "0.5-"),
+    "accounting": CLEAN.replace("1234.5", " $1234.50 ").replace("-0.5", " $(0.50)"),
     "sep line": "sep=;\n" + SEMICOLONS,
     "tabs": TABS,
     "pipes": TABS.replace("\t", "|"),

@@ -270,3 +270,11 @@ def test_a_damaged_file_is_read_or_refused(read, write, name):
             except InputError:
                 refused += 1
     assert 0 < refused < 3 * ROUNDS
+
+
+@pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_parquet_strings_without_a_dictionary(read, encoding):
+    table = pa.table({"city": ["Köln", "Kölner", "Köln"], "y": [1, 0, 1]})
+    plain = {"use_dictionary": False, "column_encoding": {"city": encoding}}
+    content = saved(lambda file: pq.write_table(table, file, **plain))
+    assert read(content, targets="y").x == {"city": ["Köln", "Kölner", "Köln"]}
