@@ -1,5 +1,6 @@
 """The service's settings: the one definition of each, read from `LANDMARK_*` variables."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -35,6 +36,7 @@ class Settings(BaseSettings):
     )
     allow_open: bool = Field(False, description="Listen beyond loopback without keys.")
     allowed_hosts: CommaList = Field([], description="Host names a keyless service answers to.")
+    root_path: str = Field("", description="The path prefix under which a proxy shows the service.")
 
     max_upload_bytes: int = Field(4 * GIB, gt=0, description="The size of one upload.")
     max_unpacked_bytes: int = Field(4 * GIB, gt=0, description="An upload's size, unpacked.")
@@ -74,6 +76,14 @@ class Settings(BaseSettings):
     @classmethod
     def _absolute(cls, value: Path) -> Path:
         return value.expanduser().absolute()
+
+    @field_validator("root_path")
+    @classmethod
+    def _prefix(cls, value: str) -> str:
+        prefix = f"/{value.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", prefix, re.ASCII):
+            raise ValueError("use a path such as /landmark, of letters, digits and . _ ~ -")
+        return prefix
 
     @field_validator("database_url")
     @classmethod

@@ -8,9 +8,11 @@ from importlib.metadata import version
 from types import FrameType
 
 from fastapi import FastAPI
+from fastapi.routing import iter_route_contexts
 
 from app.api import datasets, docs, health, jobs, metrics, models, predict, predictions
 from app.api.gateway.middleware import Gateway
+from app.api.gateway.prefix import Prefix
 from app.api.gateway.problems import EXCEPTION_HANDLERS
 from app.api.inference import routes as inference
 from app.api.openapi import DESCRIPTION, complete_schema
@@ -49,7 +51,13 @@ def create_app(settings: Settings) -> FastAPI:
         web,
     ):
         app.include_router(routes.router)
-    app.add_middleware(Gateway, settings=settings, shortcuts={"/predict": predict.predict})
+    paths = [route.path for route in iter_route_contexts(app.routes) if route.path]
+    app.add_middleware(
+        Gateway,
+        settings=settings,
+        shortcuts={"/predict": predict.predict},
+        prefix=Prefix(settings.root_path, paths),
+    )
     complete_schema(app)
     return app
 

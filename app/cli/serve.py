@@ -33,11 +33,15 @@ def serve(
     allow_open: Annotated[
         bool, typer.Option("--allow-open", help="Listen beyond loopback although no keys are set.")
     ] = False,
+    root_path: Annotated[
+        str | None,
+        typer.Option(metavar="PREFIX", help="The path under which a proxy shows the service."),
+    ] = None,
 ) -> None:
     """Answer HTTP and run training jobs."""
     from app import server
 
-    with _service(store=store, allow_open=allow_open) as settings:
+    with _service(store=store, allow_open=allow_open, root_path=root_path) as settings:
         server.run(settings, host, port, processes=workers, train=not no_worker, demo=demo)
 
 

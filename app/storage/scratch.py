@@ -56,6 +56,15 @@ class Scratch:
             yield
 
 
+def ensure_temporary_folder(fallback: Path) -> None:
+    """Under a read-only root, give this process and its children `fallback` in place of /tmp."""
+    try:
+        tempfile.gettempdir()
+    except FileNotFoundError:
+        fallback.mkdir(exist_ok=True)
+        os.environ["TMPDIR"] = str(fallback)
+
+
 def _is_dead(folder: Path) -> bool:
     try:
         lock = os.open(folder / "lock", os.O_RDWR)

@@ -13,7 +13,7 @@ from app.storage.jobs import Jobs
 from app.storage.ledger import Ledger
 from app.storage.models import Models
 from app.storage.queue import JobQueue
-from app.storage.scratch import Scratch
+from app.storage.scratch import Scratch, ensure_temporary_folder
 from app.storage.tables import models
 
 
@@ -37,6 +37,7 @@ class Store:
 
     def _open(self, opened: ExitStack) -> None:
         self.settings.store.mkdir(parents=True, exist_ok=True)
+        ensure_temporary_folder(self.settings.store / "tmp")
         self.database = Database(self.settings)
         opened.callback(self.database.close)
         self.database.migrate()

@@ -13,7 +13,7 @@ from app.settings import Settings
 Headers = Mapping[bytes, bytes]
 
 READS = ("GET", "HEAD")
-OPEN_PATHS = frozenset({"/", "/docs", "/openapi.json", "/favicon.ico"})
+OPEN_PATHS = frozenset({"", "/", "/docs", "/openapi.json", "/favicon.ico"})
 OPEN_FOLDERS = ("/health/", "/v2/health/", "/docs/", "/static/")
 # Nobody can register a name under these, so no site can point one at this machine.
 PRIVATE_SUFFIXES = (".localhost", ".internal", ".svc", ".cluster.local")

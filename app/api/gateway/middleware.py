@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.gateway.access import Access, Headers, scores_a_file
 from app.api.gateway.bodies import limited_upload, parse_json, read_body, refuse_nul
+from app.api.gateway.prefix import Prefix, route_path, with_public_location
 from app.api.gateway.problems import error_response, speaks_protocol
 from app.api.metrics import record_request
 from app.errors import Invalid, NotFound
@@ -37,7 +38,10 @@ class Gateway:
     `shortcuts` goes straight to its handler, past routing and dependency injection.
     """
 
-    def __init__(self, app: ASGIApp, settings: Settings, shortcuts: Mapping[str, Handler]) -> None:
+    def __init__(
+        self, app: ASGIApp, settings: Settings, shortcuts: Mapping[str, Handler], prefix: Prefix
+    ) -> None:
+        self.prefix = prefix
         self.app = app
         self.settings = settings
         self.shortcuts = shortcuts
@@ -47,7 +51,8 @@ class Gateway:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         started = time.perf_counter()
-        headers = dict(scope["headers"])
+        self.prefix.apply(scope)
+        path, headers = route_path(scope), dict(scope["headers"])
         identity = headers.get(b"x-request-id", b"")
         if not REQUEST_ID.fullmatch(identity):
             identity = b"%016x" % random.getrandbits(64)
@@ -58,23 +63,28 @@ class Gateway:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                message["headers"] = [*message.get("headers", ()), (b"x-request-id", identity)]
+                sent = message.get("headers", ())
+                if status != 200:
+                    sent = with_public_location(sent, scope)
+                message["headers"] = [*sent, (b"x-request-id", identity)]
             await send(message)
 
         try:
-            await self._answer(scope, headers, receive, send_marked)
+            await self._answer(scope, path, headers, receive, send_marked)
         except ClientDisconnect:
             pass
         except Exception as error:
             if status is not None:
                 raise
-            await error_response(error, scope["path"])(scope, receive, send_marked)
+            await error_response(error, path)(scope, receive, send_marked)
         finally:
-            self._record(scope, status or CLIENT_LEFT, time.perf_counter() - started)
+            self._record(scope, path, status or CLIENT_LEFT, time.perf_counter() - started)
             request_id.reset(token)
 
-    async def _answer(self, scope: Scope, headers: Headers, receive: Receive, send: Send) -> None:
-        method, path = scope["method"], scope["path"]
+    async def _answer(
+        self, scope: Scope, path: str, headers: Headers, receive: Receive, send: Send
+    ) -> None:
+        method = scope["method"]
         self.access.check(method, path, headers)
         if "\0" in path:
             raise NotFound("The path holds a NUL character (%00), and no name does. Remove it.")
@@ -122,8 +132,8 @@ class Gateway:
 
         return replay
 
-    def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        method, path = scope["method"], scope["path"]
+    def _record(self, scope: Scope, path: str, status: int, seconds: float) -> None:
+        method = scope["method"]
         route = path if path in self.shortcuts else getattr(scope.get("route"), "path", "other")
         record_request(method, route, status, seconds)
         level = logging.DEBUG if status < 400 and path.startswith(POLLED) else logging.INFO

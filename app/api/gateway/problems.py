@@ -15,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
+from app.api.gateway.prefix import route_path
 from app.errors import MEDIA_TYPE, Invalid, Problem, as_problem
 from app.logs import request_id
 
@@ -113,11 +114,11 @@ def _shorten(text: str) -> str:
 async def _validation_error(request: Request, error: RequestValidationError) -> Response:
     body = getattr(request.scope.get("route"), "body_field", None)
     known = getattr(body.field_info.annotation, "model_fields", ()) if body else ()
-    return error_response(_invalid(error.errors(), list(known)), request.scope["path"])
+    return error_response(_invalid(error.errors(), list(known)), route_path(request.scope))
 
 
 async def _http_error(request: Request, error: HTTPException) -> Response:
-    path, status, detail = request.scope["path"], error.status_code, str(error.detail)
+    path, status, detail = route_path(request.scope), error.status_code, str(error.detail)
     # FastAPI calls any failure while it reads a form a 400, even a full disk.
     if error.__cause__ and (problem := as_problem(error.__cause__)):
         return error_response(problem, path)
@@ -135,7 +136,7 @@ def _allowed_methods(request: Request) -> str:
     """The router names only the methods of the first route with this path."""
     methods: set[str] = set()
     for route in iter_route_contexts(request.app.routes):
-        if route.path and compile_path(route.path)[0].match(request.scope["path"]):
+        if route.path and compile_path(route.path)[0].match(route_path(request.scope)):
             methods |= route.methods or set()
     return ", ".join(sorted(methods))
 

@@ -6,7 +6,11 @@ from contextlib import contextmanager
 
 from core.errors import InputError
 
-_OUR_FAULT = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EMFILE, errno.EFBIG)
+# What the machine lacks: room, a working disk, file handles, or a folder for temporary files.
+_OUR_FAULT = (
+    errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EMFILE, errno.ENFILE,
+    errno.EROFS, errno.EACCES, errno.ENOENT,
+)  # fmt: skip
 
 
 @contextmanager
