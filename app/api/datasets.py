@@ -1,12 +1,13 @@
 """The routes of data sets."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 import anyio
 from fastapi import APIRouter, Path, Request, Response
 
-from app.api.dependencies import CurrentStore, PageQuery
+from app.api.dependencies import CurrentStore, IdempotencyKey, PageQuery
 from app.api.gateway.problems import validated
 from app.api.uploads import service
 from app.api.uploads.form import FILE_FIELDS, TEXT_FIELDS, form_schema
@@ -53,15 +54,18 @@ def _body(schemas: dict[str, dict[str, Any]]) -> dict[str, Any]:
     ),
 )
 async def create_dataset(
-    store: CurrentStore, request: Request, response: Response
+    store: CurrentStore,
+    request: Request,
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
 ) -> DatasetSummary:
     """Send a file and say which columns are the outputs, or send rows as JSON."""
     if is_form(request):
-        dataset = await _with_form(service.add_file, store, request)
+        dataset = await _with_form(partial(service.add_file, key=idempotency_key), store, request)
     else:
         rows = _rows(request)
         dataset = await anyio.to_thread.run_sync(
-            service.add_rows, store, rows, limiter=service.READERS
+            service.add_rows, store, rows, idempotency_key, limiter=service.READERS
         )
     response.headers["Location"] = f"/datasets/{dataset.id}"
     return dataset

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Depends, Query, Request
+from fastapi import Depends, Header, Query, Request
 
 from app.schemas.common import Paging
 from app.storage.store import Store
@@ -14,3 +14,11 @@ async def _store(request: Request) -> Store:
 
 CurrentStore = Annotated[Store, Depends(_store)]
 PageQuery = Annotated[Paging, Query()]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=255,
+        description="Any text. A repeat of the request gives what the first made, and nothing new.",
+    ),
+]

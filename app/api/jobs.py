@@ -4,10 +4,10 @@ import asyncio
 import time
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.api.dependencies import CurrentStore, PageQuery
+from app.api.dependencies import CurrentStore, IdempotencyKey, PageQuery
 from app.errors import problem_responses
 from app.schemas.jobs import UNFINISHED, Job, JobList, JobRequest, Waiting
 
@@ -16,14 +16,6 @@ router = APIRouter(prefix="/jobs", tags=["Jobs"])
 POLL_SECONDS = 0.1
 
 JobId = Annotated[str, Path(description="The `id` that POST /jobs gave.")]
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        max_length=255,
-        description="Any text. A repeat of the request gives the same job instead of a new one.",
-    ),
-]
 
 
 @router.post(

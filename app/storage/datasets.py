@@ -1,12 +1,14 @@
 """Stored data sets: a row in the catalogue and one file each."""
 
+import hashlib
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from app.errors import Conflict, Damaged, NotFound
+from app.errors import Conflict, Damaged, Invalid, NotFound
 from app.schemas.common import Paging, moment
 from app.schemas.datasets import DatasetDetails, DatasetList, DatasetSummary
 from app.schemas.jobs import UNFINISHED
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     from core.data.dataset import Dataset
 
 _SUMMARY = (datasets.c.id, datasets.c.created_at, datasets.c.summary)
+# With an Idempotency-Key, an id is this many digits of the key's hash, and of the upload's.
+_KEY_DIGITS = 16
 
 
 class Datasets:
@@ -53,7 +57,7 @@ class Datasets:
             path = folder / "dataset.npz"
             save_dataset(data, path)
             with self._ledger.adding(path, "datasets") as (connection, stored):
-                if connection.execute(sa.select(1).where(datasets.c.id == dataset_id)).first():
+                if connection.execute(sa.select(1).where(_same_key(dataset_id))).first():
                     raise Conflict(f"There is already a data set '{dataset_id}'.")
                 insert = datasets.insert().values(
                     id=dataset_id,
@@ -64,6 +68,28 @@ class Datasets:
                     details=details,
                 )
                 return _summary(connection.execute(insert.returning(*_SUMMARY)).one())
+
+    def add_once(
+        self, key: str, upload: bytes, add: Callable[[str], DatasetSummary]
+    ) -> DatasetSummary:
+        """The data set that this key made before, or else what `add` stores under the id that it
+        is given. `upload` tells a repeat from another request."""
+        dataset_id = "".join(
+            hashlib.sha256(part).hexdigest()[:_KEY_DIGITS] for part in (key.encode(), upload)
+        )
+        earlier = sa.select(*_SUMMARY).where(_same_key(dataset_id))
+        if (row := self._database.row(earlier)) is None:
+            try:
+                return add(dataset_id)
+            except Conflict:  # A repeat ran alongside, and ended first.
+                if (row := self._database.row(earlier)) is None:
+                    raise
+        if row.id != dataset_id:
+            raise Invalid(
+                f"This Idempotency-Key was used for data set {row.id}, with other content or "
+                "fields. Send the same upload to get that data set, or a new key to add another."
+            )
+        return _summary(row)
 
     def page(self, paging: Paging) -> DatasetList:
         newest = sa.select(*_SUMMARY).order_by(datasets.c.position.desc())
@@ -118,6 +144,10 @@ class Datasets:
 
 def no_dataset(dataset_id: str) -> NotFound:
     return NotFound(f"There is no data set '{dataset_id[:80]}'. GET /datasets lists the data sets.")
+
+
+def _same_key(dataset_id: str) -> sa.ColumnElement[bool]:
+    return sa.func.substr(datasets.c.id, 1, _KEY_DIGITS) == dataset_id[:_KEY_DIGITS]
 
 
 def _summary(row: Any) -> DatasetSummary:

@@ -1,7 +1,9 @@
 """Turns what was uploaded into a stored data set. Everything here blocks."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 import anyio
@@ -11,6 +13,7 @@ from app.api.uploads.form import dataset_name, read_options
 from app.api.uploads.multipart import Form
 from app.ingest import reading
 from app.schemas.datasets import MAX_NAME, DatasetFromRows, DatasetSummary, Preview
+from app.storage.ledger import checksum
 from app.storage.store import Store
 from core.errors import InputError
 
@@ -22,23 +25,39 @@ MAX_LISTED_COLUMNS = 5000
 READERS = anyio.CapacityLimiter(4)
 
 
-def add_file(store: Store, form: Form) -> DatasetSummary:
+def add_file(store: Store, form: Form, key: str | None = None) -> DatasetSummary:
+    """`key` is the request's Idempotency-Key."""
+    if not key:
+        return _add_file(store, form, None)
+    files = {name: checksum(path) for name, path in form.files.items()}
+    upload = json.dumps([form.texts, files], sort_keys=True).encode()
+    return store.datasets.add_once(key, upload, partial(_add_file, store, form))
+
+
+def add_rows(store: Store, body: DatasetFromRows, key: str | None = None) -> DatasetSummary:
+    if not key:
+        return _add_rows(store, body, None)
+    upload = json.dumps(dict(body), sort_keys=True).encode()
+    return store.datasets.add_once(key, upload, partial(_add_rows, store, body))
+
+
+def _add_file(store: Store, form: Form, dataset_id: str | None) -> DatasetSummary:
     options, name = read_options(form), dataset_name(form)
     earlier = _earlier(store, options.extends or options.like)
     with as_problems():
         read = reading.read_dataset(form.files["file"], options, read_limits(store), earlier)
     if options.extends and not form.texts.get("name"):
         name = _extended_name(store, options.extends, name)
-    return store.datasets.add(read, name)
+    return store.datasets.add(read, name, dataset_id)
 
 
-def add_rows(store: Store, body: DatasetFromRows) -> DatasetSummary:
+def _add_rows(store: Store, body: DatasetFromRows, dataset_id: str | None) -> DatasetSummary:
     earlier = _earlier(store, body.extends)
     with as_problems():
         read = reading.dataset_from_json(
             body.x, body.y, body.feature_names, body.output_names, read_limits(store), earlier
         )
-    return store.datasets.add(read, body.name or "rows")
+    return store.datasets.add(read, body.name or "rows", dataset_id)
 
 
 def preview(store: Store, form: Form) -> Preview:

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 CSV = "price,colour,tag_a,tag_b\n" + "".join(
@@ -112,3 +114,27 @@ def test_a_bad_upload_is_refused_by_name(server, sent, status, named):
 def test_a_broken_form_is_not_taken_for_a_short_file(server, parameters, body, named):
     headers = {"Content-Type": f"multipart/form-data{parameters}"}
     assert named in detail(server.client.post("/datasets", content=body, headers=headers), 400)
+
+
+@pytest.mark.parametrize(
+    ("upload", "other"),
+    [
+        ({"files": FILE, "data": {"targets": "tag_*"}}, {"data": {"targets": "tag_a"}}),
+        (
+            {"files": FILE, "data": {"targets": "tag_*"}},
+            {"files": {"file": ("shop.csv", CSV[:-2])}},
+        ),
+        ({"json": {"y": [[0, 1], [1, 0], [1, 1]]}}, {"json": {"y": [[0, 1], [1, 0], [0, 0]]}}),
+    ],
+)
+def test_uploads_with_one_idempotency_key_make_one_data_set(server, upload, other):
+    def send(request):
+        return server.client.post("/datasets", headers={"Idempotency-Key": "monday"}, **request)
+
+    before = server.client.get("/datasets").json()["total"]
+    with ThreadPoolExecutor(4) as pool:
+        first, *repeats = [*pool.map(send, [upload] * 4), send(upload)]
+    assert all((each.status_code, each.json()) == (201, first.json()) for each in repeats)
+    assert first.json()["id"] in detail(send(upload | other), 422)
+    assert server.client.get("/datasets").json()["total"] == before + 1
+    server.client.delete(first.headers["Location"]).raise_for_status()
