@@ -4,10 +4,10 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY app app
 COPY core core
 COPY examples examples
-# For S3 or Dask: --build-arg EXTRAS="[s3,dask]"
+# For S3 or Dask: --build-arg EXTRAS="[s3,dask]". Embeddings are always installed.
 ARG EXTRAS=""
 RUN python -m venv /opt/landmark \
-    && /opt/landmark/bin/pip install --no-cache-dir -c constraints.txt ".${EXTRAS}"
+    && /opt/landmark/bin/pip install --no-cache-dir -c constraints.txt ".[embeddings]" ".${EXTRAS}"
 
 FROM python:3.11-slim
 COPY --from=build /opt/landmark /opt/landmark

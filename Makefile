@@ -35,7 +35,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) .
+	$(INSTALL) '.[embeddings]'
 	touch $@
 
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from core.encoders import DEFAULT_TEXT_MODEL
+
 MIB = 2**20
 GIB = 2**30
 
@@ -28,6 +30,9 @@ class Settings(BaseSettings):
     )
     dask_address: str | None = Field(
         None, description="A Dask scheduler, or unset for a job to use its own machine's cores."
+    )
+    text_model: str = Field(
+        DEFAULT_TEXT_MODEL, description="For `embeddings`: a Hugging Face name, or a folder."
     )
 
     api_keys: CommaList = Field([], repr=False, description="Keys that may do everything.")

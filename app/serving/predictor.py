@@ -94,10 +94,13 @@ def count_rows(inputs: Any, known: Any) -> int:
 
 
 def is_small(loaded: Loaded, inputs: Any, known: Any) -> bool:
-    """Filling in from `known` solves a linear system, whose cost the rows do not tell."""
+    """Filling in from `known` solves a linear system, whose cost the rows do not tell, and
+    a pretrained encoder takes up to a tenth of a second for one text.
+    """
     n_rows = count_rows(inputs, known)
     return (
         known is None
+        and not loaded.model.encoder.embeddings
         and n_rows * len(loaded.model.output_names) <= INLINE_CELLS
         and (n_rows == 1 or n_rows * loaded.nbytes <= INLINE_MODEL_BYTES)
     )

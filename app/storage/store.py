@@ -8,6 +8,7 @@ from app.errors import StoreError, Unavailable
 from app.settings import Settings
 from app.storage.database import Database
 from app.storage.datasets import Datasets
+from app.storage.encoders import Encoders
 from app.storage.files import open_files
 from app.storage.jobs import Jobs
 from app.storage.ledger import Ledger
@@ -45,7 +46,9 @@ class Store:
         opened.callback(self.queue.close)
         self.scratch = Scratch(self.settings.store / "scratch")
         opened.callback(self.scratch.close)
-        self.ledger = Ledger(self.database, open_files(self.settings, self.scratch), self.scratch)
+        files = open_files(self.settings, self.scratch)
+        self.ledger = Ledger(self.database, files, self.scratch)
+        self.encoders = Encoders(files, self.ledger)
         self.datasets = Datasets(self.database, self.ledger, self.scratch)
         self.models = Models(self.database, self.ledger)
         self.jobs = Jobs(self.database, self.queue, self.settings.max_queued_jobs)

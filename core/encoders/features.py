@@ -7,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Matrix, dense
+from core.arrays import Array, Matrix, dense
 from core.data.alignment import align
 from core.data.dataset import STRING_KINDS, Column, Kind, Table
 from core.data.rows import RowReader
+from core.encoders.embeddings import EmbeddingEncoder
 from core.encoders.numbers import NumberEncoder
 from core.encoders.table import ENCODERS, Encoder
+from core.encoders.words import TextEncoder
 
 # Past this many columns of levels, a dense matrix would be mostly zeros.
 MAX_DENSE_LEVELS = 256
@@ -48,12 +50,44 @@ class FeatureEncoder:
         self.n_encoded = sum(each.width for each in encoders) if encoders else len(columns)
 
     @classmethod
-    def fit(cls, table: Table, ignored: Sequence[str] = ()) -> Self:
+    def fit(cls, table: Table, ignored: Sequence[str] = (), more: Sequence[Encoder] = ()) -> Self:
+        """`more` are encoders that a job asked for, already fitted."""
         encoders: list[Encoder] = []
         if any(column.kind not in NumberEncoder.kinds for column in table.columns):
             encoders = [each for encoder in ENCODERS.values() for each in encoder.fit(table)]
         is_sparse = bool(sparse.issparse(table.numbers))
-        return cls(table.columns, ignored, is_sparse, encoders, table.spellings, table.constants())
+        return cls(
+            table.columns,
+            ignored,
+            is_sparse,
+            [*encoders, *more],
+            table.spellings,
+            table.constants(),
+        )
+
+    @cached_property
+    def blocks(self) -> list[tuple[Encoder, slice]]:
+        """Each encoder with its columns of the matrix."""
+        ends = np.cumsum([each.width for each in self.encoders]).tolist()
+        return [(e, slice(end - e.width, end)) for e, end in zip(self.encoders, ends, strict=True)]
+
+    @cached_property
+    def embeddings(self) -> list[EmbeddingEncoder]:
+        return [each for each in self.encoders if isinstance(each, EmbeddingEncoder)]
+
+    @cached_property
+    def _only_text(self) -> bool:
+        return all(c.kind == "text" or c.name in self.optional for c in self.columns) and any(
+            isinstance(each, TextEncoder) for each in self.encoders
+        )
+
+    def blank(self, table: Table) -> Array | None:
+        """(n,) booleans: where text is all that there is, the rows without any. None if none."""
+        if not self._only_text:
+            return None
+        texts = [table.strings[column.name] for column in self.columns if column.kind == "text"]
+        rows = [all(not text or text.isspace() for text in row) for row in zip(*texts, strict=True)]
+        return np.array(rows) if any(rows) else None
 
     def other_column(self, name: str, kind: Kind = "number") -> Column:
         """A column of the training file that is no feature, such as an output."""

@@ -6,7 +6,9 @@ from typing import Any, Protocol
 from core.arrays import Matrix
 from core.data.dataset import Table
 from core.encoders.categories import CategoryEncoder
+from core.encoders.characters import CharacterEncoder
 from core.encoders.dates import DateEncoder
+from core.encoders.embeddings import EmbeddingEncoder
 from core.encoders.numbers import NumberEncoder
 from core.encoders.words import TextEncoder
 
@@ -37,4 +39,6 @@ ENCODERS: dict[str, type[Encoder]] = {
     "dates": DateEncoder,
     "categories": CategoryEncoder,
     "words": TextEncoder,
+    "characters": CharacterEncoder,
+    "embeddings": EmbeddingEncoder,
 }

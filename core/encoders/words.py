@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, Self
 
@@ -33,6 +34,18 @@ def tokens(text: str) -> list[str]:
 def _terms(text: str | None) -> list[str]:
     words = tokens(text) if text else []
     return words + [f"{first} {second}" for first, second in pairwise(words)]
+
+
+def tfidf(found: list[int], starts: list[int], weights: Array) -> Matrix:
+    """Row i, at unit length, counts the columns `found[starts[i]:starts[i + 1]]`."""
+    n = len(starts) - 1
+    parts = (np.ones(len(found)), np.array(found, np.int32), np.array(starts, np.int32))
+    X = sparse.csr_array(parts, shape=(n, len(weights)))
+    X.sum_duplicates()
+    X.data = (1 + np.log(X.data)) * weights[X.indices]
+    rows = np.repeat(np.arange(n), np.diff(X.indptr))
+    X.data /= np.sqrt(np.bincount(rows, X.data**2))[rows]
+    return X
 
 
 class TextEncoder:
@@ -72,13 +85,14 @@ class TextEncoder:
         for text in texts:
             found += [j for j in map(self._positions.get, _terms(text)) if j is not None]
             starts.append(len(found))
-        parts = (np.ones(len(found)), np.array(found, np.int32), np.array(starts, np.int32))
-        X = sparse.csr_array(parts, shape=(len(texts), self.width))
-        X.sum_duplicates()
-        X.data = (1 + np.log(X.data)) * self.weights[X.indices]
-        rows = np.repeat(np.arange(len(texts)), np.diff(X.indptr))
-        X.data /= np.sqrt(np.bincount(rows, X.data**2))[rows]
-        return X
+        return tfidf(found, starts, self.weights)
+
+    def occurrences(self, words: list[str]) -> Iterator[tuple[int, int]]:
+        """For each known term in a text of these words: a word that it lies in, and its column."""
+        placed = [(at, token) for at, word in enumerate(words) for token in tokens(word)]
+        for (first, one), (second, other) in list(pairwise(placed)):
+            placed += [(first, f"{one} {other}"), (second, f"{one} {other}")]
+        return ((at, self._positions[term]) for at, term in placed if term in self._positions)
 
     def to_state(self) -> dict[str, Any]:
         return {"column": self.column, "terms": self.terms, "weights": self.weights}

@@ -1,0 +1,105 @@
+"""Free text as TF-IDF of runs of characters, which see through endings and typing errors."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from core.arrays import Array, Matrix
+from core.data.dataset import Table
+from core.data.spelling import fold
+from core.encoders.words import tfidf
+
+LENGTHS = (3, 4, 5)
+# Each term costs a weight for every output that is learnt.
+MAX_TERMS = 20_000
+# The characters of all text columns that get runs. Runs make learning about five times as dear,
+# and gain the less the more text there is to learn the words from.
+MAX_CHARACTERS = 4_000_000
+# Khmer, Burmese and Tibetan have no spaces, and the encoder of words cannot cut them up. A column
+# with this share of their letters gets runs whatever its size.
+_UNSPACED = re.compile("[\u0f00-\u109f\u1780-\u17ff]")
+_UNSPACED_SHARE = 0.2
+# Anything but space and common punctuation, since \w would cut a word at each combining mark.
+_WORD = re.compile(r"[^\s!-/:-@\[-`{-~\u2010-\u2027\u3001\u3002]+")
+
+
+def runs(word: str) -> list[str]:
+    """With a space at each end, so that a word's start and end are told from its middle."""
+    word = f" {word} "
+    return [word[at : at + size] for size in LENGTHS for at in range(len(word) - size + 1)]
+
+
+def _words(text: str | None) -> list[str]:
+    return _WORD.findall(fold(text)) if text else []
+
+
+class CharacterEncoder:
+    """Row i holds (1 + log count) · weight for each known run of text i, at unit length."""
+
+    sparse = True
+
+    def __init__(self, column: str, terms: list[str], weights: Array) -> None:
+        self.column, self.terms, self.weights = column, terms, weights
+        self._positions = {term: position for position, term in enumerate(terms)}
+
+    @classmethod
+    def fit(cls, table: Table) -> list[Self]:
+        """For the text columns, shortest first, as far as `MAX_CHARACTERS` reaches."""
+        texts = {c.name: table.strings[c.name] for c in table.columns if c.kind == "text"}
+        sizes = {name: sum(len(text) for text in texts[name] if text) for name in texts}
+        total, encoders = 0, []
+        for name in sorted(sizes, key=sizes.__getitem__):
+            total += sizes[name]
+            if total <= MAX_CHARACTERS or _is_unspaced(texts[name]):
+                encoders.append(cls._fit(name, texts[name]))
+        return [encoder for encoder in encoders if encoder.width]
+
+    @classmethod
+    def _fit(cls, column: str, texts: Array) -> Self:
+        rows_with: Counter[str] = Counter()
+        # Counting each word's rows first is many times quicker. A run that two words of one text
+        # share then counts twice, which hardly moves its weight.
+        for word, count in Counter(w for text in texts for w in set(_words(text))).items():
+            for run in set(runs(word)):
+                rows_with[run] += count
+        fewest = 2 if len(texts) >= 50 else 1
+        common = [term for term, count in rows_with.items() if count >= fewest]
+        terms = sorted(common, key=lambda term: (-rows_with[term], term))[:MAX_TERMS]
+        counts = np.minimum([rows_with[term] for term in terms], len(texts))
+        return cls(column, terms, 1 + np.log((1 + len(texts)) / (1 + counts)))
+
+    @property
+    def width(self) -> int:
+        return len(self.terms)
+
+    def _columns(self, word: str) -> list[int]:
+        return [j for j in map(self._positions.get, runs(word)) if j is not None]
+
+    def transform(self, table: Table) -> Matrix:
+        texts = table.strings[self.column]
+        seen: dict[str, list[int]] = {}
+        found: list[int] = []
+        starts = [0]
+        for text in texts:
+            for word in _words(text):
+                if word not in seen:
+                    seen[word] = self._columns(word)
+                found += seen[word]
+            starts.append(len(found))
+        return tfidf(found, starts, self.weights)
+
+    def occurrences(self, words: list[str]) -> Iterator[tuple[int, int]]:
+        """For each known run in a text of these words: the word that it lies in, and its column."""
+        placed = ((at, part) for at, word in enumerate(words) for part in _words(word))
+        return ((at, j) for at, part in placed for j in self._columns(part))
+
+    def to_state(self) -> dict[str, Any]:
+        return {"column": self.column, "terms": self.terms, "weights": self.weights}
+
+
+def _is_unspaced(texts: Array) -> bool:
+    sample = "".join(text[:200] for text in texts[:: len(texts) // 500 + 1] if text)
+    return len(_UNSPACED.findall(sample)) > _UNSPACED_SHARE * len(sample)
