@@ -17,6 +17,7 @@ from app.ingest.readers.label_studio import bookkeeping
 from app.ingest.readers.mulan import read_label_names
 from app.ingest.row_keys import read_groups, read_time
 from app.ingest.series import as_series
+from app.ingest.shapes import advice
 from app.ingest.suggestions import not_named
 from app.ingest.tags import read_tags
 from core.data.checks import data_warnings, row_and_column
@@ -29,7 +30,13 @@ from core.errors import InputError
 def assemble(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Dataset:
     """Warnings go to `frame.warnings`."""
     typer = ColumnTyper(frame, options, frame.warnings)
-    dataset = _assemble(typer, limits)
+    try:
+        dataset = _assemble(typer, limits)
+    except InputError as error:
+        if hint := advice(frame, options, refused=True):
+            error.args = (f"{error} {hint}",)
+        raise
+    frame.warnings += filter(None, [advice(frame, options, refused=False)])
     frame.warnings += data_warnings(dataset, partial(_place, frame, dataset.lags))
     features = set(dataset.features.names)
     others = {name: it for name, it in typer.spellings.items() if it and name not in features}
@@ -106,7 +113,8 @@ def _select(frame: Frame, text: str | None, field: str) -> list[int]:
 def _series_columns(frame: Frame, options: ReadOptions, ignored: set[int]) -> list[int]:
     if frame.paired:
         raise InputError("lags needs a table of series, but this file has its own outputs.")
-    return [j for j in _select(frame, options.targets or "*", "targets") if j not in ignored]
+    targets = options.targets or (frame.targets if options.pivot else None) or "*"
+    return [j for j in _select(frame, targets, "targets") if j not in ignored]
 
 
 def _one_column(frame: Frame, text: str | None, field: str, otherwise: str = "") -> int | None:

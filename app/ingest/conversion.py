@@ -90,6 +90,11 @@ class Converter:
             values = self._by_value(frame, j, column, Distinct(spelled(cells)))
         if column.spelling.get("unit") == "%" and j in frame.percents:
             values = np.where(frame.percents[j], values * 100, values)
+        elif column.spelling.get("unit") == "%" and frame.format == "xls":
+            self._warnings.append(
+                f"Column {quote(column.name)} was learnt in percent, but an xls file gives a cell "
+                "shown as 12% as 0.12; if it has such cells, save it as xlsx or CSV."
+            )
         for row in np.flatnonzero(np.abs(values) > LARGEST)[:1]:
             raise too_large(frame, row, j)
         return values

@@ -1,6 +1,6 @@
 """What every reader gives: named columns, not yet typed or split into features and outputs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -46,6 +46,10 @@ class Frame:
     named: bool = True
     # False for bare matrices, in which no column is an identifier.
     tabular: bool = True
+    # True if the first column has no heading, as the index of pandas and R's row names have none.
+    indexed: bool = False
+    # For a table that was reshaped: the place in the file of a row's cell.
+    origin: Callable[[int, int], str] | None = None
     # Columns with neither a name nor a value.
     unused: set[int] = field(default_factory=set)
     delimiter: str = ""
@@ -62,6 +66,8 @@ class Frame:
         return pa.array(dense(self.block[:, [position]]).ravel(), pa.float64(), from_pandas=True)
 
     def place(self, row: int, position: int) -> str:
+        if self.origin:
+            return self.origin(row, position)
         return f"{self.unit} {self.lines[row]}, column {quote(self.names[position])}"
 
 
@@ -93,7 +99,8 @@ def concatenate(chunks: Iterable[Frame], limits: ReadLimits) -> Frame:
     else:
         block = np.vstack(blocks) if blocks else None
     lines = np.concatenate([frame.lines for frame in frames])
-    return replace(last, lines=lines, cells=cells, block=block)
+    percents = {j: np.concatenate([each.percents[j] for each in frames]) for j in last.percents}
+    return replace(last, lines=lines, cells=cells, block=block, percents=percents)
 
 
 def _join(frames: list[Frame], position: int) -> Cells:

@@ -44,6 +44,18 @@ def is_identifier(typed: Typed, by_name_only: bool = False) -> bool:
     )
 
 
+def is_index(typed: Typed) -> bool:
+    """For a first column without a heading. Rows keep their numbers when filtered or stacked."""
+    if typed.column.kind in ("number", "boolean"):
+        return bool((typed.values == np.floor(typed.values)).all())
+    names = typed.column.kind != "date" and not any(map(_is_sentence, typed.values[:200]))
+    return names and _all_differ(len(set(typed.values)), len(typed.values))
+
+
+def _is_sentence(value: str | None) -> bool:
+    return len((value or "").split()) > 5
+
+
 def _all_differ(distinct: int, n: int) -> bool:
     """A few rows entered twice do not make an identifier a feature."""
     return distinct >= 0.95 * n

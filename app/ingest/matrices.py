@@ -5,7 +5,7 @@ from scipy import sparse
 
 from app.ingest.columns import ColumnTyper, Typed
 from app.ingest.frame import Frame, spelled
-from app.ingest.identifiers import is_identifier
+from app.ingest.identifiers import is_identifier, is_index
 from core.arrays import Array, Matrix, stored
 from core.data.dataset import STRING_KINDS, Column, Kind, Table, Task
 from core.data.names import list_names
@@ -75,7 +75,8 @@ def _declared(frame: Frame, j: int) -> Column:
 def _is_key(frame: Frame, j: int, typed: Typed | None, by_name_only: bool = False) -> bool:
     if not frame.tabular or (typed is None and sparse.issparse(frame.block)):
         return False
-    return is_identifier(typed or Typed(_declared(frame, j), frame.block[:, j]), by_name_only)
+    typed = typed or Typed(_declared(frame, j), frame.block[:, j])
+    return (j == 0 and frame.indexed and is_index(typed)) or is_identifier(typed, by_name_only)
 
 
 def _labels_rows(typer: ColumnTyper, j: int) -> bool:

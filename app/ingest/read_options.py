@@ -53,13 +53,19 @@ class ReadOptions:
     lags: int | None = _option(
         "For rows in time order: predict every column from this many rows before."
     )
+    pivot: str | None = _option(
+        "For a long file: ROW,NAME,VALUE (date,store,sales) gives one column for each name, and "
+        "ROW,NAME (item,tag) merges an item's lines into one row with tags."
+    )
+    transpose: bool | None = _option("Whether the rows are the variables, as in a gene matrix.")
     extends: str | None = _option(
         "A data set's id. The new one holds its rows and the file's, matched by column name. "
         "Its fields and column types are the defaults."
     )
     like: str | None = _option("As extends, but the new data set holds only the file's rows.")
     format: str | None = _option(
-        "csv, tsv, xlsx, parquet, json, jsonl, arff, xmc, libsvm or npz. Detected if unset."
+        "csv, tsv, xlsx, xls, ods, parquet, json, jsonl, arff, xmc, libsvm, npz, fasttext or "
+        "annif. Detected if unset."
     )
     encoding: str | None = _option("The text encoding, such as cp1252. Detected if unset.")
     delimiter: str | None = _option("The character between fields, or 'tab'. Detected if unset.")
@@ -98,6 +104,8 @@ class ReadOptions:
             ways.append("lags")
         if len(ways) > 1:
             raise InputError(f"{' and '.join(ways)} each name the outputs; give only one of them.")
+        if self.pivot and self.transpose:
+            raise InputError("pivot and transpose each reshape the file; give only one of them.")
         if self.extends and self.like:
             raise InputError("extends and like each name an earlier data set; give only one.")
 

@@ -11,7 +11,7 @@ CSV, PARQUET, JSON = "text/csv", "application/vnd.apache.parquet", "application/
 # The fields of an upload that say how a file is written. A model settles the others.
 READING_FIELDS = (
     *("format", "encoding", "delimiter", "sheet", "header", "skip_rows"),
-    *("decimal", "date_order", "first_index", "ignore"),
+    *("decimal", "date_order", "first_index", "ignore", "pivot", "transpose"),
 )
 
 

@@ -55,6 +55,10 @@ def read_number(value: Any, column: Column, row: int, nan_is_missing: bool = Fal
         if seconds is not None:
             return seconds
         number = parse_number(value, spelling.get("decimal", "."), spelling.get("unit", ""))
+        if number is None and "percent" in spelling:
+            # A workbook held this column as fractions, and showed 0.12 as 12%.
+            percent = parse_number(value, spelling.get("decimal", "."), "%")
+            number = None if percent is None else percent / 100
         if number is None and column.kind == "boolean":
             number = 1.0 if word in TICKS else BOOLEANS.get(word.removesuffix("."))
     elif isinstance(value, Real | np.bool_):

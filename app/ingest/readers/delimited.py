@@ -10,7 +10,8 @@ from typing import Any
 from app.ingest.frame import Frame
 from app.ingest.patterns import mentions
 from app.ingest.readers.grid import read_grid
-from app.ingest.readers.layout import Row, is_prose
+from app.ingest.readers.headers import Row
+from app.ingest.readers.layout import is_prose
 from app.ingest.readers.source import LONGEST_LINE, Source
 from core.data.spelling import parse_number, quote
 from core.errors import InputError
@@ -19,6 +20,7 @@ from core.errors import InputError
 _CANDIDATES = "\t;,|"
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _NO_DELIMITER = "\x1f"
+_SPACED: dict[str, Any] = {"delimiter": " ", "skipinitialspace": True}
 _END = "\x1e\x1e"
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
@@ -32,7 +34,8 @@ def read(source: Source) -> Iterator[Frame]:
     if delimiter in ("\t", _NO_DELIMITER) and not _is_well_quoted(source, dialect):
         # Tab-separated text is often written with no quoting at all, so a quote is just a quote.
         dialect["quoting"] = csv.QUOTE_NONE
-    for frame in read_grid(_rows(source.lines(), dialect), source, "Line", delimiter == "\t"):
+    lines = _uncommented(source) if delimiter == " " else source.lines()
+    for frame in read_grid(_rows(lines, dialect), source, "Line", delimiter):
         frame.delimiter, frame.format = delimiter, "tsv" if delimiter == "\t" else "csv"
         yield frame
 
@@ -130,7 +133,22 @@ def _fit(head: list[str], mark: str) -> float:
 
 
 def _is_spaced(head: list[str]) -> bool:
-    rows = [line.split() for line in head]
-    if len(rows) < 2 or len({len(cells) for cells in rows}) > 1 or len(rows[0]) < 2:
+    """Mostly numbers, the same count on each line; R's header lacks one, above its row names."""
+    lines = [line.strip() for line in head if not line.startswith("#")]
+    rows = [cells for _, cells in _rows(lines, _SPACED, whole=False)]
+    if len(rows) < 2 or len(rows[-1]) < 2 or len({len(cells) for cells in rows[1:]}) > 1:
         return False
-    return sum(parse_number(cell) is not None for cell in rows[-1][:20]) > len(rows[-1][:20]) / 2
+    if len(rows[-1]) - len(rows[0]) not in (0, 1):
+        return False
+    numbers = sum(parse_number(cell) is not None for cell in rows[-1][:20])
+    return numbers > len(rows[-1][:20]) / 2 or (numbers > 0 and lines[0].count('" "') > 0)
+
+
+def _uncommented(source: Source) -> Iterator[str]:
+    """NumPy writes its header as the last of the comments above the numbers."""
+    comments = next((i for i, line in enumerate(source.head) if not line.startswith("#")), 0)
+    for i, line in enumerate(source.lines()):
+        if i < comments:
+            fits = i == comments - 1 and len(line[1:].split()) == len(source.head[i + 1].split())
+            line = line[1:].lstrip(" ") if fits else "\n"
+        yield line

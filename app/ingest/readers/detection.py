@@ -14,6 +14,8 @@ READERS = {
     "csv": "delimited",
     "tsv": "delimited",
     "xlsx": "workbook",
+    "xls": "workbook",
+    "ods": "workbook",
     "parquet": "parquet",
     "json": "records",
     "jsonl": "records",
@@ -26,7 +28,6 @@ READERS = {
 }
 _ALIASES = {"ndjson": "jsonl", "svmlight": "libsvm", "svm": "libsvm", "excel": "xlsx"}
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as xlsx without a password",
     b"\x93NUMPY": "a single array; save the features and outputs with numpy.savez(f, x=X, y=Y)",
     b"%PDF-": "a PDF; export the table as CSV",
     b"SQLite format": "a SQLite database; export the table as CSV",
@@ -53,6 +54,10 @@ def detect_format(source: Source) -> str:
     if magic.startswith(ZIP):
         with blame_the_file("a zip"):
             binary = zip_format(zipfile.ZipFile(source.file))
+    elif magic.startswith(b"\xd0\xcf\x11\xe0"):
+        if any("EncryptedPackage".encode("utf-16-le") in block for block in source.blocks()):
+            raise InputError("The file is an encrypted Office file; save it without a password.")
+        binary = "xls"
     elif magic.startswith(b"PAR1") and magic[4:5] in (b"\x15", b"\x00"):
         binary = "parquet"
     if not source.options.format:
@@ -61,7 +66,9 @@ def detect_format(source: Source) -> str:
     given = _ALIASES.get(given, given)
     if given not in READERS:
         raise InputError(f"format is {quote(given)}; use one of {', '.join(READERS)}.")
-    if binary not in (None, given):
+    if binary and READERS[binary] == READERS[given]:
+        return binary
+    if binary:
         raise InputError(f"format is '{given}', but the file is {binary}; leave `format` unset.")
     return given
 

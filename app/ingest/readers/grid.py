@@ -8,7 +8,8 @@ from itertools import chain, islice
 import numpy as np
 
 from app.ingest.frame import CHUNK_CELLS, Frame, string_cells, unique_names
-from app.ingest.readers.layout import Row, find_layout
+from app.ingest.readers.headers import Row, lacks_row_names
+from app.ingest.readers.layout import find_layout
 from app.ingest.readers.source import Source
 from core.data.names import name_key
 from core.data.spelling import fold, split_unit
@@ -21,9 +22,8 @@ _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|å
 
 
 def read_grid(
-    rows: Iterable[Row], source: Source, unit: str, trimmed: bool = False
+    rows: Iterable[Row], source: Source, unit: str, delimiter: str = ""
 ) -> Iterator[Frame]:
-    """`trimmed`: the separator is white space, which editors strip from a row without tags."""
     skip = source.options.skip_rows or 0
     blanks: deque[tuple[int, int]] = deque(maxlen=_MOST_BLANKS if source.to_predict else 0)
     rows = _filled((row for row in rows if row[0] > skip), blanks)
@@ -34,20 +34,24 @@ def read_grid(
     head += islice(rows, min(_HEAD_ROWS, CHUNK_CELLS // widest))
     layout = find_layout(head, source, unit)
     body = head[layout.start :]
-    header = _complete(layout.header, body)
+    header = _complete(layout.header, body, delimiter)
     names = unique_names(header, source.warnings)
     # Trailing separators and margins make columns with neither a name nor values.
     unused = {j for j, name in enumerate(header) if not name.strip()}
     rest = _without_footnotes(chain(body, rows), len(header), unit, source.warnings)
-    if trimmed and name_key(header[-1]) == name_key(source.options.tags or "") != "":
+    # Editors strip the last tab from a row without tags.
+    if delimiter == "\t" and name_key(header[-1]) == name_key(source.options.tags or "") != "":
         rest = ((n, [*cells, ""] if len(cells) == len(header) - 1 else cells) for n, cells in rest)
     checked = _checked(rest, header, bool(layout.header), unit, source.warnings)
     if source.to_predict:
         start = head[layout.start - 1][0] if layout.header else body[0][0]
+        # In a workbook, pandas leaves a row empty below a header of two.
+        start += not (delimiter or header[0].strip())
         checked = _with_blanks(checked, blanks, start, len(header), unit, source.warnings)
     while chunk := list(islice(checked, max(1, CHUNK_CELLS // len(names)))):
         frame = _frame(chunk, names, unit)
         frame.named = layout.header is not None
+        frame.indexed = frame.named and not header[0].strip()
         unused = {j for j in unused if frame.cells[j].null_count == frame.n_rows}
         frame.unused = unused
         yield frame
@@ -88,17 +92,11 @@ def _with_blanks(
         warnings.append(f"The empty rows at the end, from {unit.lower()} {line} on, were skipped.")
 
 
-def _complete(header: list[str] | None, body: list[Row]) -> list[str]:
+def _complete(header: list[str] | None, body: list[Row], delimiter: str) -> list[str]:
     if header is None:
         return [""] * Counter(len(cells) for _, cells in body).most_common(1)[0][0]
     header = [header[0].removeprefix("# ") or header[0], *header[1:]]
-    # R writes no name for its column of row names.
-    if len(body) > 1 and all(
-        len(cells) == len(header) + 1 and cells[0] == str(i + 1) and cells[-1].strip()
-        for i, (_, cells) in enumerate(body)
-    ):
-        return ["", *header]
-    return header
+    return ["", *header] if lacks_row_names(header, body, delimiter) else header
 
 
 def _without_footnotes(

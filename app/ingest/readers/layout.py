@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from app.ingest.patterns import mentions
 from app.ingest.positions import are_made_up
+from app.ingest.readers.headers import Row, joined, with_index_names
 from app.ingest.readers.source import Source
 from core.data.dates import parse_date
-from core.data.spelling import MISSING, fold, parse_number, split_unit
+from core.data.spelling import MISSING, fold, parse_number, quote, split_unit
 
-Row = tuple[int, list[str]]
 _MOST_TITLE_ROWS = 30
 # A wide table shows its layout in its first columns.
 _COLUMNS_SEEN = 200
@@ -32,13 +32,22 @@ def find_layout(rows: list[Row], source: Source, unit: str) -> Layout:
     grid = [[cell.strip() for cell in cells[:_COLUMNS_SEEN]] for _, cells in rows]
     top = 0 if options.skip_rows is not None else _below_titles(rows, grid, expected)
     typed = _typed_columns(grid[top + 1 :])
-    if options.skip_rows is None and _groups_columns(grid[top:], typed):
+    two = None if options.header is False else _two_rows(rows, grid, top)
+    if two:
+        top, layout = two
+        warnings.append(
+            f"{unit}s {rows[top][0]} and {rows[top + 1][0]} were joined into one header, with "
+            f"names such as {quote((layout.header or [''])[-1])}."
+        )
+    elif options.skip_rows is None and _groups_columns(grid[top:], typed):
         top += 1
     if top:
         warnings.append(
             f"The text above {unit.lower()} {rows[top][0]} was skipped as a title; "
             "set `skip_rows` if the table starts elsewhere."
         )
+    if two:
+        return layout
     first, place = grid[top], f"{unit} {rows[top][0]}"
     header = options.header
     if header is None:
@@ -63,6 +72,18 @@ def find_layout(rows: list[Row], source: Source, unit: str) -> Layout:
         warnings.append(f"{unit} {rows[top + 1][0]} has units in place of values and was skipped.")
         return Layout(rows[top][1], top + 2)
     return Layout(rows[top][1], top + 1)
+
+
+def _two_rows(rows: list[Row], grid: list[list[str]], top: int) -> tuple[int, Layout] | None:
+    """A header of two rows, whose upper one may have been taken for a title, and where it is."""
+    for upper in range(max(top - 1, 0), min(top + 1, len(rows) - 2)):
+        names = joined(rows[upper][1], rows[upper + 1][1])
+        typed = _typed_columns(grid[upper + 2 :]) if names else []
+        below = [grid[upper + 1][j] for j in typed if j < len(grid[upper + 1])]
+        if names and any(below) and all(_is_word(cell) for cell in below if cell):
+            indexed = with_index_names(names, rows[upper + 2][1])
+            return upper, Layout(indexed or names, upper + 2 + bool(indexed))
+    return None
 
 
 def _is_value(cell: str) -> bool:

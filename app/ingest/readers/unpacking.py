@@ -46,6 +46,8 @@ def zip_format(archive: zipfile.ZipFile) -> str | None:
     names = archive.namelist()
     if any(name.lower().startswith("xl/workbook.") for name in names):
         return "xlsx"
+    if "content.xml" in names and "mimetype" in names:
+        return "ods"
     return "npz" if names and all(name.endswith(".npy") for name in names) else None
 
 
@@ -72,8 +74,6 @@ def _packed_stream(file: IO[bytes], limits: ReadLimits) -> Any:
     if zip_format(archive):
         return None
     members = [name for name in archive.namelist() if not _is_clutter(name)]
-    if "content.xml" in members and "mimetype" in members:
-        raise InputError("The file is an OpenDocument file; save it as xlsx or CSV.")
     if len(members) != 1:
         raise InputError(
             f"The zip holds {len(members)} files ({list_names(members, 4) or 'none'}); "

@@ -170,7 +170,7 @@ def huge_npy(_):
 
 
 LONG = pa.DictionaryArray.from_arrays([0] * 2000, ["x" * 10_000])
-FAR_CELL = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
+DIAGONAL = [[None] * i + [1] for i in range(200)]
 BOMBS = {
     "gzip": lambda: gzip.compress(b"0" * 6_000_000),
     "zip": lambda: rewritten(npz(x=[1]), {"x.npy": lambda _: b"0" * 6_000_000}),
@@ -188,10 +188,7 @@ BOMBS = {
     "parquet rows": lambda: parquet(pa.table({"y": np.zeros(200_000)})),
     "parquet list": lambda: parquet(pa.table({"y": [np.zeros(200_000)]})),
     "parquet strings": lambda: parquet(pa.table({"y": LONG})),
-    "xlsx far cell": lambda: rewritten(
-        xlsx(a=ROWS),
-        {"xl/worksheets/sheet2.xml": lambda xml: xml.replace(b"</sheetData>", FAR_CELL)},
-    ),
+    "xlsx diagonal": lambda: xlsx(a=DIAGONAL),
     "xlsx strings": lambda: with_shared_strings(["x" * 10_000], [[0]] * 2000),
 }
 SMALL = ReadLimits(max_unpacked_bytes=5_000_000, max_cells=100_000)
