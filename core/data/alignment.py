@@ -1,6 +1,7 @@
 """Another data set's columns, in the order and the kinds of those that a model was trained on."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ def align(
     table: Table,
     columns: tuple[Column, ...],
     absent_is_zero: bool,
-    optional: Mapping[str, str | None],
+    optional: Mapping[str, str | None] = MappingProxyType({}),
 ) -> Table:
     """Match columns by name, and read again those that the other file's values typed otherwise."""
     if table.columns == columns:
