@@ -20,10 +20,29 @@ def read_in_pieces(body, width):
     return None
 
 
-@pytest.fixture(params=[1, 20, 2**15])
+@pytest.fixture(params=[(1, True), (20, True), (2**16, True), (20, False), (2**16, False)])
 def pieces(request, monkeypatch):
-    monkeypatch.setattr(batches, "PIECE_BYTES", request.param)
-    monkeypatch.setattr(batches, "PIECE_CELLS", request.param)
+    size, compiled = request.param
+    monkeypatch.setattr(batches, "PIECE_BYTES", size)
+    monkeypatch.setattr(batches, "PIECE_CELLS", size)
+    if not compiled:
+        monkeypatch.setattr(batches, "simdjson", None)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["[1],[2,3,4]", "[1,[2]],[3,4]", "[1,2],3,4,[5,6]", "[1,null]", "[[],[1,2]]", "[1,1e999]"],
+)
+def test_rows_of_another_shape_are_left_to_the_model(pieces, rows):
+    assert read_in_pieces(b'{"inputs": [%b]}' % rows.encode(), 2) is None
+
+
+def test_numbers_of_any_size_keep_every_digit(pieces):
+    rng = np.random.default_rng(0)
+    rows = (rng.normal(size=(50, 4)) * 10.0 ** rng.integers(-320, 300, (50, 4))).tolist()
+    rows += [[2**53 + 1, -(2**63), 2**64 - 1, 7], [10**25, True, False, 0]]
+    read = read_in_pieces(json.dumps({"inputs": rows}).encode(), 4)
+    assert read["inputs"] == [list(map(float, row)) for row in rows]
 
 
 @pytest.mark.parametrize("layout", [{}, {"indent": 2}, {"separators": (",", ":")}])
