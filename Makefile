@@ -1,9 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Wheels only: compiling LLVM or Arrow would fail, after a long wait and for no clear reason.
+INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all:
+TESTED := --constraint constraints.txt
+LOWEST := .peers/lowest
 
-.PHONY: run test lint bench accuracy experiments
+.PHONY: run test lint lowest image-test bench accuracy experiments
 
 run: $(VENV)/.service  ## Serve on http://127.0.0.1:8000; pass flags in ARGS
 	$(BIN)/landmark serve --demo $(ARGS)
@@ -16,6 +19,20 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
+
+# The service on the lowest version of each dependency that pyproject.toml allows.
+lowest: $(VENV)/.tools
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
+		--extra s3 --extra dask --extra embeddings pyproject.toml --output-file $(LOWEST)/pins.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --requirements $(LOWEST)/pins.txt --editable . \
+		pytest hypothesis openpyxl pandas
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest $(or $(ARGS), \
+		tests/app/ingest tests/app/storage tests/app/serving tests/app/jobs tests/app/cli \
+		tests/core/learners tests/compatibility tests/end_to_end/test_serving.py)
+
+image-test: $(VENV)/.service  ## Build the Dockerfile, and train and predict in the image
+	$(BIN)/python -m benchmarks.image $(ARGS)
 
 # These three read the public data sets in $LANDMARK_TEST_DATA; see docs/benchmarks.md.
 bench: $(VENV)/.tools
@@ -35,9 +52,18 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) '.[embeddings]'
+	@echo "Installing into $(VENV), which takes a minute or two."
+	@$(INSTALL) $(TESTED) --editable '.[embeddings]' 2>$(VENV)/install.log \
+	|| { echo "Not every tested version has a wheel for this Python and machine; trying others."; \
+		$(INSTALL) --editable '.[embeddings]' 2>$(VENV)/install.log; } \
+	|| { echo "Trying without the pretrained text encoder, which only 'embeddings' needs."; \
+		$(INSTALL) --editable . 2>$(VENV)/install.log; } \
+	|| { grep ERROR $(VENV)/install.log | cut -c 1-200 | tail -n 3; \
+		echo "Landmark cannot be installed for $$($(BIN)/python -V) on $$(uname -sm): a dependency has"; \
+		echo "no wheel for it, or PyPI cannot be reached ($(VENV)/install.log). Remove $(VENV) and use"; \
+		echo "another Python (make run PYTHON=python3.13), or Docker (docker compose up)."; exit 1; }
 	touch $@
 
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) '.[test]'
+	$(INSTALL) $(TESTED) --editable '.[test]'
 	touch $@ $(VENV)/.service
