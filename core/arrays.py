@@ -37,3 +37,24 @@ def known_moments(Y: Matrix) -> tuple[Array, Array]:
     count = np.maximum(n - missing.sum(axis=0), 1)
     mean = values.sum(axis=0) / count
     return mean, (np.where(missing, 0, values - mean) ** 2).sum(axis=0) / count
+
+
+def cell_keys(M: Matrix) -> Array:
+    """The flat position of each stored value of a CSR array; ascending if its rows are sorted."""
+    return np.repeat(np.arange(M.shape[0]) * M.shape[1], np.diff(M.indptr)) + M.indices
+
+
+def values_at(keys: Array, values: Array, wanted: Array) -> Array:
+    """The values of the `wanted` keys (any shape); 0 for one not among the ascending `keys`."""
+    if not len(keys):
+        return np.zeros(wanted.shape, values.dtype)
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.asarray(values[places] * (keys[places] == wanted))
+
+
+def cells_at(M: Matrix, rows: Array, columns: Array) -> Array:
+    """M[rows, columns], without the tenth of a millisecond that scipy takes to check them."""
+    if not sparse.issparse(M):
+        return np.asarray(M[rows, columns])
+    M = M if M.has_sorted_indices else M.sorted_indices()
+    return values_at(cell_keys(M), M.data, rows * M.shape[1] + columns)

@@ -1,0 +1,79 @@
+"""With the real model, which the first run downloads."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from core.encoders import DEFAULT_TEXT_MODEL
+from core.encoders.pretrained import TextModel, find_again, obtain
+from core.errors import InputError
+
+
+@pytest.fixture(scope="module")
+def files():
+    return obtain(DEFAULT_TEXT_MODEL)
+
+
+@pytest.fixture(scope="module")
+def model(files):
+    return TextModel(*files)
+
+
+@pytest.fixture
+def folder(files, tmp_path):
+    (tmp_path / "mine").mkdir()
+    for path in files[1].values():
+        (tmp_path / "mine" / path.name).symlink_to(path)
+    return tmp_path / "mine"
+
+
+def test_texts_of_one_meaning_are_near_without_a_shared_word(model):
+    money, refund, parcel = model.embed(["I want my money back", "refund please", "late parcel"])
+    assert money @ refund > money @ parcel + 0.2
+
+
+def test_a_vector_does_not_depend_on_its_batch(model):
+    texts = ["one two", "why not", "word " * 5000, None, " ", "\ud83d", "one two", "a longer text"]
+    done = []
+    together = model.embed(texts, done.append)
+    np.testing.assert_allclose(together, [model.embed([text])[0] for text in texts], atol=1e-5)
+    lengths = np.linalg.norm(together, axis=1)
+    np.testing.assert_allclose(lengths, [1, 1, 1, 0, 0, 1, 1, 1], atol=1e-5)
+    assert len(done) > 1 and done == sorted(done)
+    assert model.count_cut(texts) == 1
+
+
+@pytest.mark.parametrize("text", ["Unbelievably late, again!", "soup " * 300, "\u200b"])
+def test_the_words_shares_add_up_to_the_vector(model, text):
+    total = model.by_word(text.split()).sum(axis=0)
+    np.testing.assert_allclose(total, model.embed([text])[0], atol=1e-5)
+
+
+def test_a_folder_is_found_again_only_with_the_same_files(files, folder, tmp_path, monkeypatch):
+    identity, paths = obtain(str(folder))
+    assert (identity.name, identity.revision) == ("mine", None)
+    assert identity.checksums == files[0].checksums
+    monkeypatch.setenv("LANDMARK_TEXT_MODEL", str(folder))
+    assert find_again(identity, tmp_path / "m.joblib") == paths
+    changed = paths["tokenizer"].read_text() + " "
+    paths["tokenizer"].unlink()
+    paths["tokenizer"].write_text(changed)
+    with pytest.raises(InputError, match="Set LANDMARK_TEXT_MODEL"):
+        find_again(identity, tmp_path / "m.joblib")
+
+
+def test_a_folder_that_is_no_model_is_refused_with_the_remedy(folder):
+    (folder / "model.onnx").unlink()
+    with pytest.raises(InputError, match=r"has no model\.onnx"):
+        obtain(str(folder))
+    (folder / "model.onnx").write_text("not a network")
+    with pytest.raises(InputError, match="'mine' cannot be used"):
+        TextModel(*obtain(str(folder)))
+
+
+def test_serving_imports_none_of_its_libraries():
+    code = "import sys, app.serving.predictor; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert not {"onnxruntime", "tokenizers", "huggingface_hub"} & set(loaded.split())
