@@ -19,7 +19,16 @@ from core.encoders.weighting import WEIGHTINGS
 from core.errors import InputError
 from core.model.pipeline import Estimate
 from core.model.state import from_plain, pipeline_from, to_plain
-from core.options import MAX_SEED, DecoderOption, Effort, LearnerOption, Metric, Options, TaskOption
+from core.options import (
+    MAX_SEED,
+    DecoderOption,
+    Effort,
+    LearnerOption,
+    Metric,
+    Options,
+    OwnLearners,
+    TaskOption,
+)
 from core.outputs.kinds import Labels
 from core.outputs.scores import as_dense
 from core.training.data import Fixed, TrainingData
@@ -36,7 +45,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_landmarks, lambda1, lambda2, learner, decoder, metric, effort, seed, task
+    n_landmarks, lambda1, lambda2, learner, decoder, metric, effort, seed, task, own_learners
         A training job's options; see `core.options.Options`.
     polish : bool
         Follow SpaRSA with the exchange pass.
@@ -73,6 +82,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         effort: Effort = Options.effort,
         seed: int = Options.seed,
         task: TaskOption = Options.task,
+        own_learners: OwnLearners | None = Options.own_learners,
         polish: bool = True,
         standardize: bool | Literal["auto"] = "auto",
         alpha: float | Literal["auto"] = "auto",
@@ -88,6 +98,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         self.effort = effort
         self.seed = seed
         self.task = task
+        self.own_learners = own_learners
         self.polish = polish
         self.standardize = standardize
         self.alpha = alpha

@@ -10,7 +10,10 @@ from core.learners import LEARNERS
 
 TaskOption = Literal["auto", "classification", "regression"]
 DecoderOption = Literal["auto", "stacked", "refit", "paper", "network"]
-Metric = Literal["f1", "hamming", "precision", "mse"]
+LabelMetric = Literal["f1", "macro_f1", "micro_f1", "hamming", "p_at_k", "precision"]
+NumberMetric = Literal["mse", "r2"]
+Metric = Literal[LabelMetric, NumberMetric]
+OwnLearners = Literal["auto", "none", "all"]
 Effort = Literal["fast", "best"]
 if TYPE_CHECKING:
     LearnerOption = str
@@ -43,12 +46,20 @@ class Options:
     )
     decoder: DecoderOption = _option("auto", "What turns the landmarks into all outputs.")
     metric: Metric | None = _option(
-        None, "What tuning serves. Labels: 'f1' (default), 'hamming', 'precision'. Numbers: 'mse'."
+        None,
+        "What tuning serves. Labels: 'f1' (per row; the default), 'macro_f1', 'micro_f1', "
+        "'hamming', or 'p_at_k' (how many of a row's top labels are right). 'precision' also means "
+        "P@k. Numbers: 'mse' (the default), or 'r2' (each output on its own scale).",
     )
     effort: Effort = _option(
         "fast", "'fast' tries linear learners; 'best' also non-linear ones and blends."
     )
     seed: int = _option(0, "The same data, options and seed give the same model.")
+    own_learners: OwnLearners | None = _option(
+        None,
+        "Which outputs also get a learner of their own. 'auto': those that landmarks serve less "
+        "well. Unset means 'auto', or 'none' with a count, lambda1 or the 'paper' decoder.",
+    )
 
     def __post_init__(self) -> None:
         choices = {
@@ -57,6 +68,7 @@ class Options:
             "decoder": get_args(DecoderOption),
             "metric": (*get_args(Metric), None),
             "effort": get_args(Effort),
+            "own_learners": (*get_args(OwnLearners), None),
         }
         for name, allowed in choices.items():
             if getattr(self, name) not in allowed:
@@ -73,6 +85,12 @@ class Options:
             raise InputError("lambda1 and n_landmarks both set the number of landmarks; give one.")
         if not (isinstance(self.seed, Integral) and 0 <= self.seed <= MAX_SEED):
             raise InputError(f"seed is {self.seed!r}; use a whole number from 0 to {MAX_SEED}.")
+
+    @property
+    def own(self) -> OwnLearners:
+        """`own_learners`, with its default worked out."""
+        pure = self.n_landmarks != "auto" or self.lambda1 is not None or self.decoder == "paper"
+        return self.own_learners or ("none" if pure else "auto")
 
     def check(self, data_task: str, n_outputs: int) -> None:
         """Refuse options that cannot work on data of this task and width."""
@@ -93,6 +111,7 @@ class Options:
                 f"learner '{self.learner}' needs labels, but the task is regression; "
                 f"use {able} or 'auto'."
             )
-        if self.metric is not None and (self.metric == "mse") != (task == "regression"):
-            allowed = "'mse'" if task == "regression" else "'f1', 'hamming' or 'precision'"
+        metrics = get_args(NumberMetric if task == "regression" else LabelMetric)
+        if self.metric is not None and self.metric not in metrics:
+            allowed = " or ".join(map(repr, metrics))
             raise InputError(f"metric '{self.metric}' does not measure {task}; use {allowed}.")

@@ -12,7 +12,7 @@ from core.model.state import from_plain, to_plain
 
 FORMAT = "landmark-model"
 FORMAT_VERSION = 2
-_PLAIN_FIELDS = ("output_names", "weights", "lags", "options", "chosen", "report")
+_PLAIN_FIELDS = ("output_names", "weights", "lags", "options", "chosen", "report", "by_output")
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
@@ -44,5 +44,5 @@ def load(path: str | os.PathLike[str], mmap: bool = False) -> Model:
     return Model(
         encoder=FeatureEncoder.from_state(state["encoder"]),
         pipeline=from_plain(state["pipeline"]),
-        **{name: state[name] for name in _PLAIN_FIELDS},
+        **{name: state[name] for name in _PLAIN_FIELDS if name in state},
     )

@@ -6,7 +6,7 @@ from operator import itemgetter
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense, has_missing
+from core.arrays import Array, Matrix, dense, has_missing, known_moments
 from core.model.predictors import Predictor
 
 # How many rows' worth of evidence the stacked decoder grants to the refitted one.
@@ -79,6 +79,24 @@ def pooled_coefs(G: Array, landmarks: Array) -> list[Array]:
     inner = G[:, landmarks]
     unit = (np.trace(inner) / len(inner) or 1) * np.eye(len(inner))
     return [np.linalg.inv(inner + share * unit) @ G for share in POOLING]
+
+
+def filtered_coef(G: Array, landmarks: Array, P: Array, truth: Array, refit: Array) -> Array:
+    """The refitted map (s×k), after each principal direction of the landmarks is scaled to fit.
+
+    P holds the landmarks' out-of-fold scores and `truth` their values, both n×s. Along a direction
+    that the inputs do not explain, the scores are only noise, and its factor comes out as 0. The
+    factors are made to rise with the directions' variance, which steadies them.
+    """
+    from scipy.optimize import isotonic_regression
+
+    vectors = np.linalg.eigh(G[:, landmarks])[1]
+    along = (P - P.mean(axis=0)) @ vectors.astype(P.dtype)
+    true = np.nan_to_num(truth - known_moments(truth)[0]).astype(P.dtype) @ vectors.astype(P.dtype)
+    size, fit = (np.einsum("ij,ij->j", along, M, dtype=np.float64) for M in (along, true))
+    size += 1e-12 * (size.max() or 1)
+    factors = np.clip(isotonic_regression(fit / size, weights=size).x, 0, 2)
+    return (vectors * factors) @ (vectors.T @ refit)
 
 
 def stacked_coef(

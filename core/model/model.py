@@ -1,7 +1,7 @@
 """A trained model with its names: rows in, answers out. It needs only numpy and scipy."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -34,6 +34,7 @@ class Model:
     options: dict[str, Any]
     chosen: dict[str, Any]
     report: dict[str, Any]
+    by_output: dict[str, Array] = field(default_factory=dict)
 
     @property
     def task(self) -> Task:
@@ -208,6 +209,10 @@ class Model:
             ],
             "report": self.report,
         }
+
+    def outputs(self) -> dict[str, Array]:
+        """Each output's source, its support in the training rows and its held-out metrics."""
+        return {"source": self.pipeline.sources, **self.by_output}
 
     def explain(self, output: str) -> dict[str, Any]:
         """The landmarks that feed one output, with their coefficients."""

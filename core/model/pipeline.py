@@ -9,6 +9,7 @@ from core.encoders.weighting import Weighting
 from core.model.anchor import Anchor
 from core.model.decoders import Decoder
 from core.model.filling import Filler
+from core.model.mixing import Mix
 from core.model.predictors import Predictor
 from core.outputs.intervals import Intervals
 from core.outputs.kinds import OutputKind
@@ -41,6 +42,8 @@ class Estimate:
 class Pipeline:
     """`predictor` is None for data without features.
 
+    It scores the landmarks or, with a `mix`, all outputs.
+
     A stacked decoder's coefficients also undo the learners' errors, so they explain little.
     `relation` then holds the map between the true outputs, for people to read.
     """
@@ -55,6 +58,21 @@ class Pipeline:
     relation: Decoder | None = None
     with_inputs: Errors | None = None
     without_inputs: Errors | None = None
+    mix: Mix | None = None
+
+    @property
+    def sources(self) -> Array:
+        """For each output, "landmark", "own" if it has a learner of its own, or "decoded"."""
+        sources = np.full(len(self.mean), "decoded", object)
+        if self.mix:
+            sources[self.mix.own > 0] = "own"
+        sources[self.landmarks] = "landmark"
+        return sources
+
+    def _decoded(self, learnt: Array) -> Array:
+        if self.mix is None:
+            return self.decoder(learnt)
+        return self.mix(self.decoder(learnt[:, self.landmarks]), learnt)
 
     def estimate(
         self, X: Matrix | None, known: Array | None = None, intervals: bool = False
@@ -66,7 +84,7 @@ class Pipeline:
             values = np.tile(self.mean, (len(known), 1))
         else:
             errors = self.with_inputs
-            values = self.decoder(self.predictor(self.weighting.apply(X)))
+            values = self._decoded(self.predictor(self.weighting.apply(X)))
             if self.anchor:
                 values = values + self.anchor(X)
             if known is None:

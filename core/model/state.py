@@ -14,6 +14,7 @@ from core.encoders.weighting import Weighting
 from core.model.anchor import Anchor
 from core.model.decoders import Decoder
 from core.model.filling import Filler
+from core.model.mixing import Mix
 from core.model.pipeline import Errors, Pipeline
 from core.model.predictors import Blend, KernelPredictor, LinearPredictor, NetworkPredictor
 from core.outputs.calibration import Calibration
@@ -30,6 +31,7 @@ PARTS: dict[str, type] = {
     "network": NetworkPredictor,
     "blend": Blend,
     "decoder": Decoder,
+    "mix": Mix,
     "calibration": Calibration,
     "cut": Thresholds,
     "labels": Labels,

@@ -52,6 +52,10 @@ class OutputKind:
             return np.asarray(dense(Y), dtype=self.dtype)
         return Y.astype(self.dtype, copy=False)
 
+    def support(self, Y: Matrix) -> Array:
+        """How many rows of Y (n×k) are evidence on each output."""
+        return Y.shape[0] - np.asarray((Y != Y).sum(axis=0)).ravel()
+
     def working_scale(self, Y: Matrix) -> tuple[Any, Any, Array]:
         """For Y (n×k), what gradient descent subtracts, divides by, and starts its scores at."""
         mean, variance = known_moments(Y)
@@ -120,6 +124,9 @@ class Labels(OutputKind):
 
     def for_training(self, Y: Matrix, series: bool) -> Matrix:
         return sparse.csr_array(Y, dtype=self.dtype)
+
+    def support(self, Y: Matrix) -> Array:
+        return np.asarray((Y == 1).sum(axis=0)).ravel()
 
     def working_scale(self, Y: Matrix) -> tuple[Any, Any, Array]:
         half_a_row = 0.5 / (Y.shape[0] + 1)

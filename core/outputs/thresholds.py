@@ -6,7 +6,16 @@ import numpy as np
 
 from core.arrays import Array, Matrix
 from core.outputs.metrics import f1_score
-from core.outputs.scores import Scores, as_matrix, hide_unknown, listed, relisted, top, truth_for
+from core.outputs.scores import (
+    Ranked,
+    Scores,
+    as_matrix,
+    hide_unknown,
+    listed,
+    relisted,
+    top,
+    truth_for,
+)
 
 # Steps of the threshold; finer ones differ by less than a validation set can show.
 _BINS = 200
@@ -41,9 +50,11 @@ class Thresholds:
 
 
 def tune_thresholds(Y: Matrix, scores: Scores, metric: str) -> Thresholds:
-    """From held-out rows (n×k): the least Hamming loss for that metric, else the best F1."""
+    """From held-out rows (n×k): the least Hamming loss or the best F1 of that kind."""
     n_true = np.asarray((Y == 1).sum(axis=1)).reshape(-1, 1)
     best = top(hide_unknown(scores, Y), max(16, 2 * int(n_true.max())))
+    if metric in ("macro_f1", "micro_f1"):
+        return _for_cells(Y, best, metric)
     ranked, found = best.values, truth_for(best, Y) == 1
     # What each label adds to its row's measure when it comes on after those above it.
     if metric == "hamming":
@@ -70,6 +81,24 @@ def tune_thresholds(Y: Matrix, scores: Scores, metric: str) -> Thresholds:
         threshold = ((tied[len(tied) // 2] + 1) / _BINS) ** 2
         results.append((round(smooth.max(), 6), Thresholds(float(threshold), relative, always_one)))
     return max(results, key=lambda result: result[0])[1]
+
+
+def _for_cells(Y: Matrix, best: Ranked, metric: str) -> Thresholds:
+    """The plain threshold with the best F1 over all cells, or over each label's."""
+    pooled = metric == "micro_f1"
+    true = np.asarray((Y == 1).sum(axis=0)).ravel()
+    true = true.sum(keepdims=True) if pooled else true
+    labels, found = best.columns * (not pooled), truth_for(best, Y) == 1
+    ladder = (np.arange(2, _BINS, 2) / _BINS) ** 2
+
+    def f1(on: Array) -> float:
+        hits, given = (
+            np.bincount(labels[cells], minlength=len(true)) for cells in (on & found, on)
+        )
+        return float(f1_score(hits, true + given, 0.0).mean())
+
+    merits = np.pad([f1(best.values >= threshold) for threshold in ladder], 2, "edge")
+    return Thresholds(float(ladder[np.convolve(merits, np.bartlett(7)[1:-1], "valid").argmax()]))
 
 
 def expected_f1_labels(probabilities: Array) -> Array:

@@ -18,6 +18,8 @@ from core.outputs.kinds import Labels, Numbers, OutputKind
 Progress = Callable[[str, float], None]
 # Squares of squares of anything larger overflow in the selection.
 MAX_MAGNITUDE = 1e60
+# 400 MB in single precision.
+MAX_SCORE_CELLS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,21 @@ class TrainingData:
     @property
     def metric(self) -> str:
         return self.kind.metric
+
+    @property
+    def fits_whole(self) -> bool:
+        """Whether the scores and the weights of all outputs fit in memory together."""
+        return self.n_outputs * max(self.n_rows, self.X.shape[1] // 2) <= MAX_SCORE_CELLS
+
+    @property
+    def has_own_learners(self) -> bool:
+        return self.options.own != "none" and self.has_features and self.fits_whole
+
+    @property
+    def tuning_metric(self) -> str:
+        """A choice that all outputs share must not let the largest numbers decide for the rest."""
+        unasked = self.options.metric is None and self.kind.continuous
+        return "r2" if unasked and self.has_own_learners else self.metric
 
     @property
     def mean(self) -> Array:

@@ -50,10 +50,12 @@ def fit(
     selection = None if params.count == data.n_outputs else stages.selection(params)
     landmarks = Landmarks.of(selection) if selection else stages.landmarks(params)
     progress("learning the landmarks", 0.3)
-    predictor, P = None, None
+    predictor, learnt, P = None, None, None
     if data.has_features:
-        params = refine_penalty(stages, params, landmarks.indices)
-        predictor, P = stages.learn(params.learners, landmarks.indices)
+        columns = np.arange(data.n_outputs) if data.has_own_learners else landmarks.indices
+        params = refine_penalty(stages, params, columns)
+        predictor, learnt = stages.learn(params.learners, columns)
+        P = learnt[:, landmarks.indices] if data.has_own_learners else learnt
     progress("fitting the decoder", 0.6)
     decoder, relation = stages.decoders([params.decoder, "refit"], landmarks, P)
     pipeline = Pipeline(
@@ -66,8 +68,15 @@ def fit(
         kind=data.kind,
         relation=relation if params.decoder in STACKING else None,
     )
-    if P is not None and (with_errors or not data.kind.continuous):
-        rows, Y, guess = _held_out(stages, params, landmarks, P)
+    rows = None
+    if learnt is not None and data.has_own_learners:
+        progress("weighing each output's own learner", 0.7)
+        mix, rows, guess = stages.mix(params.decoder, landmarks, learnt)
+        pipeline = replace(pipeline, mix=mix)
+    elif P is not None and (with_errors or not data.kind.continuous):
+        rows, guess = stages.held_out(params.decoder, landmarks, P)
+    if rows is not None:
+        Y = dense(stages.Y[rows])
         kind = rule_for(data, params.decoder, Y, guess).calibrated(Y, guess)
         pipeline = replace(pipeline, kind=kind)
         if with_errors:
@@ -86,19 +95,6 @@ def fit(
     }
     weights = selection.weights if selection else np.sqrt(stages.covariance.diagonal)
     return Fitted(pipeline, weights, chosen)
-
-
-def _held_out(
-    stages: Stages, params: Hyperparameters, landmarks: Landmarks, P: Array
-) -> tuple[Array, Array, Array]:
-    """Rows, their true outputs, and what learners and decoders that never saw them make of them."""
-    data = replace(stages.data, Y=stages.Y)
-    splits, guesses = data.splitter.validation(data.n_outputs), []
-    for fitted, held in splits:
-        part = Stages(data.take(fitted), replace(params, anchor="level"))
-        guesses.append(part.decoders([params.decoder], landmarks, P[fitted])[0](P[held]))
-    rows = np.concatenate([held for _, held in splits])
-    return rows, dense(data.Y[rows]), np.concatenate(guesses)
 
 
 def _errors(
@@ -129,6 +125,7 @@ def _settings(data: TrainingData, params: Hyperparameters, pipeline: Pipeline) -
     settings |= {
         "learner": "+".join(c.name for c in params.learners),
         "weighting": params.weighting,
+        "own_learners": int((pipeline.sources == "own").sum()),
     }
     for choice in params.learners:
         prefix = f"{choice.name}_" if len(params.learners) > 1 else ""

@@ -6,16 +6,26 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Array, Matrix, has_missing
+from core.arrays import Array, Matrix, dense, has_missing
+from core.data.splitter import MAX_HELD_ROWS
 from core.encoders.weighting import Weighting
 from core.learners import LEARNERS
 from core.learners.network import decoding_network
 from core.learners.protocol import Inputs, Learner
 from core.model.anchor import Anchor
-from core.model.decoders import Decoder, pooled_coefs, refit_coef, stacked_coef, through_mean
+from core.model.decoders import (
+    Decoder,
+    filtered_coef,
+    pooled_coefs,
+    refit_coef,
+    stacked_coef,
+    through_mean,
+)
+from core.model.mixing import Mix
 from core.model.predictors import Blend, Predictor
 from core.selection import Covariance, LandmarkPath, Selection
 from core.training.data import Hyperparameters, LearnerChoice, TrainingData
+from core.training.mixing import fit_mix
 
 # With the count given, the landmarks do not depend on it: it only settles A's last digits.
 _COUNT_TOL = 1e-2
@@ -133,6 +143,8 @@ class Stages:
             # Where outputs share a unit, a rare one's few rows should not buy a large weight.
             scale = np.full(len(scale), scale.mean()) if kind.shares_unit else scale
             priors = [refit(), *pooled_coefs(G(), indices)]
+            truth = dense(self.Y[:, indices])
+            priors.append(filtered_coef(G(), indices, P, truth, refit()))
             coef, centre = stacked_coef(P, self.Y, mean, variance, priors, scale)
             return through_mean(coef, centre, mean, kind.dtype)
 
@@ -151,6 +163,24 @@ class Stages:
             return replace(through_mean(coef, mean[indices], mean, kind.dtype), hard=hard)
 
         return [make(name) for name in names]
+
+    def held_out(
+        self, decoder: str, landmarks: Landmarks, P: Array, rows: int = 2000
+    ) -> tuple[Array, Array]:
+        """About `rows` rows, and their outputs by decoders that never saw them. P is n×s."""
+        data = replace(self.data, Y=self.Y)
+        splits, guesses = data.splitter.validation(data.n_outputs, rows), []
+        for fitted, held in splits:
+            part = Stages(data.take(fitted), Hyperparameters())
+            guesses.append(part.decoders([decoder], landmarks, P[fitted])[0](P[held]))
+        return np.concatenate([held for _, held in splits]), np.concatenate(guesses)
+
+    def mix(self, decoder: str, landmarks: Landmarks, own: Array) -> tuple[Mix, Array, Array]:
+        """From all outputs' out-of-fold scores (n×k): the mix, its rows, and their mixed scores."""
+        rows, decoded = self.held_out(decoder, landmarks, own[:, landmarks.indices], MAX_HELD_ROWS)
+        keep_all = self.data.options.own == "all"
+        mix = fit_mix(dense(self.Y[rows]), decoded, own[rows], self.data.kind, keep_all)
+        return mix, rows, mix(decoded, own[rows])
 
     def _refit(self, G: Array, landmarks: Landmarks) -> Array:
         support = landmarks.A != 0 if landmarks.restricted and landmarks.A is not None else None

@@ -1,7 +1,6 @@
 """From a data set and a job's options to a model with its report."""
 
 from dataclasses import asdict, replace
-from typing import Any
 
 from core.data.dataset import Dataset
 from core.data.splitter import MIN_ROWS_TO_REPORT
@@ -10,7 +9,8 @@ from core.model import Model
 from core.options import Options
 from core.training.data import Fixed, Hyperparameters, Progress, TrainingData
 from core.training.fit import check_lambda1, fit
-from core.training.report.measures import empty_report, measure
+from core.training.report.measures import empty_report, measure, summary
+from core.training.report.verdict import Evidence
 from core.training.tuning.search import choose_params, no_progress, part_of, search
 
 
@@ -27,8 +27,12 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
     X = encoder.transform(dataset.features)
     data = TrainingData.of(X, dataset.Y, task_options, fixed, dataset.lags)
     check_lambda1(data)
-    params, report = _tune_and_report(data, dataset.output_names, progress)
+    params, evidence = _tune_and_measure(data, dataset.output_names, progress)
     fitted = fit(data, params, part_of(progress, 0.75, 1.0), with_errors=True)
+    report, by_output = empty_report(data), {"support": data.kind.support(data.Y)}
+    if evidence:
+        report = summary(replace(evidence, n_own=fitted.chosen.get("own_learners", 0)), data)
+        by_output |= evidence.model.outputs()
     return Model(
         encoder=encoder,
         pipeline=fitted.pipeline,
@@ -37,16 +41,17 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
         lags=dataset.lags,
         options=asdict(options),
         chosen=fitted.chosen,
-        report=report or empty_report(data),
+        report=report,
+        by_output=by_output,
     )
 
 
-def _tune_and_report(
+def _tune_and_measure(
     data: TrainingData, names: list[str], progress: Progress
-) -> tuple[Hyperparameters, dict[str, Any] | None]:
+) -> tuple[Hyperparameters, Evidence | None]:
     if data.n_rows < MIN_ROWS_TO_REPORT:
         return choose_params(data, part_of(progress, 0.05, 0.75)), None
     tuning, held = data.splitter.report(data.n_outputs)
     params, searched = search(data.take(tuning), part_of(progress, 0.05, 0.5))
-    report = measure(searched, params, data.take(held), names, part_of(progress, 0.5, 0.75))
-    return params, report
+    evidence = measure(searched, params, data.take(held), names, part_of(progress, 0.5, 0.75))
+    return params, evidence

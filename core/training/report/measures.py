@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from core.arrays import Array, dense, stored
+from core.arrays import Array, dense
+from core.data.splitter import MAX_HELD_ROWS
 from core.model.anchor import Anchor
-from core.outputs.metrics import Tally, standard_error
+from core.outputs.metrics import Tally, metric_key, standard_error
 from core.training.data import Hyperparameters, Progress, TrainingData
+from core.training.report.outputs import given_up, listing, never_given
 from core.training.report.verdict import Evidence, verdict
 from core.training.stages import Landmarks, Stages
 from core.training.tuning.landmarks import LandmarkSearch
 from core.training.tuning.validation import Fold, Outcome, Pick, most_landmarks, tally_of
 
-METRIC_KEYS = {"f1": "f1", "hamming": "hamming_loss", "precision": "p_at_1", "mse": "mse"}
 BASELINES = {
     "per_output": "A model for every output, with the same learner",
+    "landmarks_only": "The same landmarks, with no output's own learner",
     "mean": "The training mean of each output",
     "commonest_labels": "The commonest labels for every row",
     "last_value": "The row before, repeated",
@@ -25,8 +27,6 @@ BASELINES = {
 }
 # As many as a reader takes in at a glance.
 N_WORST = 10
-# Stored inputs × outputs, past which a model for every output would dwarf the job itself.
-_MAX_BASELINE_WORK = 2e11
 
 
 def empty_report(data: TrainingData) -> dict[str, Any]:
@@ -38,10 +38,11 @@ def empty_report(data: TrainingData) -> dict[str, Any]:
             f"With {data.n_rows} rows, too few with known outputs could be held out to judge "
             "the model. Train on more rows, or evaluate it on another data set."
         ),
-        "metric": METRIC_KEYS[data.metric],
+        "metric": metric_key(data.metric),
         "n_rows": 0,
         "standard_error": None,
         "worst_outputs": [],
+        "warnings": [],
     }
 
 
@@ -55,7 +56,7 @@ class _Judge:
     mean: Array
 
     def __call__(self, outcome: Outcome) -> Tally:
-        outputs = self.fold.predict(outcome.pick(self.picking), [outcome.decoder])[0]
+        outputs = self.fold.predict(outcome.pick(self.picking), [outcome.decoder], outcome.mixed)[0]
         return tally_of(outcome.kind, self.mean, self.Y, outputs)
 
 
@@ -65,9 +66,9 @@ def measure(
     held: TrainingData,
     names: list[str],
     progress: Progress,
-) -> dict[str, Any] | None:
-    """The report, or None if the held-out rows have no known output."""
-    data, k = search.data, held.n_outputs
+) -> Evidence | None:
+    """What the report says, or None if the held-out rows have no known output."""
+    data = search.data
     stages, folds = Stages(data, params), search.validation.folds
     # Data large enough for a single fold has landmarks that its other rows would hardly change.
     picking = folds[0].stages if len(folds) == 1 else stages
@@ -86,33 +87,75 @@ def measure(
     search.validation.learn(picks)
     judge.fold.learn(np.concatenate([pick(picking).indices for pick in picks]))
     progress("comparing with baselines", 0.6)
-    curve = {count: model} | {c: judge(search.at(c)) for c in counts}
-    baselines = _per_output(search, judge, chosen) | _trivial(search, judge)
+    alone = judge(search.alone) if chosen.mixed else model
+    curve = {count: alone} | {c: judge(search.at(c)) for c in counts}
+    baselines = _trivial(search, judge)
+    if data.has_features and data.fits_whole:
+        baselines = {"per_output": judge(search.per_output)} | baselines
+    if chosen.mixed:
+        baselines["landmarks_only"] = alone
     for name, pick in rivals.items():
         # A network is dear, so rivals get one too but borrow the model's thresholds.
         dear = chosen.decoder == "network"
         baselines[name] = judge(
-            replace(chosen, pick=pick) if dear else search.validation.judge(pick)
+            replace(search.alone, pick=pick) if dear else search.validation.judge(pick)
         )
 
+    lost = np.empty(0, np.intp) if chosen.mixed else _given_up(judge, chosen, model)
+    return Evidence(
+        metric_key(data.metric), names, count, held.n_rows, lost, model, baselines, curve
+    )
+
+
+def summary(evidence: Evidence, data: TrainingData) -> dict[str, Any]:
+    """The report."""
+    model, names, curve = evidence.model, evidence.names, evidence.curve
     key, values, worst = model.by_output()
-    evidence = Evidence(METRIC_KEYS[data.metric], count, k, model, baselines, curve)
     return {
         "metrics": model.metrics(),
         "baselines": [
             {"name": name, "description": BASELINES[name], "metrics": tally.metrics()}
-            for name, tally in baselines.items()
+            for name, tally in evidence.baselines.items()
         ],
         "curve": [{"n_landmarks": c, "metrics": curve[c].metrics()} for c in sorted(curve)],
         "verdict": verdict(evidence, data.has_features),
         "metric": evidence.key,
-        "n_rows": held.n_rows,
+        "n_rows": evidence.n_rows,
         "standard_error": standard_error(model.by_row(evidence.key)),
         "worst_outputs": [
             {"index": int(j), "name": names[j], "metric": key, "value": float(values[j])}
             for j in worst[:N_WORST]
         ],
+        "warnings": _warnings(evidence, data),
     }
+
+
+def _warnings(evidence: Evidence, data: TrainingData) -> list[str]:
+    lost = evidence.given_up
+    if not len(lost):
+        return []
+    remedy = "Set own_learners to 'auto' to give them a learner each."
+    if data.options.own != "none":
+        remedy = "There are too many for a learner each; train on fewer outputs at a time."
+    return [
+        f"Landmarks alone give up {len(lost):,} of the outputs: {listing(lost, evidence.names)}. "
+        + remedy
+    ]
+
+
+def _given_up(judge: _Judge, chosen: Outcome, model: Tally) -> Array:
+    """Judged on the fitted rows' out-of-fold scores, since few held-out rows have a rare label."""
+    fold, data = judge.fold, judge.fold.stages.data
+    landmarks = chosen.pick(judge.picking)
+    if not data.has_features or len(landmarks.indices) == data.n_outputs:
+        return np.empty(0, np.intp)
+    if not data.fits_whole:
+        return never_given(data.Y, model, landmarks.indices)
+    own = fold.scores(np.arange(data.n_outputs), held=False)
+    P = own[:, landmarks.indices]
+    rows, decoded = fold.stages.held_out(chosen.decoder, landmarks, P, MAX_HELD_ROWS)
+    lost = given_up(dense(fold.stages.Y[rows]), decoded, own[rows])
+    return lost[~np.isin(lost, landmarks.indices)]
 
 
 def _curve_counts(data: TrainingData, count: int) -> list[int]:
@@ -133,19 +176,6 @@ def _rival_landmarks(search: LandmarkSearch, count: int) -> dict[str, Pick]:
         return Landmarks(np.sort(np.argsort(-stages.covariance.diagonal, kind="stable")[:count]))
 
     return {"random_landmarks": lambda stages: random, "variance_landmarks": largest}
-
-
-def _per_output(search: LandmarkSearch, judge: _Judge, chosen: Outcome) -> dict[str, Tally]:
-    data, k = search.data, search.data.n_outputs
-    if not data.has_features:
-        return {}
-    if k <= most_landmarks(data):
-        return {"per_output": judge(search.per_output)}
-    if stored(data.X).size * k > _MAX_BASELINE_WORK:
-        return {}
-    # Tuning thresholds of its own would double the cost, so it borrows the model's.
-    outputs = judge.fold.predict_each()
-    return {"per_output": tally_of(chosen.kind, judge.mean, judge.Y, outputs)}
 
 
 def _trivial(search: LandmarkSearch, judge: _Judge) -> dict[str, Tally]:

@@ -14,12 +14,16 @@ from core.training.tuning.validation import Outcome, Pick, Validation, most_land
 
 # Selection costs the square of the count, and would take most of the job past this.
 MAX_SEARCHED = 1024
+# Own learners serve what landmarks leave, so more than this would only lengthen the search.
+_MOST_BESIDE_OWN = 256
 # A gap counts as measurable past one standard error, held within these shares of the merit.
 # Without the floor, ample data would buy any number of landmarks for a trifle; without the
 # ceiling, scant data would excuse a real loss.
 LEAST_GAP, MOST_GAP = 0.005, 0.01
 # Unless the effort is 'best', halving the count is also worth this share of the merit.
 _WORTH_OF_HALVING = 0.01
+# A loss below this share of the merit does not show in three digits.
+_FREE = 0.001
 # The most merit that a count may risk against a model for every output.
 _MOST_RISK = 0.01
 # Scaling shows its worth on a few landmarks, where the trial is cheap.
@@ -44,9 +48,10 @@ def _safe(few: Outcome, whole: Outcome) -> bool:
 
 
 class LandmarkSearch:
-    """After `run`, `chosen` is the outcome of the choice that it returned."""
+    """After `run`, `chosen` is the outcome of its choice, and `alone` that without own learners."""
 
     chosen: Outcome
+    alone: Outcome
 
     def __init__(self, validation: Validation, params: Hyperparameters) -> None:
         self.validation, self.data, self.params = validation, validation.data, params
@@ -67,7 +72,7 @@ class LandmarkSearch:
         options, k = self.data.options, self.data.n_outputs
         count = None if options.n_landmarks == "auto" else int(options.n_landmarks)
         if options.lambda1 is None and count != k:
-            if count is None and k <= most_landmarks(self.data):
+            if self.data.has_own_learners or (count is None and k <= most_landmarks(self.data)):
                 self.validation.learn([self.pick(k)])
             if self.data.fixed.standardize is None:
                 self._try_variant(min(count or k // 4 or 1, _SCALING_COUNT), standardize=True)
@@ -80,7 +85,24 @@ class LandmarkSearch:
         if options.effort == "best" and open_decoder and k <= _NETWORK_OUTPUTS:
             progress("trying a non-linear decoder", 0.9)
             self.chosen = self.validation.judge(self.chosen.pick, [self.chosen.decoder, "network"])
+        self.alone = self.chosen
+        if self.data.has_own_learners:
+            progress("adding the outputs' own learners", 0.95)
+            count = self._add_own_learners(count)
         return replace(self.params, count=count, decoder=self.chosen.decoder)
+
+    def _add_own_learners(self, count: int | None) -> int | None:
+        """A list of all outputs tells nothing, so a shorter one is taken if it costs nothing."""
+        judge, k = self.validation.judge, self.data.n_outputs
+        decoder = [self.chosen.decoder]
+        self.chosen = whole = judge(self.chosen.pick, decoder, mixed=True)
+        if count == k and self.data.options.n_landmarks == "auto":
+            for fewer in self._ladder()[-3:]:
+                other = judge(self.pick(fewer), decoder, mixed=True)
+                if whole.merit - other.merit <= _FREE * abs(whole.merit):
+                    self.chosen, self.alone = other, self.at(fewer)
+                    return fewer
+        return count
 
     def _try_variant(self, count: int, **variant: Any) -> None:
         """Take up a variant of the selection only for a measurable gain."""
@@ -90,7 +112,10 @@ class LandmarkSearch:
             self.params = replace(self.params, **variant)
 
     def _ladder(self) -> list[int]:
-        top = min(most_landmarks(self.data), MAX_SEARCHED, self.data.n_outputs - 1)
+        data = self.data
+        most = _MOST_BESIDE_OWN if data.has_own_learners else MAX_SEARCHED
+        # As many landmarks as rows explain those rows exactly, whichever they are.
+        top = min(most_landmarks(data), most, data.n_outputs - 1, max(data.n_rows // 2, 1))
         return [2**i for i in range(top.bit_length()) if 2**i >= top / 64]
 
     def _fewest(self, progress: Progress) -> int:
@@ -113,7 +138,7 @@ class LandmarkSearch:
         high = min(count for count in list(tried) if passes(count))
         low = max((count for count in tried if count < high), default=0)
         # Halving the gap pays only while a step still changes something.
-        while high - low > 1 and (high - low > high / 4 or (low and self._steep(low, high))):
+        while high - low > 1 and (not low or self._steep(low, high)):
             middle = (low + high) // 2
             low, high = (low, middle) if passes(middle) else (middle, high)
         return min(count for count in list(tried) if passes(count))

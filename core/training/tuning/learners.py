@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.optimize import nnls
 
-from core.arrays import Array, dense, has_missing, known_moments
+from core.arrays import Array, Matrix, dense, has_missing, known_moments
 from core.data.splitter import Split
 from core.learners import FACTORISED, LEARNERS, learners_for
 from core.learners.dual import WIDTH
@@ -99,6 +99,7 @@ def refine_penalty(stages: Stages, params: Hyperparameters, landmarks: Array) ->
     if not isinstance(ridge, SpectralRidge) or has_missing(Y) or len(Y) < 3:
         return params
     alphas = choice.alpha * 2 ** np.arange(-4, 4.5, 0.5)
+    Y = Y / _units(data, Y)
     alpha = min(alphas, key=lambda each: np.square(ridge.leave_one_out_errors(Y, each)).sum())
     return replace(params, learners=(replace(choice, alpha=float(alpha)),))
 
@@ -112,9 +113,15 @@ def _start(name: str) -> LearnerChoice:
     return LearnerChoice(name, LEARNERS[name].penalties.start, LEARNERS[name].gamma)
 
 
+def _units(data: TrainingData, Y: Matrix) -> Array:
+    """What the errors of each column of Y are divided by."""
+    spread = np.sqrt(known_moments(Y)[1])
+    return np.where((spread > 0) & (data.tuning_metric == "r2"), spread, 1)
+
+
 def _probe(data: TrainingData) -> Array:
     """Outputs drawn in proportion to their variance, as errors and landmarks tend to be."""
-    variance = known_moments(data.Y)[1]
+    variance = known_moments(data.Y)[1] / _units(data, data.Y) ** 2
     luck = np.random.default_rng(int(data.options.seed)).exponential(size=len(variance))
     return np.sort(np.argsort(-variance / luck, kind="stable")[:WIDTH])
 
@@ -134,12 +141,16 @@ class _Probe:
             self._X.append(stages.weighting.apply(held.X))
             truth.append((held.Y - stages.anchor(held.X) if stages.anchor else held.Y)[:, columns])
         self._truth = np.concatenate([dense(part) for part in truth])
+        self._units = _units(self.data, self.data.Y[:, columns])
         self._known = ~np.isnan(self._truth)
 
     def _losses(self, scores: Array) -> Array:
         """Each row's squared error; for labels after calibration, so that only order counts."""
         scores = self.data.kind.calibrated(self._truth, scores).expected(scores)
-        return np.square(scores - self._truth, dtype=np.float64).sum(axis=1, where=self._known)
+        return np.square(self._errors(scores)).sum(axis=1, where=self._known)
+
+    def _errors(self, scores: Array) -> Array:
+        return (scores - self._truth) / self._units
 
     def _try(self, choice: LearnerChoice) -> _Candidate:
         folds = zip(self.stages, self._targets, self._X, strict=True)
@@ -176,8 +187,8 @@ class _Probe:
         best = min(candidates, key=lambda each: each.loss)
         if len(candidates) == 1 or not self._known.any():
             return (best.choice,)
-        errors = np.column_stack([(c.scores - self._truth)[self._known] for c in candidates])
-        errors = errors.astype(np.float64) / (np.linalg.norm(errors) or 1)
+        errors = np.column_stack([self._errors(c.scores)[self._known] for c in candidates])
+        errors = errors / (np.linalg.norm(errors) or 1)
         # Least squares on the simplex: any weight on the row of ones gives the same proportions.
         system = np.vstack([np.linalg.qr(errors, mode="r"), np.ones(len(candidates))])
         weights = nnls(system, np.eye(len(system))[-1])[0]

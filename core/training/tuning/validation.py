@@ -9,12 +9,9 @@ from core.arrays import Array, Matrix, dense
 from core.outputs.kinds import Numbers, OutputKind
 from core.outputs.metrics import Tally, standard_error
 from core.outputs.scores import Scores
-from core.training.data import Hyperparameters, TrainingData
+from core.training.data import MAX_SCORE_CELLS, Hyperparameters, TrainingData
 from core.training.filling import fit_filler
 from core.training.stages import STACKING, Landmarks, Stages
-
-# 400 MB in single precision.
-_MAX_SCORE_CELLS = 100_000_000
 
 # Each fold picks on its own rows: landmarks picked with the held-out rows in view flatter
 # themselves.
@@ -24,7 +21,7 @@ Pick = Callable[[Stages], Landmarks]
 def most_landmarks(data: TrainingData) -> int:
     """How many outputs' scores and weights fit in memory together."""
     longest = max(data.n_rows, data.X.shape[1] // 2, data.n_outputs)
-    return min(data.n_outputs, max(_MAX_SCORE_CELLS // longest, 128), 3000)
+    return min(data.n_outputs, max(MAX_SCORE_CELLS // longest, 128), 3000)
 
 
 class Fold:
@@ -44,24 +41,25 @@ class Fold:
             self._fitted_scores.update(zip(new.tolist(), scores.T.copy(), strict=True))
             self._held_scores.update(zip(new.tolist(), predictor(self.X).T.copy(), strict=True))
 
-    def predict(self, landmarks: Landmarks, decoders: list[str]) -> list[Array]:
-        """The held-out rows' outputs (scores, for labels) under each decoder."""
+    def scores(self, columns: Array, held: bool) -> Array:
+        """The learners' scores of the held-out rows, or else of the fitted rows, out of fold."""
+        self.learn(columns)
+        kept = self._held_scores if held else self._fitted_scores
+        return np.stack([kept[j] for j in columns.tolist()]).T
+
+    def predict(self, landmarks: Landmarks, decoders: list[str], mixed: bool) -> list[Array]:
+        """The held-out rows' scores under each decoder; `mixed` with those of own learners."""
         if not self.held.has_features:
             return [self._filled_in(landmarks.indices)] * len(decoders)
-        self.learn(landmarks.indices)
-        columns = landmarks.indices.tolist()
-        held = np.stack([self._held_scores[j] for j in columns]).T
-        P = None
-        if STACKING.intersection(decoders):
-            P = np.stack([self._fitted_scores[j] for j in columns]).T
-        return [self._anchored(d(held)) for d in self.stages.decoders(decoders, landmarks, P)]
-
-    def predict_each(self) -> Array:
-        """As `predict` with every output a landmark, for more outputs than can be kept."""
-        choice, k = max(self.learners, key=lambda each: each.weight), self.held.n_outputs
-        learner = self.stages.learner(choice)
-        blocks = (self.stages.Y[:, at : at + 512] for at in range(0, k, 512))
-        return self._anchored(np.hstack([learner.fit(Y, choice.alpha)(self.X) for Y in blocks]))
+        held = self.scores(landmarks.indices, held=True)
+        P = self.scores(landmarks.indices, held=False) if STACKING.intersection(decoders) else None
+        outputs = [decoder(held) for decoder in self.stages.decoders(decoders, landmarks, P)]
+        if mixed:
+            every = np.arange(self.held.n_outputs)
+            fitted, own = self.scores(every, held=False), self.scores(every, held=True)
+            mixes = [self.stages.mix(name, landmarks, fitted)[0] for name in decoders]
+            outputs = [mix(decoded, own) for mix, decoded in zip(mixes, outputs, strict=True)]
+        return [self._anchored(each) for each in outputs]
 
     def _anchored(self, outputs: Array) -> Array:
         return np.ascontiguousarray(outputs if self.offset is None else outputs + self.offset)
@@ -95,6 +93,7 @@ class Outcome:
     decoder: str
     kind: OutputKind
     rows: Array
+    mixed: bool = False
 
     @property
     def merit(self) -> float:
@@ -114,10 +113,10 @@ class Validation:
         for fold in self.folds:
             fold.learn(np.concatenate([pick(fold.stages).indices for pick in picks]))
 
-    def judge(self, pick: Pick, names: list[str] | None = None) -> Outcome:
+    def judge(self, pick: Pick, names: list[str] | None = None, mixed: bool = False) -> Outcome:
         """With the better of one or two decoders; by default, of those that the options allow."""
         names = names or decoders_for(self.data)
-        by_fold = [fold.predict(pick(fold.stages), names) for fold in self.folds]
+        by_fold = [fold.predict(pick(fold.stages), names, mixed) for fold in self.folds]
         outcomes = []
         for name, parts in zip(names, zip(*by_fold, strict=True), strict=True):
             outputs = np.concatenate(parts)
@@ -125,7 +124,8 @@ class Validation:
             # Filling in is judged by its squared error, whatever the outputs are.
             judged = kind if self.data.has_features else Numbers()
             tally = tally_of(judged, self._mean, self.Y, outputs)
-            outcomes.append(Outcome(pick, name, kind, tally.by_row(self.data.metric)))
+            rows = tally.by_row(self.data.tuning_metric)
+            outcomes.append(Outcome(pick, name, kind, rows, mixed))
         first, last = outcomes[0], outcomes[-1]
         # With numbers, a few extreme rows can lure the stacked decoder far off, so it must win
         # clearly.

@@ -17,12 +17,17 @@ def test_label_metrics_agree_with_scikit_learn(seed):
     for mean in ("micro", "macro"):
         expected = peer.f1_score(Y, on, average=mean, zero_division=0)
         assert ours[f"{mean}_f1"] == pytest.approx(expected)
+    assert ours["precision"] == pytest.approx(peer.precision_score(Y, on, average="micro"))
+    assert ours["recall"] == pytest.approx(peer.recall_score(Y, on, average="micro"))
+    assert ours["ndcg_at_5"] == pytest.approx(peer.ndcg_score(Y, scores, k=5))
     top = np.argsort(-scores)[:, :3]
     assert ours["p_at_3"] == pytest.approx(np.take_along_axis(Y, top, 1).mean())
     blocks = LabelTally(30)
     for rows in (slice(25), slice(25, 60)):
         blocks.add(Y[rows], on[rows], scores[rows])
     assert blocks.metrics() == pytest.approx(ours)
+    for key in ("f1", "macro_f1", "micro_f1"):
+        assert blocks.by_row(key).mean() == pytest.approx(ours[key])
 
 
 def test_number_metrics_agree_with_scikit_learn():

@@ -13,7 +13,8 @@ from core.errors import InputError
 from core.model.artifact import load, save
 from core.options import Options
 from core.training.train import train
-from core.training.tuning import validation as trial
+
+PURE = Options(own_learners="none")
 
 
 def dataset(X, Y, task="regression", **fields):
@@ -48,17 +49,20 @@ def test_the_report_agrees_with_fresh_rows(task):
     assert abs(report["metrics"][key] - fresh[key]) < 3 * report["standard_error"]
     rivals = {"random_landmarks", "variance_landmarks"} if model.n_landmarks < 60 else set()
     trivial = "mean" if task == "regression" else "commonest_labels"
-    assert set(baselines(model)) == {"per_output", trivial} | rivals
+    assert set(baselines(model)) == {"per_output", "landmarks_only", trivial} | rivals
     on_curve = {point["n_landmarks"]: point["metrics"] for point in report["curve"]}
-    assert on_curve[model.n_landmarks] == report["metrics"] and {2, 60} < set(on_curve)
+    assert on_curve[model.n_landmarks] == baselines(model)["landmarks_only"]
+    assert {2, 60} < set(on_curve)
 
 
 def test_the_verdict_tells_the_three_cases_apart():
-    assert trained("regression")[1].report["verdict"].startswith("Landmarks pay off")
+    verdict = trained("regression")[1].report["verdict"]
+    assert verdict.startswith("The model beats predicting the mean")
+    assert "Landmarks pay off" in verdict
     rng = np.random.default_rng(0)
     X = rng.standard_normal((400, 12))
     independent = train(dataset(X, X + 0.1 * rng.standard_normal(X.shape)), Options())
-    assert independent.n_landmarks == 12
+    assert "decoded" not in independent.outputs()["source"]
     assert "few landmarks cost accuracy" in independent.report["verdict"]
     noise = train(dataset(X, rng.standard_normal(X.shape)), Options())
     assert "not measurably better than predicting the mean" in noise.report["verdict"]
@@ -150,10 +154,11 @@ def test_best_effort_learns_what_a_line_cannot():
 
 
 def test_outputs_too_many_to_learn_together_still_get_a_full_report(monkeypatch):
-    monkeypatch.setattr(trial, "_MAX_SCORE_CELLS", 1)
+    for module in ("data", "tuning.validation"):
+        monkeypatch.setattr(f"core.training.{module}.MAX_SCORE_CELLS", 1)
     data = planted(300, k=200, d=10, s=4, task="classification")
-    model = train(dataset(data.X, sparse.csr_array(data.Y), "classification"), Options())
-    assert model.n_landmarks <= 128 and baselines(model)["per_output"]["f1"] > 0.6
+    model = train(dataset(data.X, sparse.csr_array(data.Y), "classification"), PURE)
+    assert model.n_landmarks <= 128 and model.report["metrics"]["f1"] > 0.6
     assert max(point["n_landmarks"] for point in model.report["curve"]) <= 128
 
 
