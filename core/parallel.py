@@ -1,8 +1,15 @@
 """The cores that this process may use, and spreading work over them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
+
+Arguments = tuple[Any, ...]
+Spreader = Callable[[Callable[..., Any], list[Arguments]], list[Any]]
+
+_spreader: ContextVar[Spreader] = ContextVar("spreader")
 
 
 @cache
@@ -13,8 +20,23 @@ def available_cores() -> int:
     return int(cpu_count())
 
 
-def spread_out(task: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:
-    """Run tasks on this machine's cores, or on the cluster that joblib is configured for."""
+def spread_out(task: Callable[..., Any], arguments: Iterable[Arguments]) -> list[Any]:
+    """The task's result for each tuple of arguments, in order. It may run on another machine."""
+    return _spreader.get(on_this_machine)(task, list(arguments))
+
+
+@contextmanager
+def spreading_with(spreader: Spreader) -> Iterator[None]:
+    """Hand this thread's calls of `spread_out` to something else, such as a cluster."""
+    token = _spreader.set(spreader)
+    try:
+        yield
+    finally:
+        _spreader.reset(token)
+
+
+def on_this_machine(task: Callable[..., Any], arguments: list[Arguments]) -> list[Any]:
+    """In threads, unless the caller has configured joblib otherwise."""
     from joblib import Parallel, delayed
 
     calls = [delayed(task)(*each) for each in arguments]
