@@ -23,6 +23,7 @@ from app.schemas.models import (
     VersionList,
     VersionQuery,
 )
+from app.schemas.outputs import OutputList, OutputsQuery
 from app.storage.models import VersionRef
 
 router = APIRouter(prefix="/models", tags=["Models"])
@@ -64,6 +65,19 @@ def get_landmarks(name: Name, query: Version, store: CurrentStore) -> Landmarks:
     return Landmarks(
         **_of(ref), n_outputs=len(description["output_names"]), landmarks=description["landmarks"]
     )
+
+
+@router.get("/{name}/outputs", summary="List a model's outputs", responses=_MISSING)
+def list_outputs(
+    name: Name, query: Annotated[OutputsQuery, Query()], store: CurrentStore, request: Request
+) -> OutputList:
+    """What serves each output, and how well. `?sort=f1` or `?sort=r2` gives the weakest first."""
+    from app.serving.outputs import page_of_outputs
+
+    ref = store.models.find(name, query.version)
+    model = _load(request, ref)
+    items, total = page_of_outputs(model.output_names, model.task, model.outputs(), query)
+    return OutputList(**_of(ref), items=items, total=total)
 
 
 @router.get("/{name}/report", summary="Report how good a model is", responses=_MISSING)

@@ -23,6 +23,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         models.models,
         models.versions,
         models.landmarks,
+        models.outputs,
         models.explain,
         models.report,
         models.promote,

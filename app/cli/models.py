@@ -60,6 +60,43 @@ def landmarks(
     print_table(["rank", "landmark", "weight"], rows)
 
 
+def outputs(
+    service: Connection,
+    name: ModelName,
+    sort: Annotated[
+        str,
+        typer.Option(
+            metavar="KEY",
+            help="index, name, source, support, or a metric: precision, recall, f1; r2, mae, rmse.",
+        ),
+    ] = "index",
+    descending: Annotated[bool, typer.Option("--descending", help="The greatest first.")] = False,
+    source: Annotated[
+        str | None, typer.Option(metavar="WORD", help="Only these: landmark, own or decoded.")
+    ] = None,
+    search: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Only the names that hold this text.")
+    ] = None,
+    limit: Limit = 100,
+    offset: Annotated[int, typer.Option(min=0, metavar="N", help="Skip this many.")] = 0,
+    version: Version = None,
+    as_json: AsJson = False,
+) -> None:
+    """List a model's outputs, each with its source and its quality on held-out rows."""
+    query: dict[str, Any] = {"sort": sort, "order": "desc" if descending else "asc", "limit": limit}
+    query |= {"source": source, "search": search, "offset": offset, "version": version}
+    reply = service.get(route("models", name, "outputs"), **query)
+    if as_json:
+        print_json(reply)
+        return
+    say(f"{name} version {reply['version']}: {count(reply['total'], 'output')}", "bold")
+    if items := reply["items"]:
+        rows = ([it["name"], it["source"], it["support"], *it["metrics"].values()] for it in items)
+        print_table(["output", "source", "support", *items[0]["metrics"]], rows)
+    if len(items) < reply["total"]:
+        note(f"These are {len(items):,} of {reply['total']:,}; --limit and --offset show others.")
+
+
 def explain(
     service: Connection,
     name: ModelName,

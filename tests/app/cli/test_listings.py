@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -5,7 +6,7 @@ from importlib.metadata import version
 
 import pytest
 
-from benchmarks.server import LANDMARK, environment
+from benchmarks.server import LANDMARK, ROOT, environment
 
 
 def test_landmarks_are_ranked_as_the_service_ranks_them(landmark, server):
@@ -59,3 +60,17 @@ def test_versions_show_their_date_data_set_and_metric(landmark, server, odd_job)
 def test_the_release_is_printed():
     shown = subprocess.check_output([*LANDMARK, "--version"], env=environment({}), text=True)
     assert shown == f"landmark {version('landmark-service')}\n"
+
+
+def test_outputs_are_listed_weakest_first_with_their_source_and_support(landmark, server):
+    reply = json.loads(landmark("outputs", "demo", "--sort", "f1", "--json").stdout)
+    scores = [it["metrics"]["f1"] for it in reply["items"]]
+    assert reply["total"] == len(scores) == 24 and scores == sorted(scores)
+    with (ROOT / "examples/demo.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    for it in reply["items"]:
+        assert it["support"] == sum(row[it["name"]] == "1" for row in rows)
+    lines = landmark("outputs", "demo", "--source", "landmark").stdout.splitlines()[2:]
+    landmarks = server.client.get("/models/demo/landmarks").json()["landmarks"]
+    assert set() < {line.split()[0] for line in lines} <= {it["name"] for it in landmarks}
+    assert "does not measure" in landmark("outputs", "demo", "--sort", "r2", exit_code=1).stderr
