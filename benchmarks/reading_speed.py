@@ -47,7 +47,9 @@ CASES: dict[str, tuple[Callable[[], pd.DataFrame], dict[str, Any]]] = {
 
 def upload(path: Path) -> None:
     """All that the service does with a file once it has arrived: read, type, check and store."""
-    save_dataset(read_dataset(path, ReadOptions(targets="last:2")).dataset, path.with_suffix(".npz"))
+    save_dataset(
+        read_dataset(path, ReadOptions(targets="last:2")).dataset, path.with_suffix(".npz")
+    )
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:
@@ -60,14 +62,17 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 
 
 def main(names: list[str]) -> None:
-    print("| file | shape | MB | Landmark, s | MB/s | pandas, s | MB/s |\n|---|---|--:|--:|--:|--:|--:|")
+    print("| file | shape | MB | Landmark, s | MB/s | pandas, s | MB/s |")
+    print("|---|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         for name in names or CASES:
             make, settings = CASES[name]
             table, path = make(), Path(folder, "table.csv")
             table.to_csv(path, index=False)
             size = path.stat().st_size / 1e6
-            spent = map(cpu_seconds, (partial(upload, path), partial(pd.read_csv, path, **settings)))
+            spent = map(
+                cpu_seconds, (partial(upload, path), partial(pd.read_csv, path, **settings))
+            )
             figures = " | ".join(f"{seconds:.2f} | {size / seconds:.0f}" for seconds in spent)
             print(f"| {name} | {len(table):,} × {table.shape[1]:,} | {size:.0f} | {figures} |")
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from app.ingest import quantities
+from app.ingest.date_columns import date_column
 from app.ingest.frame import Cells, Frame, is_spelled, spelled
 from app.ingest.quantities import Ambiguity, Attempt, Distinct
 from app.ingest.read_options import ReadOptions
@@ -57,11 +58,15 @@ class ColumnTyper:
         cells = self.frame.column(j)
         if kind in (None, "number") and (plain := self._plain(cells)):
             values, spelling = plain
-            known = values[~np.isnan(values)]
-            binary = not kind and known.size and ((known == 0) | (known == 1)).all()
+            binary = not kind and _is_binary(values)
             if not (kind or output):
-                self._warn_of_serial_dates(j, known)
+                self._warn_of_serial_dates(j, values)
             return self._typed(j, "boolean" if binary else "number", values, spelling)
+        if kind in (None, "date") and not output and (dates := date_column(cells)):
+            shown = dates.orders
+            order = self.options.date_order or (shown.pop() if len(shown) == 1 else None)
+            if (seconds := dates.seconds(order)) is not None:
+                return self._typed(j, "date", seconds, {"order": order} if order else {})
         column = Distinct(spelled(cells))
         if kind in STRING_KINDS:
             return self._strings(j, column, kind)
@@ -100,8 +105,9 @@ class ColumnTyper:
 
     def _warn_of_serial_dates(self, j: int, values: Array) -> None:
         name = self.frame.names[j]
-        in_range = values.size and values.min() > 20_000 and values.max() < 60_000
-        if in_range and _DATE_NAME.search(name_key(name)):
+        if not _DATE_NAME.search(name_key(name)):
+            return
+        if np.fmin.reduce(values) > 20_000 and np.fmax.reduce(values) < 60_000:
             self.warnings.append(
                 f"Column {quote(name)} was read as numbers, but looks like a spreadsheet's serial "
                 f"dates; if it is, set `types` to {name[:60]}:date."
@@ -151,7 +157,7 @@ class ColumnTyper:
 
     @cached_property
     def _marks_in_file(self) -> set[str]:
-        marks: set[str] = set()
+        marks = set(self.frame.marks)
         tags = fold(self.options.tags or "")
         for j, cells in list(self.frame.cells.items())[:300]:
             if is_spelled(cells) and fold(self.frame.names[j]) != tags:
@@ -212,6 +218,14 @@ class ColumnTyper:
             spelling |= self._usual_mark(values)
         self.spellings[self.frame.names[j]] = spelling
         return Typed(Column(self.frame.names[j], kind, spelling), values)
+
+
+def _is_binary(values: Array) -> bool:
+    # The first value settles most columns.
+    if values[0] not in (0, 1) and values[0] == values[0]:
+        return False
+    known = values[~np.isnan(values)]
+    return bool(known.size and ((known == 0) | (known == 1)).all())
 
 
 def _category_or_text(column: Distinct) -> Kind:

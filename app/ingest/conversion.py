@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from app.ingest import quantities
+from app.ingest.date_columns import date_column
 from app.ingest.frame import Cells, Frame, is_spelled, spelled
 from app.ingest.quantities import Distinct
 from app.ingest.read_options import ReadOptions
@@ -46,7 +47,9 @@ class Evidence:
             if j not in frame.cells or not is_spelled(frame.cells[j]):
                 continue
             if column.kind == "date":
-                self.orders[column.name] |= _orders_shown(Distinct(frame.cells[j]).values)
+                dates = date_column(frame.cells[j])
+                shown = dates.orders if dates else _orders_shown(Distinct(frame.cells[j]).values)
+                self.orders[column.name] |= shown
             elif column.kind == "number":
                 self.marks[column.name] |= _marks_shown(frame.cells[j])
 
@@ -85,7 +88,7 @@ class Converter:
     def numbers(self, frame: Frame, j: int, column: Column) -> Array:
         """Column j as numbers, booleans or dates, with NaN for a missing value."""
         cells = frame.column(j)
-        values = None if column.kind == "date" else self._plain(column, cells)
+        values = (self._dates if column.kind == "date" else self._plain)(column, cells)
         if values is None:
             values = self._by_value(frame, j, column, Distinct(spelled(cells)))
         if column.spelling.get("unit") == "%" and j in frame.percents:
@@ -98,6 +101,14 @@ class Converter:
         for row in np.flatnonzero(np.abs(values) > LARGEST)[:1]:
             raise too_large(frame, row, j)
         return values
+
+    def _dates(self, column: Column, cells: Cells) -> Array | None:
+        if (dates := date_column(cells)) is None:
+            return None
+        settled = self._settled[column.name]
+        if dates.orders == {trained := column.spelling.get("order", "")}:
+            settled.setdefault("order", self._options.date_order or trained)
+        return dates.seconds(settled.get("order"))
 
     def _plain(self, column: Column, cells: Cells) -> Array | None:
         if not is_spelled(cells):

@@ -53,6 +53,8 @@ class Frame:
     # Columns with neither a name nor a value.
     unused: set[int] = field(default_factory=set)
     delimiter: str = ""
+    # The decimal marks of columns that the reader has already turned into numbers.
+    marks: set[str] = field(default_factory=set)
     format: str = ""
     warnings: list[str] = field(default_factory=list)
 

@@ -26,8 +26,15 @@ def is_identifier(typed: Typed, by_name_only: bool = False) -> bool:
     if n < 2 or kind in ("date", "boolean") or (by_name_only and not named and name != "column_1"):
         return False
     if kind == "number":
+        # Without such a name only row numbers count, and most columns do not start as they do.
+        if (
+            not named
+            and values[0] == values[0]
+            and (values[0] not in (0, 1) or values[1] <= values[0])
+        ):
+            return False
         known = values[np.isfinite(values)]
-        if len(known) < 0.9 * n or (known % 1).any():
+        if len(known) < 0.9 * n or (known != np.floor(known)).any():
             return False
         if named:
             # Long identifiers round to the same float.

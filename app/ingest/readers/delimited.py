@@ -4,11 +4,12 @@ import csv
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from app.ingest.frame import Frame
 from app.ingest.patterns import mentions
+from app.ingest.readers.blocks import SMALLEST_FILE, Blocks
 from app.ingest.readers.grid import read_grid
 from app.ingest.readers.headers import Row
 from app.ingest.readers.layout import is_prose
@@ -35,15 +36,20 @@ def read(source: Source) -> Iterator[Frame]:
         # Tab-separated text is often written with no quoting at all, so a quote is just a quote.
         dialect["quoting"] = csv.QUOTE_NONE
     lines = _uncommented(source) if delimiter == " " else source.lines()
-    for frame in read_grid(_rows(lines, dialect), source, "Line", delimiter):
+    blocks = None
+    if source.size >= SMALLEST_FILE and delimiter in _CANDIDATES:
+        blocks = Blocks(source, dialect, lambda line: _rows(source.lines(), dialect, start=line))
+    for frame in read_grid(_rows(lines, dialect), source, "Line", delimiter, blocks):
         frame.delimiter, frame.format = delimiter, "tsv" if delimiter == "\t" else "csv"
         yield frame
 
 
-def _rows(lines: Iterable[str], dialect: dict[str, Any], whole: bool = True) -> Iterator[Row]:
+def _rows(
+    lines: Iterable[str], dialect: dict[str, Any], whole: bool = True, start: int = 1
+) -> Iterator[Row]:
     # An open quote swallows the last, added line, which is how it is noticed.
-    reader = csv.reader(chain(lines, [_END]), **dialect)
-    line = 1
+    reader = csv.reader(chain(islice(lines, start - 1, None), [_END]), **dialect)
+    line = start
     try:
         for cells in reader:
             if cells and cells[-1].endswith(_END):
@@ -54,7 +60,7 @@ def _rows(lines: Iterable[str], dialect: dict[str, Any], whole: bool = True) -> 
                     )
             elif not _is_markup(cells, line):
                 yield line, cells
-            line = reader.line_num + 1
+            line = reader.line_num + start
     except csv.Error as error:
         raise InputError(f"Line {line} is not valid CSV ({error}); check its quotes.") from error
 

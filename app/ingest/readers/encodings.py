@@ -74,19 +74,21 @@ def _checked(name: str) -> str:
 def _first_fault(file: IO[bytes]) -> tuple[int, bytes]:
     """The first line that is not UTF-8 (0 if none), and lines with other than ASCII near it."""
     file.seek(0)
-    line = 1
     decoder = codecs.getincrementaldecoder("utf-8")()
     while True:
         block = file.read(_BLOCK)
         try:
-            decoder.decode(block, final=not block)
+            if not block.isascii() or decoder.getstate()[0]:
+                decoder.decode(block, final=not block)
         except UnicodeDecodeError as error:
+            before = file.tell() - len(block)
+            file.seek(0)
+            line = 1 + sum(file.read(_BLOCK).count(b"\n") for _ in range(-(-before // _BLOCK)))
             line += error.object.count(b"\n", 0, error.start)
             lines = [part for part in error.object.splitlines() if not part.isascii()]
             return line, b"\n".join(lines)[:100_000]
         if not block:
             return 0, b""
-        line += block.count(b"\n")
 
 
 def _is_mostly_utf8(sample: bytes) -> bool:

@@ -1,6 +1,5 @@
 """Rows of text cells, from delimited text or a sheet, as chunks of a frame."""
 
-import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -8,21 +7,25 @@ from itertools import chain, islice
 import numpy as np
 
 from app.ingest.frame import CHUNK_CELLS, Frame, string_cells, unique_names
-from app.ingest.readers.headers import Row, lacks_row_names
+from app.ingest.readers.blocks import Blocks
+from app.ingest.readers.headers import TOTAL, Row, is_total, lacks_row_names
 from app.ingest.readers.layout import find_layout
 from app.ingest.readers.source import Source
 from core.data.names import name_key
-from core.data.spelling import fold, split_unit
+from core.data.spelling import split_unit
 from core.errors import InputError
 
 _HEAD_ROWS = 60
 # In a run. A whole sheet has about this many rows.
 _MOST_BLANKS = 2**20
-_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|合计|合計):?")
 
 
 def read_grid(
-    rows: Iterable[Row], source: Source, unit: str, delimiter: str = ""
+    rows: Iterable[Row],
+    source: Source,
+    unit: str,
+    delimiter: str = "",
+    blocks: Blocks | None = None,
 ) -> Iterator[Frame]:
     skip = source.options.skip_rows or 0
     blanks: deque[tuple[int, int]] = deque(maxlen=_MOST_BLANKS if source.to_predict else 0)
@@ -38,7 +41,22 @@ def read_grid(
     names = unique_names(header, source.warnings)
     # Trailing separators and margins make columns with neither a name nor values.
     unused = {j for j, name in enumerate(header) if not name.strip()}
-    rest = _without_footnotes(chain(body, rows), len(header), unit, source.warnings)
+
+    def finished(frame: Frame) -> Frame:
+        nonlocal unused
+        if blocks:
+            blocks.finish(frame)
+        frame.named = layout.header is not None
+        frame.indexed = frame.named and not header[0].strip()
+        frame.unused = unused = {j for j in unused if frame.cells[j].null_count == frame.n_rows}
+        return frame
+
+    rest: Iterable[Row] = chain(body, rows)
+    if blocks and body and not blanks:
+        yield from map(finished, blocks.frames(header, names, body))
+        rest = _filled(blocks.rest(), blanks)
+    expected = blocks.line if blocks and blocks.line else None
+    rest = _without_footnotes(rest, len(header), expected, unit, source.warnings)
     # Editors strip the last tab from a row without tags.
     if delimiter == "\t" and name_key(header[-1]) == name_key(source.options.tags or "") != "":
         rest = ((n, [*cells, ""] if len(cells) == len(header) - 1 else cells) for n, cells in rest)
@@ -49,12 +67,7 @@ def read_grid(
         start += not (delimiter or header[0].strip())
         checked = _with_blanks(checked, blanks, start, len(header), unit, source.warnings)
     while chunk := list(islice(checked, max(1, CHUNK_CELLS // len(names)))):
-        frame = _frame(chunk, names, unit)
-        frame.named = layout.header is not None
-        frame.indexed = frame.named and not header[0].strip()
-        unused = {j for j in unused if frame.cells[j].null_count == frame.n_rows}
-        frame.unused = unused
-        yield frame
+        yield finished(_frame(chunk, names, unit))
 
 
 def _filled(rows: Iterable[Row], blanks: deque[tuple[int, int]]) -> Iterator[Row]:
@@ -100,11 +113,13 @@ def _complete(header: list[str] | None, body: list[Row], delimiter: str) -> list
 
 
 def _without_footnotes(
-    rows: Iterable[Row], width: int, unit: str, warnings: list[str]
+    rows: Iterable[Row], width: int, expected: int | None, unit: str, warnings: list[str]
 ) -> Iterator[Row]:
-    """Drops lines of prose that follow a blank row at the end, such as 'Source: ...'."""
+    """Drops lines of prose that follow a blank row at the end, such as 'Source: ...'.
+
+    `expected` is the number that the first row has unless blank ones come before it.
+    """
     notes: list[Row] = []
-    expected = None
     for row in rows:
         line, cells = row
         apart = bool(notes) or (width > 2 and expected not in (None, line))
@@ -148,19 +163,13 @@ def _checked(
                 warnings.append(f"{unit} {line} repeats the header; such rows were skipped.")
             continue
         if previous:
-            totals += len(previous[1][0]) < 12 and bool(_TOTAL.fullmatch(previous[1][0].lower()))
+            totals += len(previous[1][0]) < 12 and bool(TOTAL.fullmatch(previous[1][0].lower()))
             yield previous
         previous = line, cells
-    if previous and not totals and _is_total(previous[1]):
+    if previous and not totals and is_total(previous[1]):
         warnings.append(f"{unit} {previous[0]} holds totals and was skipped.")
     elif previous:
         yield previous
-
-
-def _is_total(cells: list[str]) -> bool:
-    words = [fold(cell) for cell in cells if cell.strip() and not split_unit(cell)]
-    first = next(cell for cell in cells if cell.strip())
-    return len(cells) > 1 and words == [fold(first)] and bool(_TOTAL.fullmatch(words[0]))
 
 
 def _frame(chunk: list[Row], names: list[str], unit: str) -> Frame:

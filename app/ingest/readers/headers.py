@@ -1,10 +1,12 @@
-"""Headers as pandas and R write them: in two rows, or with no name for the rows' own names."""
+"""Rows that frame a table: headers as pandas and R write them, and a closing row of totals."""
 
-from itertools import accumulate, pairwise
+import re
+from itertools import pairwise
 
-from core.data.spelling import parse_number
+from core.data.spelling import fold, parse_number, split_unit
 
 Row = tuple[int, list[str]]
+TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|合计|合計):?")
 
 
 def joined(upper: list[str], lower: list[str]) -> list[str] | None:
@@ -14,7 +16,9 @@ def joined(upper: list[str], lower: list[str]) -> list[str] | None:
     if len(upper) != len(lower) or len(set(own)) == len(own) or len(set(upper) - {""}) < 2:
         return None
     # A name that spans several columns stands in the first of them.
-    groups: list[str] = list(accumulate(upper, lambda left, cell: cell or left))
+    groups = list(upper)
+    for j in range(1, len(groups)):
+        groups[j] = groups[j] or groups[j - 1]
     names = [
         " ".join(dict.fromkeys(filter(None, (group if name else above, name))))
         for group, above, name in zip(groups, upper, lower, strict=True)
@@ -44,3 +48,9 @@ def lacks_row_names(header: list[str], body: list[Row], delimiter: str) -> bool:
         return True
     # Between commas, a decimal comma also makes one field too many.
     return all(map(str.isdecimal, names)) and all(int(a) < int(b) for a, b in pairwise(names))
+
+
+def is_total(cells: list[str]) -> bool:
+    words = [fold(cell) for cell in cells if cell.strip() and not split_unit(cell)]
+    first = next(cell for cell in cells if cell.strip())
+    return len(cells) > 1 and words == [fold(first)] and bool(TOTAL.fullmatch(words[0]))

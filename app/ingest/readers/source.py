@@ -71,6 +71,25 @@ class Source:
             if not self.file.closed:
                 text.detach()
 
+    def text_blocks(self, line: int, size: int) -> Iterator[str]:
+        """Whole lines from this one on, about `size` characters at a time.
+
+        It gives an empty block for text that cannot be read, which `lines` can place.
+        """
+        self.file.seek(0)
+        text = io.TextIOWrapper(self.file, *self.codec)
+        try:
+            for _ in range(line - 1):
+                text.readline(LONGEST_LINE)
+            while block := text.read(size):
+                end = text.readline(LONGEST_LINE)
+                yield block + end if len(end) < LONGEST_LINE else ""
+        except UnicodeError:
+            yield ""
+        finally:
+            if not self.file.closed:
+                text.detach()
+
     def blocks(self) -> Iterator[bytes]:
         self.file.seek(0)
         return iter(lambda: self.file.read(_BLOCK), b"")
