@@ -12,11 +12,15 @@ from core.data.names import list_names
 from core.data.spelling import LARGEST
 from core.errors import InputError
 
+# One spelling for all the columns of a matrix, which may have a million.
+_AS_NUMBERS: dict[str, str] = {}
+
 
 def feature_table(typer: ColumnTyper, chosen: list[int], kinds: dict[int, Kind]) -> Table:
     frame = typer.frame
     typed = {j: typer.feature(j, kinds.get(j)) for j in chosen if j in frame.cells or j in kinds}
-    keys = [j for j in chosen if j not in kinds and _is_key(frame, j, typed.get(j))]
+    suspects = chosen if frame.tabular else []
+    keys = [j for j in suspects if j not in kinds and _is_key(frame, j, typed.get(j))]
     keys = (
         keys
         if len(keys) < len(chosen)
@@ -69,7 +73,7 @@ def output_matrix(
 
 
 def _declared(frame: Frame, j: int) -> Column:
-    return Column(frame.names[j], frame.declared.get(j, "number"))
+    return Column(frame.names[j], frame.declared.get(j, "number"), _AS_NUMBERS)
 
 
 def _is_key(frame: Frame, j: int, typed: Typed | None, by_name_only: bool = False) -> bool:

@@ -66,7 +66,9 @@ def mentions(patterns: Sequence[str], cells: Sequence[str]) -> bool:
 
 def select_types(text: str | None, names: Sequence[str]) -> dict[int, Kind]:
     """The kinds that `zip:category,note*:text`, or a JSON object, gives to positions."""
-    pairs = _json(text or "")
+    if not text:
+        return {}
+    pairs = _json(text)
     if not isinstance(pairs, dict):
         entries = (re.fullmatch(r"(.*)[:=](.*)|(.*)", e, re.DOTALL) for e in split_patterns(text))
         pairs = {(entry[1] or entry[0]).strip(): entry[2] for entry in entries if entry}

@@ -76,6 +76,8 @@ def plain_numbers(cells: Cells, decimal: str | None) -> tuple[Array, dict[str, s
     """The quick way, for a column whose every cell is a bare number or missing."""
     spelling: dict[str, str] = {}
     numbers = _cast(cells)
+    if numbers is None and len(cells) > 1000 and plain_numbers(cells.slice(0, 50), decimal) is None:
+        return None
     if numbers is None:
         lowered = pc.utf8_lower(cells)
         spelling |= {"nan": "missing"} if _any(pc.equal(lowered, "nan")) else {}
@@ -204,6 +206,9 @@ def _any(mask: Cells) -> bool:
 
 def _cast(cells: Cells) -> Array | None:
     try:
+        # Arrow is slow to fail, since it words an error for each cell.
+        if len(cells) > 1000:
+            pc.cast(cells.slice(0, 50), pa.float64())
         return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None

@@ -21,7 +21,7 @@ def save_dataset(dataset: Dataset, path: Path | str) -> None:
     description = {
         "format": FORMAT,
         "version": VERSION,
-        "columns": [[column.name, column.kind, column.spelling] for column in table.columns],
+        "columns": [(column.name, column.kind, column.spelling) for column in table.columns],
         "strings": {name: values.tolist() for name, values in table.strings.items()},
         "spellings": table.spellings,
         "output_names": dataset.output_names,

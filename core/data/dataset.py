@@ -12,7 +12,7 @@ Kind = Literal["number", "boolean", "date", "category", "text"]
 STRING_KINDS: tuple[Kind, ...] = ("category", "text")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Column:
     name: str
     kind: Kind = "number"

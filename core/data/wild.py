@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix
+from core.arrays import Array, Matrix, dense
 
 # With fewer values, nothing can be said of what is usual.
 MIN_VALUES = 20
@@ -20,6 +20,8 @@ _CODE = re.compile(r"-?(9{3,}8?(\.9+)?|99\.9+|32767|32768|65535|2147483647|21474
 _MOST_SLIPS, _MOST_CODES = 0.01, 0.4
 # Among fewer distinct values, such as flags and rare counts, a far one is no surprise.
 _LEAST_DISTINCT = 10
+# How many cells of a sparse matrix are made dense at once, and how many fit a processor's cache.
+_SPARSE_CELLS, _CACHED_CELLS = 2_000_000, 50_000
 
 
 def is_code(value: float) -> bool:
@@ -56,19 +58,34 @@ def _suspect_columns(M: Matrix) -> Iterator[tuple[int, Array]]:
         columns = np.unique(M.indices[np.abs(M.data) > 1])
         columns = columns[np.bincount(M.indices, minlength=M.shape[1])[columns] >= _LEAST_DISTINCT]
         M = sparse.csc_array(M[:, columns])
-    step = max(2_000_000 // n, 1)
+    step = max(_SPARSE_CELLS // n, 1) if sparse.issparse(M) else max(len(columns), 1)
     for at in range(0, len(columns), step):
-        block = M[:, at : at + step]
-        block = np.asarray(block.toarray() if sparse.issparse(block) else block, np.float64)
-        known = ~np.isnan(block)
-        count = np.maximum(known.sum(axis=0), 1)
-        away = np.abs(np.where(known, block - np.nansum(block, axis=0) / count, 0))
+        block = dense(M[:, at : at + step])
+        low, high, mean, deviation = _extent(block)
         # A normal sample of any likely size stays within seven mean deviations of its mean.
-        far = away.max(axis=0) > 7 * away.sum(axis=0) / count
-        ends = np.fmin.reduce(block), np.fmax.reduce(block)
-        for i in np.flatnonzero(far | (ends[0] <= -99) | (ends[1] >= 99.9)):
-            if far[i] or is_code(ends[0][i]) or is_code(ends[1][i]):
-                yield int(columns[at + i]), block[:, i]
+        far = np.maximum(high - mean, mean - low) > 7 * deviation
+        for i in np.flatnonzero(far | (low <= -99) | (high >= 99.9)):
+            if far[i] or is_code(low[i]) or is_code(high[i]):
+                yield int(columns[at + i]), block[:, i].astype(np.float64)
+
+
+def _extent(M: Array) -> tuple[Array, Array, Array, Array]:
+    """The least and greatest value, mean and mean deviation of each column of M (n×d)."""
+    step = max(_CACHED_CELLS // M.shape[1], 1)
+    parts = [M[at : at + step] for at in range(0, len(M), step)]
+    low, high = np.full((2, M.shape[1]), np.nan)
+    total, count, away = np.zeros((3, M.shape[1]))
+    for part in parts:
+        low, high = np.fmin(low, np.fmin.reduce(part)), np.fmax(high, np.fmax.reduce(part))
+        sums = part.sum(axis=0, dtype=np.float64)
+        gaps = np.isnan(sums).any()
+        total += np.nansum(part, axis=0, dtype=np.float64) if gaps else sums
+        count += len(part) - (np.isnan(part).sum(axis=0) if gaps else 0)
+    mean = total / np.maximum(count, 1)
+    for part in parts:
+        distances = np.abs(part - mean)
+        away += (np.fmax(distances, 0) if (count < len(M)).any() else distances).sum(axis=0)
+    return low, high, np.clip(mean, low, high), away / np.maximum(count, 1)
 
 
 def wild_rows(values: Array) -> Array:

@@ -43,6 +43,7 @@ class Blocks:
         self._source, self._dialect, self._rows_from = source, dialect, rows_from
         self._delimiter: str = dialect["delimiter"]
         self._quoted = dialect.get("quoting") != csv.QUOTE_NONE
+        self._spaced_quote = re.compile(rf'[\n{re.escape(self._delimiter)}] +"')
         self._numeric: set[int] = set()
         self._marks: set[str] = set()
         self._spellings: dict[int, dict[str, str]] = {}
@@ -110,11 +111,8 @@ class Blocks:
         )
 
     def _cells(self, text: str, width: int) -> dict[int, Cells] | None:
-        if (
-            self._quoted
-            and '"' in text
-            and re.search(rf'[\n{re.escape(self._delimiter)}] +"', "\n" + text)
-        ):
+        # Arrow takes a quote after a space for a letter.
+        if self._quoted and '"' in text and ' "' in text and self._spaced_quote.search("\n" + text):
             return None
         content = pa.py_buffer(text.encode(errors="replace"))
         table = self._parse(content, width, self._numeric) if self._numeric else None

@@ -21,6 +21,8 @@ from core.data.spelling import quote
 from core.errors import InputError
 
 _SIZES = re.compile(r"([0-9]{1,30})\s+([0-9]{1,30})\s+([0-9]{1,30})")
+# Fewer columns cost nothing to speak of, however empty.
+_MANY = 10_000
 _QUERY = re.compile(r"qid:\S*")
 
 
@@ -57,8 +59,10 @@ def read(source: Source) -> Iterator[Frame]:
     X = _matrix(values, renumbered[x_rows], indices, len(numbers), features)
     Y = _matrix(np.ones(len(labels)), renumbered[y_rows], labels, len(numbers), outputs)
     Y.data[:] = 1
-    paired = Frame([str(label) for label in outputs], numbers, block=Y, tabular=False)
-    yield Frame([f"x{j}" for j in features], numbers, block=X, paired=paired, tabular=False)
+    paired = Frame(list(map(str, outputs.tolist())), numbers, block=Y, tabular=False)
+    yield Frame(
+        [f"x{j}" for j in features.tolist()], numbers, block=X, paired=paired, tabular=False
+    )
 
 
 def _parse(chunk: list[tuple[int, str]], start: int) -> tuple[Array, ...]:
@@ -141,6 +145,12 @@ def _numbering(
         )
     if declared is None and used.size:
         source.limits.check_columns(count, f"The {what} {high} on line {lines[used.argmax()]}")
+        if count > max(_MANY, 100 * used.size):
+            source.warnings.append(
+                f"The {what} {high} on line {lines[used.argmax()]} makes {count:,} columns, of "
+                f"which the file uses {len(np.unique(used)):,}. Each takes memory and time, so "
+                f"number the {what}s without gaps."
+            )
         if first and what == "feature" and source.options.first_index is None:
             source.warnings.append(
                 "No feature has the index 0, so the file was read as counting from 1: its index 1 "

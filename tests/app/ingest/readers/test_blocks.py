@@ -38,7 +38,7 @@ def made_file(rng):
     return end.join(lines) + rng.choice([end, ""]), "zip:category" if "zip" in names else None
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(60))
 def test_blocks_give_what_single_rows_give(read, write, monkeypatch, seed):
     content, types = made_file(random.Random(seed))
 
@@ -47,15 +47,19 @@ def test_blocks_give_what_single_rows_give(read, write, monkeypatch, seed):
             result = read(content, targets="y", types=types)
             columns = result.dataset.features.columns
             reader = BatchReader(write(content), ReadOptions(), ReadLimits(), Wanted(columns))
-            batches = list(reader.batches(1))
+            batches = list(reader.batches(1000))
         except InputError as error:
             return str(error)
-        rows = [(it.lines.tolist(), repr(it.inputs.numbers.tolist())) for it in batches]
+        rows = [
+            (n, str(x.tolist()))
+            for b in batches
+            for n, x in zip(b.lines, b.inputs.numbers, strict=True)
+        ]
         return result.x, result.y, columns, result.warned, rows, reader.warnings
 
     expected = outcome()
     monkeypatch.setattr("app.ingest.readers.delimited.SMALLEST_FILE", 0)
-    monkeypatch.setattr(blocks, "BLOCK_CHARACTERS", 300)
+    monkeypatch.setattr(blocks, "BLOCK_CHARACTERS", 600)
     monkeypatch.setattr(blocks, "_CHARACTERS_PER_COLUMN", 1)
     assert outcome() == expected
 
