@@ -1,5 +1,8 @@
 """The array types of the package, and the operations that must work on dense and sparse alike."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +13,8 @@ Array: TypeAlias = NDArray[Any]
 # A 2-D ndarray or a scipy CSR array. scipy ships no types, so the union cannot be spelled.
 Matrix: TypeAlias = Any
 
+_row_by_row = ContextVar("row_by_row", default=False)
+
 
 def dense(M: Matrix) -> Array:
     return M.toarray() if sparse.issparse(M) else np.asarray(M)
@@ -18,6 +23,23 @@ def dense(M: Matrix) -> Array:
 def stored(M: Matrix) -> Array:
     """The values that M holds in memory: all of them, or a sparse matrix's explicit ones."""
     return M.data if sparse.issparse(M) else M
+
+
+@contextmanager
+def row_by_row() -> Iterator[None]:
+    """Within this, `row_product` gives each row the very digits that it would get alone."""
+    token = _row_by_row.set(True)
+    try:
+        yield
+    finally:
+        _row_by_row.reset(token)
+
+
+def row_product(X: Matrix, W: Matrix) -> Matrix:
+    """X (n×d) @ W (d×k). BLAS adds up in one order for a single row, and in another for several."""
+    if _row_by_row.get() and isinstance(X, np.ndarray) and isinstance(W, np.ndarray):
+        return (np.ascontiguousarray(X)[:, None, :] @ W)[:, 0]
+    return X @ W
 
 
 def has_missing(M: Matrix) -> bool:

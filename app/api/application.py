@@ -17,6 +17,7 @@ from app.api.gateway.problems import EXCEPTION_HANDLERS
 from app.api.inference import routes as inference
 from app.api.openapi import DESCRIPTION, complete_schema
 from app.api.web import routes as web
+from app.serving.gathering import Gatherer
 from app.serving.predictor import Predictor
 from app.serving.registry import Registry
 from app.settings import Settings
@@ -38,6 +39,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.draining = False
+    app.state.gatherer = Gatherer()
     for routes in (
         predict,
         predictions,

@@ -1,8 +1,10 @@
 """POST /predict."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
+import orjson
 from fastapi import APIRouter, Request, Response
 
 from app.api.gateway.bodies import parse_json
@@ -69,7 +71,13 @@ async def predict(request: Request) -> Response:
     version = _version(request, asked) if request.scope["query_string"] else asked.version
     loaded = await predictor.find(asked.model, version)
     small = short and is_small(loaded, asked.inputs, asked.known)
-    reply = await predictor.run(small, _answer, predictor, loaded, asked, raw, state.settings)
+    if small and asked.inputs and len(asked.inputs) == 1:
+        (row,) = asked.inputs
+        question = id(loaded), type(row), orjson.dumps(vars(asked) | {"inputs": None})
+        work = partial(_ask, predictor, loaded, asked)
+        reply = _reply(loaded, await state.gatherer.answer(question, row, work))
+    else:
+        reply = await predictor.run(small, _answer, predictor, loaded, asked, raw, state.settings)
     return Response(reply, media_type="application/json")
 
 
@@ -103,9 +111,18 @@ def _answer(
     settings: Settings,
 ) -> bytes:
     inputs = _read_rows(raw, loaded.model, settings) if raw else asked.inputs
-    result = predictor.predict(
+    return _reply(loaded, _ask(predictor, loaded, asked, inputs))
+
+
+def _ask(
+    predictor: Predictor, loaded: Loaded, asked: PredictRequest, inputs: Any
+) -> dict[str, Any]:
+    return predictor.predict(
         loaded, inputs, asked.known, asked.include, asked.top_k, asked.coverage
     )
+
+
+def _reply(loaded: Loaded, result: dict[str, Any]) -> bytes:
     return dump_reply({"model": loaded.name, "version": loaded.version, **result})
 
 

@@ -6,7 +6,7 @@ from operator import itemgetter
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense, has_missing, known_moments
+from core.arrays import Array, Matrix, dense, has_missing, known_moments, row_product
 from core.model.predictors import Predictor
 
 # How many rows' worth of evidence the stacked decoder grants to the refitted one.
@@ -33,7 +33,7 @@ class Decoder:
         P = (P >= 0.5 if self.hard else P).astype(self.intercept.dtype, copy=False)
         if self.coef is None:
             return P
-        outputs = P @ self.coef
+        outputs = row_product(P, self.coef)
         outputs += self.intercept
         if self.network:
             outputs += self.network(P)

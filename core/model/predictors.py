@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense
+from core.arrays import Array, Matrix, dense, row_product
 
 # How far the corners of the clipping link are rounded: enough to keep scores apart in float32.
 _CORNER = 0.02
@@ -49,7 +49,7 @@ def squared_lengths(X: Matrix) -> Array:
 
 def radial_basis(X: Matrix, centres: Matrix, gamma: float) -> Array:
     """exp(−γ‖x − c‖²) for each row x of X (n×d) and each column c of `centres` (d×m)."""
-    K = dense(X @ centres)
+    K = dense(row_product(X, centres))
     K *= 2
     K -= squared_lengths(X)[:, None]
     K -= squared_lengths(centres.T)
@@ -65,7 +65,7 @@ class LinearPredictor:
     link: str
 
     def __call__(self, X: Matrix) -> Array:
-        scores = X.astype(self.coef.dtype, copy=False) @ self.coef
+        scores = row_product(X.astype(self.coef.dtype, copy=False), self.coef)
         scores += self.intercept
         return apply_link(scores, self.link)
 
