@@ -31,11 +31,8 @@ MLSERVER = [
 ]
 # Only its client is used, by the tests.
 KSERVE = ["kserve==0.21.0"]
-# As shipped it logs each request and queues it to one worker process. Tuned, it does neither.
-FORMS: dict[str, dict[str, int]] = {
-    "as shipped": {},
-    "tuned": {"debug": False, "parallel_workers": 0},
-}
+# As shipped it logs each request and queues it to a worker process, and is up to 3 times as slow.
+TUNED = {"debug": False, "parallel_workers": 0}
 
 # Runs in the peer's environment, so that the pickle is its own scikit-learn's.
 FIT = """
@@ -57,9 +54,7 @@ uvicorn.run(app, host="127.0.0.1", port=int(sys.argv[1]), access_log=False)
 
 
 @contextmanager
-def mlserver(
-    folder: Path, models: Mapping[str, tuple[str, Array, Array]], form: str
-) -> Iterator[str]:
+def mlserver(folder: Path, models: Mapping[str, tuple[str, Array, Array]]) -> Iterator[str]:
     """Serve each `name: (class in sklearn.linear_model, X, Y)`, and give the base URL."""
     python = peer_python("mlserver", MLSERVER)
     for name, (estimator, X, Y) in models.items():
@@ -73,7 +68,7 @@ def mlserver(
         }
         (folder / name / "model-settings.json").write_text(json.dumps(model))
     ports = {f"{kind}_port": free_port() for kind in ("http", "grpc", "metrics")}
-    settings = {"host": "127.0.0.1", **FORMS[form], **ports}
+    settings = {"host": "127.0.0.1", **TUNED, **ports}
     (folder / "settings.json").write_text(json.dumps(settings))
     url = f"http://127.0.0.1:{ports['http_port']}"
     ready = [f"{url}/v2/models/{name}/ready" for name in models]

@@ -12,7 +12,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import astuple, replace
 from functools import partial
 from itertools import product
@@ -26,17 +25,17 @@ from benchmarks.load import Load, post_repeatedly
 from benchmarks.paper.tables import markdown
 from benchmarks.planted import Planted, planted
 from benchmarks.server import Server
-from benchmarks.serving_peers import FORMS, empty_route, mlserver
+from benchmarks.serving_peers import empty_route, mlserver
 from core.arrays import Array
 
 N_FEATURES, N_OUTPUTS, N_LANDMARKS = 500, 983, 231
 N_TRAINING_ROWS = 1000
 BATCH = 1000
 CONNECTIONS = {1: 16, BATCH: 2}
-SECONDS = {1: 3, BATCH: 5}
+SECONDS = {1: 2, BATCH: 3}
 ROUNDS = 3
 JSON = {"Content-Type": "application/json"}
-HEADER = ["outputs", "rows a request", "MLServer", "our rows/s", "its rows/s", "ratio"]
+HEADER = ["outputs", "rows a request", "sent to Landmark as", "our rows/s", "MLServer's", "ratio"]
 HEADER += ["our p99, ms", "its p99, ms", "p99 ratio"]
 TASKS = {"labels": "classification", "numbers": "regression"}
 
@@ -54,12 +53,11 @@ def main() -> None:
             "labels": ("RidgeClassifier", data["labels"].X, data["labels"].Y.astype(int)),
             "numbers": ("LinearRegression", probes, _our_answer(server, "numbers", probes)),
         }
-        with ExitStack() as stack:
-            urls = {f: stack.enter_context(mlserver(folder / f, peers, f)) for f in FORMS}
-            checks = [_check_answers(server, urls["tuned"], name, data[name]) for name in TASKS]
+        with mlserver(folder / "peer", peers) as url:
+            checks = [_check_answers(server, url, name, data[name]) for name in TASKS]
             print(markdown(HEADER, []))
             for model, n_rows in product(TASKS, CONNECTIONS):
-                _compare(server, urls, model, data[model].X_test[:n_rows])
+                _compare(server, url, model, data[model].X_test[:n_rows])
         print("", *checks, "", sep="\n")
         _our_own(server, folder, data["labels"].X_test[:1], datasets["labels"])
 
@@ -94,6 +92,15 @@ def _peer_body(X: Array) -> bytes:
     return orjson.dumps({"inputs": [tensor]})
 
 
+def _binary_body(X: Array) -> tuple[bytes, int]:
+    """The same doubles as a binary tensor, which MLServer does not take, and the JSON's length."""
+    size = {"binary_data_size": X.nbytes}
+    tensor = {"name": "input", "shape": X.shape, "datatype": "FP64", "parameters": size}
+    outputs = [{"name": "predictions", "parameters": {"binary_data": True}}]
+    head = orjson.dumps({"inputs": [tensor], "outputs": outputs})
+    return head + X.astype("<f8").tobytes(), len(head)
+
+
 def _our_answer(server: Server, model: str, X: Array) -> Array:
     reply = server.client.post("/predict", content=_our_body(model, X)).raise_for_status()
     return np.array(reply.json()["predictions"])
@@ -121,9 +128,8 @@ def _check_answers(server: Server, peer: str, model: str, data: Planted) -> str:
     return f"- Answers for {model}: {finding}."
 
 
-def _load(url: str, body: bytes, n_rows: int = 1) -> Load:
-    post_repeatedly(url, body, 1, 2 if n_rows > 1 else 1)  # warm-up
-    return post_repeatedly(url, body, CONNECTIONS[n_rows], SECONDS[n_rows])
+def _load(url: str, body: bytes, n_rows: int = 1, json_length: int | None = None) -> Load:
+    return post_repeatedly(url, body, CONNECTIONS[n_rows], SECONDS[n_rows], json_length)
 
 
 def _in_turns(loads: list[Callable[[], Load]]) -> list[Load]:
@@ -132,23 +138,25 @@ def _in_turns(loads: list[Callable[[], Load]]) -> list[Load]:
     return [Load(*medians) for medians in np.median(rounds, axis=0)]
 
 
-def _compare(server: Server, peers: dict[str, str], model: str, X: Array) -> None:
-    n, peer_body = len(X), _peer_body(X)
+def _compare(server: Server, peer: str, model: str, X: Array) -> None:
+    n, peer_body, route = len(X), _peer_body(X), f"/v2/models/{model}/infer"
 
-    def peer_load(url: str) -> Load:
-        route = f"{url}/v2/models/{model}/infer"
-        load = _load(route, peer_body, n)
+    def peer_load() -> Load:
+        load = _load(peer + route, peer_body, n)
         # It is still working on the requests that wrk walked away from.
-        httpx.post(route, content=peer_body, headers=JSON, timeout=60, trust_env=False)
+        httpx.post(peer + route, content=peer_body, headers=JSON, timeout=60, trust_env=False)
         return load
 
-    our_load = partial(_load, f"{server.url}/predict", _our_body(model, X), n)
-    ours, *others = _in_turns([our_load, *(partial(peer_load, url) for url in peers.values())])
-    for form, theirs in zip(peers, others, strict=True):
+    forms = {"JSON": partial(_load, f"{server.url}/predict", _our_body(model, X), n)}
+    if n > 1:
+        body, json_length = _binary_body(X)
+        forms["binary tensors"] = partial(_load, server.url + route, body, n, json_length)
+    theirs, *others = _in_turns([peer_load, *forms.values()])
+    for form, ours in zip(forms, others, strict=True):
         print(
             f"| {model} | {n:,} | {form} | {ours.per_second * n:,.0f} "
             f"| {theirs.per_second * n:,.0f} | {ours.per_second / theirs.per_second:.1f}× "
-            f"| {ours.p99_ms:,.0f} | {theirs.p99_ms:,.0f} | {ours.p99_ms / theirs.p99_ms:.2f} |",
+            f"| {ours.p99_ms:,.1f} | {theirs.p99_ms:,.1f} | {ours.p99_ms / theirs.p99_ms:.2f} |",
             flush=True,
         )
 
