@@ -9,7 +9,7 @@ from app.ingest.category_outputs import OutputColumns, read_outputs
 from app.ingest.columns import ColumnTyper
 from app.ingest.frame import Frame, spelled
 from app.ingest.identifiers import has_identifier_name
-from app.ingest.matrices import feature_table
+from app.ingest.matrices import feature_table, widened
 from app.ingest.patterns import select, select_types
 from app.ingest.read_options import ReadLimits, ReadOptions
 from app.ingest.readers import read_frame
@@ -40,7 +40,8 @@ def assemble(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Dataset:
     frame.warnings += data_warnings(dataset, partial(_place, frame, dataset.lags))
     features = set(dataset.features.names)
     others = {name: it for name, it in typer.spellings.items() if it and name not in features}
-    return replace(dataset, features=replace(dataset.features, spellings=others))
+    table = replace(dataset.features, spellings=others)
+    return replace(dataset, features=widened(table, frame.numbering) if frame.numbering else table)
 
 
 def _assemble(typer: ColumnTyper, limits: ReadLimits) -> Dataset:

@@ -50,6 +50,8 @@ class Frame:
     indexed: bool = False
     # For a table that was reshaped: the place in the file of a row's cell.
     origin: Callable[[int, int], str] | None = None
+    # If a sparse file's columns here are only those that it uses: the numbers of all.
+    numbering: range | None = None
     # Columns with neither a name nor a value.
     unused: set[int] = field(default_factory=set)
     delimiter: str = ""

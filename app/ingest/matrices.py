@@ -1,5 +1,8 @@
 """Chosen columns of a frame, gathered as a table of features or a matrix of outputs."""
 
+from dataclasses import replace
+from typing import Any, cast
+
 import numpy as np
 from scipy import sparse
 
@@ -7,13 +10,10 @@ from app.ingest.columns import ColumnTyper, Typed
 from app.ingest.frame import Frame, spelled
 from app.ingest.identifiers import is_identifier, is_index
 from core.arrays import Array, Matrix, stored
-from core.data.dataset import STRING_KINDS, Column, Kind, Table, Task
+from core.data.dataset import STRING_KINDS, Column, Kind, NumberedColumns, Table, Task
 from core.data.names import list_names
 from core.data.spelling import LARGEST
 from core.errors import InputError
-
-# One spelling for all the columns of a matrix, which may have a million.
-_AS_NUMBERS: dict[str, str] = {}
 
 
 def feature_table(typer: ColumnTyper, chosen: list[int], kinds: dict[int, Kind]) -> Table:
@@ -48,6 +48,14 @@ def feature_table(typer: ColumnTyper, chosen: list[int], kinds: dict[int, Kind])
     return Table(tuple(columns), X, strings)
 
 
+def widened(table: Table, numbering: range) -> Table:
+    """A sparse table of some of the columns x0, x1, …, with the empty ones put back between."""
+    X = table.numbers
+    places = np.array([int(name[1:]) - numbering.start for name in table.names], np.int32)
+    X = sparse.csr_array((X.data, places[X.indices], X.indptr), (X.shape[0], len(numbering)))
+    return replace(table, columns=cast(Any, NumberedColumns(numbering)), numbers=X)
+
+
 def output_matrix(
     typer: ColumnTyper, chosen: list[int], skip_keys: bool = False
 ) -> tuple[Matrix, list[str], Task]:
@@ -73,7 +81,7 @@ def output_matrix(
 
 
 def _declared(frame: Frame, j: int) -> Column:
-    return Column(frame.names[j], frame.declared.get(j, "number"), _AS_NUMBERS)
+    return Column(frame.names[j], frame.declared.get(j, "number"))
 
 
 def _is_key(frame: Frame, j: int, typed: Typed | None, by_name_only: bool = False) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix
-from core.data.dataset import Column, Dataset, RowKey, Table
+from core.data.dataset import Column, Dataset, NumberedColumns, RowKey, Table
 from core.errors import FormatError
 
 FORMAT = "landmark-dataset"
@@ -21,7 +22,7 @@ def save_dataset(dataset: Dataset, path: Path | str) -> None:
     description = {
         "format": FORMAT,
         "version": VERSION,
-        "columns": [(column.name, column.kind, column.spelling) for column in table.columns],
+        "columns": listed(table, lambda it: (it.name, it.kind, it.spelling)),
         "strings": {name: values.tolist() for name, values in table.strings.items()},
         "spellings": table.spellings,
         "output_names": dataset.output_names,
@@ -58,7 +59,7 @@ def load_dataset(path: Path | str) -> Dataset:
 
 
 def _dataset(description: dict[str, Any], arrays: Any) -> Dataset:
-    columns = tuple(Column(*column) for column in description["columns"])
+    columns = tuple(unlisted(description["columns"], lambda column: Column(*column)))
     strings = {name: np.array(cells, object) for name, cells in description["strings"].items()}
     return Dataset(
         Table(columns, _matrix("X", arrays), strings, description.get("spellings", {})),
@@ -73,6 +74,20 @@ def _dataset(description: dict[str, Any], arrays: Any) -> Dataset:
         categories=description.get("categories", {}),
         tags=description.get("tags"),
     )
+
+
+def listed(table: Table, describe: Callable[[Column], Any]) -> Any:
+    """The columns as JSON. Those that are only numbered take no room, however many they are."""
+    columns: Sequence[Column] = table.columns
+    if isinstance(columns, NumberedColumns):
+        return {"start": columns.numbers.start, "stop": columns.numbers.stop}
+    return list(map(describe, columns))
+
+
+def unlisted(stored: Any, read: Callable[[Any], Column]) -> Iterable[Column]:
+    if isinstance(stored, dict):
+        return NumberedColumns(range(stored["start"], stored["stop"]))
+    return map(read, stored)
 
 
 def _row_key(stored: list[Any] | None, dtype: type) -> RowKey | None:

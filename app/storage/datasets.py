@@ -19,7 +19,7 @@ from app.storage.tables import datasets, jobs
 
 if TYPE_CHECKING:
     from app.ingest.reading import Reading
-    from core.data.dataset import Dataset
+    from core.data.dataset import Column, Dataset
 
 _SUMMARY = (datasets.c.id, datasets.c.created_at, datasets.c.summary)
 # With an Idempotency-Key, an id is this many digits of the key's hash, and of the upload's.
@@ -33,7 +33,7 @@ class Datasets:
         self._scratch = scratch
 
     def add(self, reading: "Reading", name: str, dataset_id: str | None = None) -> DatasetSummary:
-        from app.storage.container import save_dataset
+        from app.storage.container import listed, save_dataset
 
         dataset_id = dataset_id or uuid.uuid4().hex
         data = reading.dataset
@@ -48,7 +48,7 @@ class Datasets:
         }
         details = {
             "output_names": list(data.output_names),
-            "columns": [{"name": each.name, "kind": each.kind} for each in data.features.columns],
+            "columns": listed(data.features, _described),
             "ignored": list(data.ignored),
             "lags": data.lags,
             "fields": reading.fields,
@@ -98,8 +98,12 @@ class Datasets:
         return DatasetList(items=[_summary(row) for row in rows], total=total)
 
     def details(self, dataset_id: str) -> DatasetDetails:
+        from app.storage.container import unlisted
+        from core.data.dataset import Column
+
         row = self._row(dataset_id, *_SUMMARY, datasets.c.details)
-        names = [column["name"] for column in row.details["columns"]]
+        columns = list(map(_described, unlisted(row.details["columns"], lambda it: Column(**it))))
+        row.details["columns"], names = columns, [column["name"] for column in columns]
         return DatasetDetails(**dict(_summary(row)), **row.details, feature_names=names)
 
     def path(self, dataset_id: str) -> Path:
@@ -148,6 +152,10 @@ def no_dataset(dataset_id: str) -> NotFound:
 
 def _same_key(dataset_id: str) -> sa.ColumnElement[bool]:
     return sa.func.substr(datasets.c.id, 1, _KEY_DIGITS) == dataset_id[:_KEY_DIGITS]
+
+
+def _described(column: "Column") -> dict[str, str]:
+    return {"name": column.name, "kind": column.kind}
 
 
 def _summary(row: Any) -> DatasetSummary:

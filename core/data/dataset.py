@@ -1,7 +1,8 @@
 """A data set in memory: input columns as the user sees them, and a matrix of outputs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -19,6 +20,20 @@ class Column:
     # How the file spelled this column's values (decimal mark, date order), so that rows to
     # predict can be spelled alike.
     spelling: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class NumberedColumns(Sequence[Column]):
+    """The columns x0, x1, … of a sparse file that uses few of them, made only when asked for."""
+
+    numbers: range
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, at: Any) -> Any:
+        found = self.numbers[at]
+        return NumberedColumns(found) if isinstance(found, range) else Column(f"x{found}")
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,8 @@ BLOCK_CHARACTERS = 2**22
 # Each column of each block costs as much as some hundred cells, so a block needs many rows.
 _CHARACTERS_PER_COLUMN = 2000
 _LARGEST_BLOCK = 2**26
+# Arrow goes through a block in steps, fastest if one fits the processor's cache.
+_CACHED_BYTES = 2**19
 # Numbers whose spelling says nothing more: no leading zero, and no more digits than a float keeps.
 _PLAIN = re.compile(r"|NA|nan|NaN|-?(0|[1-9]\d{0,14})(\.\d+([eE][+-]?\d+)?|e-\d+)?")
 _ROWS_SEEN = 12
@@ -127,15 +129,14 @@ class Blocks:
 
     def _parse(self, content: pa.Buffer, width: int, numeric: set[int]) -> pa.Table | None:
         names = list(map(str, range(width)))
+        step = min(max(_CACHED_BYTES, _CHARACTERS_PER_COLUMN * width), 2 * _LARGEST_BLOCK)
         types = {
             name: pa.float64() if j in numeric else pa.string() for j, name in enumerate(names)
         }
         try:
             return arrow_csv.read_csv(
                 pa.BufferReader(content),
-                arrow_csv.ReadOptions(
-                    use_threads=False, block_size=content.size + 1, column_names=names
-                ),
+                arrow_csv.ReadOptions(use_threads=False, block_size=step, column_names=names),
                 arrow_csv.ParseOptions(
                     delimiter=self._delimiter,
                     quote_char='"' if self._quoted else False,

@@ -60,9 +60,23 @@ def read(source: Source) -> Iterator[Frame]:
     Y = _matrix(np.ones(len(labels)), renumbered[y_rows], labels, len(numbers), outputs)
     Y.data[:] = 1
     paired = Frame(list(map(str, outputs.tolist())), numbers, block=Y, tabular=False)
-    yield Frame(
-        [f"x{j}" for j in features.tolist()], numbers, block=X, paired=paired, tabular=False
-    )
+    numbering = None
+    if _is_mostly_unused(len(features), indices) and not _speaks_of_columns(source):
+        numbering, used = range(features[0], features[-1] + 1), np.unique(X.indices)
+        X, features = X[:, used], features[used]
+    names = [f"x{j}" for j in features.tolist()]
+    yield Frame(names, numbers, block=X, paired=paired, tabular=False, numbering=numbering)
+
+
+def _is_mostly_unused(count: int, used: Array) -> bool:
+    return count > max(_MANY, 10 * used.size)
+
+
+def _speaks_of_columns(source: Source) -> bool:
+    """Whether a model, a field or another data set may name a column that the file never uses."""
+    options = source.options
+    fields = options.ignore, options.types, options.groups, options.time, options.tags
+    return source.to_predict or any((*fields, options.extends, options.like))
 
 
 def _parse(chunk: list[tuple[int, str]], start: int) -> tuple[Array, ...]:
@@ -145,10 +159,10 @@ def _numbering(
         )
     if declared is None and used.size:
         source.limits.check_columns(count, f"The {what} {high} on line {lines[used.argmax()]}")
-        if count > max(_MANY, 100 * used.size):
+        if _is_mostly_unused(count, used):
             source.warnings.append(
                 f"The {what} {high} on line {lines[used.argmax()]} makes {count:,} columns, of "
-                f"which the file uses {len(np.unique(used)):,}. Each takes memory and time, so "
+                f"which the file uses {len(np.unique(used)):,}. Training pays for each, so "
                 f"number the {what}s without gaps."
             )
         if first and what == "feature" and source.options.first_index is None:

@@ -1,7 +1,11 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import sparse
 
+from app.ingest.reading import ReadOptions, read_dataset
+from app.storage.container import load_dataset, save_dataset
 from core.errors import InputError
 
 HEADER = r"""% A comment
@@ -142,3 +146,17 @@ def test_random_matrices_come_back_across_chunks(read, monkeypatch, seed):
     for content in (declared + plain, declared + braced, "40 6 3\n" + xmc, header + plain):
         result = read(content, targets="last:3")
         assert (list(result.x.values()), list(result.y.values())) == (X.T.tolist(), Y.T.tolist())
+
+
+def test_a_far_index_costs_no_more_than_a_near_one(write, tmp_path):
+    read_dataset(write("1 1:1\n"), ReadOptions())  # The first call imports the readers.
+    tracemalloc.start()
+    reading = read_dataset(write("1,2 200000:3\n2 1:5\n"), ReadOptions())
+    save_dataset(reading.dataset, tmp_path / "stored")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 200_000 * 50 and (tmp_path / "stored").stat().st_size < 10_000
+    table = load_dataset(tmp_path / "stored").features
+    assert (table.names[0], table.names[-1], len(table.names)) == ("x1", "x200000", 200_000)
+    assert (table.numbers[0, 199_999], table.numbers[1, 0], table.numbers.nnz) == (3, 5, 2)
+    assert "without gaps" in " ".join(reading.warnings)
