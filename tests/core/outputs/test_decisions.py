@@ -1,10 +1,19 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 from core.outputs.calibration import Calibration
 from core.outputs.intervals import Intervals
 from core.outputs.metrics import label_metrics
-from core.outputs.thresholds import Thresholds, expected_f1_labels, tune_thresholds
+from core.outputs.scores import top
+from core.outputs.thresholds import (
+    Thresholds,
+    expected_f1_labels,
+    precision_recall,
+    reach_precision,
+    tune_by_label,
+    tune_thresholds,
+)
 
 
 def labels_and_probabilities(n=4000, k=20):
@@ -50,3 +59,59 @@ def test_intervals_keep_widening_past_what_the_rows_vouch_for():
     intervals = Intervals.fit(np.arange(1.0, 10)[:, None])
     widths = [intervals.half_width(c)[0] for c in (0.5, 0.9, 0.99, 0.99999)]
     assert widths[:2] == [5, 9] and 9 < widths[2] < widths[3] < np.inf
+
+
+def skewed_scores(n=6000):
+    """Each label's scores are too high or too low in a way of its own."""
+    Y, P = labels_and_probabilities(n)
+    return Y, P ** np.geomspace(0.3, 3, P.shape[1])
+
+
+@pytest.mark.parametrize("metric", ["micro_f1", "macro_f1"])
+def test_pooled_and_averaged_f1_get_their_best_threshold(metric):
+    Y, P = labels_and_probabilities()
+    P[:, 10:] *= 0.3
+    best = max(label_metrics(Y, t <= P, P)[metric] for t in np.arange(0.02, 0.9, 0.02))
+    assert label_metrics(Y, tune_thresholds(Y, P, metric).apply(P), P)[metric] > best - 0.003
+
+
+@pytest.mark.parametrize("metric", ["f1", "micro_f1", "macro_f1"])
+def test_labels_get_thresholds_of_their_own_where_that_pays(metric):
+    Y, S = skewed_scores()
+    shared = tune_thresholds(Y[:3000], S[:3000], metric)
+    own = tune_by_label(Y[:3000], S[:3000], metric, shared)
+    before, after = (label_metrics(Y[3000:], r.apply(S[3000:]), S[3000:]) for r in (shared, own))
+    assert after[metric] > before[metric] + 0.01
+    assert (own.apply(top(S, 20)).toarray() == own.apply(S)).all()
+
+
+@pytest.mark.parametrize("n", [10, 100, 4000])
+def test_calibrated_scores_keep_the_shared_threshold(n):
+    Y, P = labels_and_probabilities(n)
+    assert tune_by_label(Y, P, "micro_f1", tune_thresholds(Y, P, "micro_f1")).by_label is None
+
+
+@pytest.mark.parametrize("form", [np.asarray, lambda P: top(P, 10)])
+@pytest.mark.parametrize("target", [0.8, 0.9])
+def test_a_precision_target_holds_on_new_rows(form, target):
+    Y, P = labels_and_probabilities(8000)
+    held, scores = sparse.csr_array(Y[:4000]), form(P[:4000])
+    on = reach_precision(held, scores, tune_thresholds(held, scores, "f1"), target).on(P[4000:])
+    assert target - 0.01 < Y[4000:][on].mean() < target + 0.025
+
+
+def test_a_modest_target_keeps_the_rule_and_a_hopeless_one_gets_the_surest_labels():
+    Y, P = labels_and_probabilities()
+    rule = tune_thresholds(Y, P, "f1")
+    assert reach_precision(Y, P, rule, 0.3) is rule
+    Y[::2] = 0
+    on = reach_precision(Y, P, rule, 0.9).on(P)
+    assert on.sum() >= 10 and Y[on].mean() > Y[rule.on(P)].mean() + 0.1
+
+
+def test_the_curve_counts_known_cells_only():
+    Y, P = np.array([[1, 0, np.nan], [1, 1, 0]]), np.array([[0.9, 0.6, 0.99], [0.3, 0.01, 0.1]])
+    points = {point.pop("threshold"): point for point in precision_recall(Y, P)}
+    assert points[0.25] == pytest.approx({"precision": 2 / 3, "recall": 2 / 3})
+    assert points[0.9] == pytest.approx({"precision": 1, "recall": 1 / 3})
+    assert 0.95 not in points
