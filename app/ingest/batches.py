@@ -18,7 +18,7 @@ from app.ingest.positions import ABSENT, by_name, find_columns, lacking
 from app.ingest.quantities import Distinct
 from app.ingest.read_options import ReadLimits, ReadOptions
 from app.ingest.readers import iter_frames
-from app.ingest.timeline import Timeline, is_time, read_timeline
+from app.ingest.timeline import NAMED_TIME, Timeline, is_time, read_timeline
 from core.arrays import Array, Matrix, dense, stored
 from core.data.dataset import STRING_KINDS, Column, Table
 from core.data.dates import date_order
@@ -215,7 +215,8 @@ class BatchReader:
                 if clocks is None:
                     typer, taken = ColumnTyper(frame, self._options, []), set(positions)
                     others = (j for j in range(len(frame.names)) if j not in taken)
-                    clocks = [j for j in others if j not in frame.unused and is_time(typer, j)]
+                    named = self._named_time(frame)
+                    clocks = [j for j in others if j == named or is_time(typer, j)]
                 stamps.append(_only_columns(frame, clocks))
             whole = concatenate(stamps, self._limits)
             if whole.n_rows < lags:
@@ -240,7 +241,12 @@ class BatchReader:
             if trained and not any(map(date_order, Distinct(spelled(stamps.cells[j])).values)):
                 options = replace(options, date_order=options.date_order or trained)
         typer = ColumnTyper(stamps, options, self._own_warnings)
-        return read_timeline(typer, range(len(stamps.names)))
+        return read_timeline(typer, range(len(stamps.names)), self._named_time(stamps))
+
+    def _named_time(self, frame: Frame) -> int | None:
+        spellings = self._wanted.spellings.items()
+        names = [name for name, spelling in spellings if NAMED_TIME.items() <= spelling.items()]
+        return next((j for j in by_name(frame, names) if j != ABSENT), None)
 
 
 def _records(table: Table) -> list[dict[str, Any]]:

@@ -46,7 +46,7 @@ class Frame:
     named: bool = True
     # False for bare matrices, in which no column is an identifier.
     tabular: bool = True
-    # True if the first column has no heading, as the index of pandas and R's row names have none.
+    # True if the first column names the rows: an index without a heading, or a pivot's key.
     indexed: bool = False
     # For a table that was reshaped: the place in the file of a row's cell.
     origin: Callable[[int, int], str] | None = None

@@ -36,13 +36,13 @@ def _pivot(frame: Frame, text: str, limits: ReadLimits) -> Frame:
     rows = _keys(frame, row)
     first = np.unique(rows.codes, return_index=True)[1]
     others = _of_the_rows(frame, rows.codes, first, set(chosen))
-    cells = dict(sorted({row: frame.column(row).take(first), **others}.items()))
+    cells = {row: frame.column(row).take(first), **others}
     names = [frame.names[j] for j in cells]
     table = replace(
         frame, lines=frame.lines[first], block=None, unused=set(), spellings={}, targets=None
     )
     table.declared = {i: frame.declared[j] for i, j in enumerate(cells) if j in frame.declared}
-    table.percents = {}
+    table.percents, table.indexed = {}, True
     if not value:
         table.names, table.tags = [*names, frame.names[name]], _json([frame.names[name]])
         table.cells = dict(enumerate([*cells.values(), _merged_tags(frame, name, rows.codes)]))

@@ -1,6 +1,8 @@
 """Rows in time order, as a data set that predicts each row from those before."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 from scipy import sparse
@@ -9,10 +11,9 @@ from app.ingest.columns import ColumnTyper
 from app.ingest.frame import Frame
 from app.ingest.matrices import output_matrix
 from app.ingest.read_options import ReadLimits
-from app.ingest.row_keys import read_time
-from app.ingest.timeline import Timeline, is_time, read_timeline
+from app.ingest.timeline import NAMED_TIME, is_time, read_timeline
 from core.arrays import Matrix, stored
-from core.data.dataset import Dataset, Table
+from core.data.dataset import Column, Dataset, Table
 from core.data.names import list_names
 from core.errors import InputError
 
@@ -45,11 +46,13 @@ def as_series(
     if stamps := [frame.names[j] for j in clocks if j in chosen]:
         typer.warnings.append(f"Left out as the time of each row: {list_names(stamps)}.")
     Y, names, task = output_matrix(typer, [j for j in chosen if j not in clocks], skip_keys=True)
-    if time is None or is_time(typer, time):
-        timeline = read_timeline(typer, sorted(clocks, key=lambda j: j != time))
-    else:
-        timeline = Timeline(np.argsort(read_time(typer, time, None).values, kind="stable"))
+    timeline = read_timeline(typer, clocks, time)
+    if time is not None:
+        typer.spellings[frame.names[time]] = typer.spellings.get(frame.names[time], {}) | NAMED_TIME
     table, Y = lagged(Y[timeline.order], names, lags, limits)
+    # Earlier rows are spelled as the outputs are.
+    spellings = [typer.spellings.get(name, {}) for name in names] * lags
+    table = replace(table, columns=tuple(map(Column, table.names, repeat("number"), spellings)))
     kept = set(names)
     others = tuple(frame.names[j] for j in used if frame.names[j] not in kept)
     times = None if timeline.times is None else timeline.times[lags:]

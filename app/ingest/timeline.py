@@ -8,6 +8,7 @@ from datetime import timedelta
 import numpy as np
 
 from app.ingest.columns import ColumnTyper
+from app.ingest.row_keys import read_time
 from core.arrays import Array
 from core.data.dates import DAY, date_from_number, spell_date
 from core.data.names import name_key
@@ -24,6 +25,9 @@ _UNIX = (6.3e8, 4.1e9)
 _GAP = 1.5
 # A clock that is put back repeats a few times. More repeats are several series in one file.
 _FEW_REPEATS = 0.1
+_REORDERED = "{} is earlier than the row above, so the rows were put in time order, oldest first."
+# In its spelling, marks the column that an upload gave as `time`, for the files to predict.
+NAMED_TIME = {"role": "time"}
 
 
 @dataclass(frozen=True)
@@ -60,11 +64,19 @@ def _even(steps: Array) -> bool:
     return bool(usual > 0 and (steps == usual).mean() > 0.7)
 
 
-def read_timeline(typer: ColumnTyper, columns: Iterable[int]) -> Timeline:
-    """The order by the first of these columns that holds days, with its time of day beside it."""
+def read_timeline(typer: ColumnTyper, columns: Iterable[int], named: int | None = None) -> Timeline:
+    """The order by the first of these columns that holds days, with its time of day beside it.
+
+    `named` is the one that the upload gave as `time`. It comes first, and may hold any numbers.
+    """
     frame, warnings = typer.frame, typer.warnings
     as_they_stand = Timeline(np.arange(frame.n_rows))
-    found = list(columns)
+    if named is not None and not is_time(typer, named):
+        steps = read_time(typer, named, None).values
+        if (backwards := np.flatnonzero(np.diff(steps) < 0)).size:
+            warnings.append(_REORDERED.format(frame.place(backwards[0] + 1, named)))
+        return Timeline(np.argsort(steps, kind="stable"))
+    found = sorted(columns, key=lambda j: j != named)
     if not found:
         return as_they_stand
     try:
@@ -136,10 +148,7 @@ def _ordered(times: Array, place: Callable[[int], str], warnings: list[str]) -> 
     if stacked:
         return None
     if backwards.size:
-        warnings.append(
-            f"{place(backwards[0] + 1)} is earlier than the row above, so the rows were put in "
-            "time order, oldest first."
-        )
+        warnings.append(_REORDERED.format(place(backwards[0] + 1)))
     usual = float(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else 0.0
     if (gaps := np.flatnonzero(steps > _GAP * usual)).size:
         warnings.append(

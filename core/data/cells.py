@@ -14,7 +14,7 @@ from core.data.spelling import (
     MISSING,
     TICKS,
     fold,
-    parse_number,
+    parse_spelled,
     quote,
     spell_number,
 )
@@ -54,11 +54,7 @@ def read_number(value: Any, column: Column, row: int, nan_is_missing: bool = Fal
         seconds = parse_date(value, spelling.get("order", "")) if column.kind == "date" else None
         if seconds is not None:
             return seconds
-        number = parse_number(value, spelling.get("decimal", "."), spelling.get("unit", ""))
-        if number is None and "percent" in spelling:
-            # A workbook held this column as fractions, and showed 0.12 as 12%.
-            percent = parse_number(value, spelling.get("decimal", "."), "%")
-            number = None if percent is None else percent / 100
+        number = parse_spelled(value, spelling)
         if number is None and column.kind == "boolean":
             number = 1.0 if word in TICKS else BOOLEANS.get(word.removesuffix("."))
     elif isinstance(value, Real | np.bool_):

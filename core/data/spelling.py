@@ -112,6 +112,17 @@ def parse_number(text: str, decimal: str = ".", unit: str = "") -> float | None:
     return float(digits.translate(_PLAIN[decimal if decimal in marks else marks]))
 
 
+def parse_spelled(text: str, spelling: dict[str, str]) -> float | None:
+    """The number that `text` spells in a column with this spelling, or None."""
+    decimal = spelling.get("decimal", ".")
+    number = parse_number(text, decimal, spelling.get("unit", ""))
+    if number is None and "percent" in spelling:
+        # A workbook held this column as fractions, and showed 0.12 as 12%.
+        percent = parse_number(text, decimal, "%")
+        return None if percent is None else percent / 100
+    return number
+
+
 def spell_number(value: float) -> str:
     """The number in a spelling that reads the same under either decimal mark."""
     if value.is_integer() and abs(value) < 1e15:
@@ -132,7 +143,7 @@ def category_key(text: str) -> str:
     return key
 
 
-def parse_output(value: Any) -> float:
+def parse_output(value: Any, spelling: dict[str, str] | None = None) -> float:
     """An output's value as a number: 0 or 1 for a boolean, NaN for an unknown one."""
     if value is None:
         return math.nan
@@ -141,7 +152,7 @@ def parse_output(value: Any) -> float:
         word = fold(value)
         if word in MISSING:
             return math.nan
-        number = 1.0 if word in TICKS else BOOLEANS.get(word, parse_number(value))
+        number = 1.0 if word in TICKS else BOOLEANS.get(word, parse_spelled(value, spelling or {}))
     elif isinstance(value, Real | np.bool_):
         number = value
     if number is None or not abs(number) <= LARGEST:

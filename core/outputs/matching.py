@@ -1,13 +1,13 @@
 """Matching a caller's outputs, measured or from another data set, to a model's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, stored
-from core.data.dataset import Dataset
+from core.data.dataset import Column, Dataset
 from core.data.names import NameIndex
 from core.data.spelling import parse_output
 from core.errors import InputError
@@ -15,8 +15,11 @@ from core.outputs.kinds import OutputKind
 
 
 class Outputs:
-    def __init__(self, names: list[str], kind: OutputKind) -> None:
-        self.names, self.kind = names, kind
+    def __init__(
+        self, names: list[str], kind: OutputKind, column: Callable[[str], Column] = Column
+    ) -> None:
+        """`column` gives an output as the training file spelled it."""
+        self.names, self.kind, self._column = names, kind, column
         self._index = NameIndex(names)
 
     def find(self, name: Any, place: str = "") -> int:
@@ -42,7 +45,9 @@ class Outputs:
             for name, cell in (row or {}).items():
                 j = self.find(name, f"{place}: ")
                 try:
-                    value = parse_output(cell)
+                    value = parse_output(
+                        cell, self._column(self.names[j]).spelling if isinstance(cell, str) else {}
+                    )
                 except InputError as error:
                     raise InputError(f"{place}, output {name!r}: {error}") from None
                 if not self.kind.allows(value):

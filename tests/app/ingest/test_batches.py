@@ -214,3 +214,11 @@ def test_bare_lines_of_text_are_rows(rows):
     lines = ["it was late, cold and not what I asked for", "fine", "yes, well, so so"]
     assert rows("\n".join(lines), TEXT) == [[line] for line in lines]
     assert rows("__label__a so so\n__label__b fine\n", TEXT) == [["so so"], ["fine"]]
+
+
+def test_a_series_is_ordered_by_the_column_that_training_named(read, rows):
+    trained = read("step;a\n3;3,5\n1;1,5\n2;2,5\n", lags=1, time="step")
+    table = trained.dataset.features
+    assert "put in time order" in trained.warned and table.columns[0].spelling == {"decimal": ","}
+    series = {"outputs": (A,), "lags": 1, "spellings": table.spellings}
+    assert rows("step,a\n9,20\n8,10\n", *table.columns, **series) == [[10], [20]]
