@@ -52,7 +52,7 @@ class Options:
         "P@k. Numbers: 'mse' (the default), or 'r2' (each output on its own scale).",
     )
     effort: Effort = _option(
-        "fast", "'fast' tries linear learners; 'best' also non-linear ones and blends."
+        "fast", "'fast' tries non-linear learners on small data; 'best' on any, and blends."
     )
     seed: int = _option(0, "The same data, options and seed give the same model.")
     own_learners: OwnLearners | None = _option(

@@ -203,6 +203,19 @@ class WorstOutput(Output):
     value: float | None
 
 
+class Split(BaseModel):
+    method: str = Field(description="'random', 'groups' or 'time'.")
+    groups: str | None = Field(description="The column whose equal values stayed together.")
+    time: str | None = Field(description="The column that ordered the rows.")
+    repeated_rows: int = Field(description="Rows that copy another one, and stayed with it.")
+    description: str
+
+
+class Coverage(BaseModel):
+    asked: float
+    measured: float = Field(description="The share of held-out values that such intervals held.")
+
+
 class Report(OfVersion):
     model_config = example(
         _VERSION
@@ -228,6 +241,11 @@ class Report(OfVersion):
     n_rows: int = Field(description="The held-out rows, which chose nothing.")
     standard_error: float | None = Field(description="Of `metric` on those rows.")
     worst_outputs: list[WorstOutput]
+    split: Split | None = Field(None, description="How rows were held out.")
+    coverage: Coverage | None = Field(None, description="Of intervals, for numbers.")
+    filled_in: Metrics | None = Field(
+        None, description="For numbers without features: over the outputs that are no landmarks."
+    )
     warnings: list[str] = Field([], description="What training guessed, dropped or could not do.")
 
 

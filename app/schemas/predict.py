@@ -14,7 +14,7 @@ from app.schemas.names import MODEL_NAME
 DEMO_ROW = [0.5, -1.2, 0.3, 0.8, -0.4, 1.1, 0.0, -0.7]
 DEFAULT_INCLUDE: list[Any] = ["predictions"]
 
-Include = Literal["predictions", "scores", "labels", "top", "intervals"]
+Include = Literal["predictions", "scores", "labels", "top", "intervals", "records"]
 Cell = float | bool | str | None
 
 
@@ -87,3 +87,6 @@ class PredictReply(BaseModel):
     top: list[list[ScoredOutput]] = Field(default_factory=list, description="The best, in order.")
     lower: list[list[float]] = Field(default_factory=list, description="From `intervals`.")
     upper: list[list[float]] = Field(default_factory=list, description="From `intervals`.")
+    records: list[dict[str, float | bool | str | list[str]]] = Field(
+        default_factory=list, description="Each row by the file's output columns, in its terms."
+    )

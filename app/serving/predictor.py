@@ -19,7 +19,7 @@ INLINE_BODY_BYTES = 2**17
 INLINE_CELLS = 2**16
 INLINE_MODEL_BYTES = 2**26
 
-ARRAYS = {"predictions": 1, "scores": 1, "labels": 1, "intervals": 2}
+ARRAYS = {"predictions": 1, "scores": 1, "labels": 1, "intervals": 2, "records": 5}
 # An entry of `top` is an object with a name, and takes the memory of this many numbers.
 CELLS_PER_TOP_ENTRY = 10
 

@@ -23,11 +23,9 @@ class Repeats:
 
     Where the inputs take few values, say one category, equal rows are no copies: new rows will
     equal them too, and holding out all of a kind would judge the model on a task it never has.
-    `by_chance` is the share of rows that equal another row in that way, outputs and all.
     """
 
     copies: Array | None = None
-    by_chance: float = 0.0
 
     @classmethod
     def find(cls, X: Matrix, Y: Matrix) -> Self:
@@ -43,12 +41,11 @@ class Repeats:
         chance = _log_chance(X, repeated)
         by_inputs, others = repeated[chance < rare], (chance >= rare) & repeated_whole[repeated]
         by_whole = repeated[others][chance[others] + _log_chance(Y, repeated[others]) < rare]
-        by_chance = float(others.sum() - len(by_whole)) / n
         if not len(by_inputs) + len(by_whole):
-            return cls(None, by_chance)
+            return cls()
         keys = _mixed(np.arange(n, dtype=np.uint64))
         keys[by_inputs], keys[by_whole] = inputs[by_inputs], whole[by_whole]
-        return cls(np.unique(keys, return_inverse=True)[1], by_chance)
+        return cls(np.unique(keys, return_inverse=True)[1])
 
     @property
     def count(self) -> int:

@@ -1,12 +1,13 @@
 """Imputing and scaling of encoded features, learnt from training rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense, stored
+from core.encoders.shaping import Shapes, Shaping
 
 WEIGHTINGS = ("standard", "range", "plain", "tfidf")
 # Below this share of filled cells, sparse products beat dense ones.
@@ -41,16 +42,24 @@ class Weighting:
     keeps the columns' proportions. Only columns that are mostly non-zero are shifted, so sparse
     data stays sparse. 'tfidf' damps counts, weights by rarity and gives rows unit length. Under
     each, the mean squared length of a row is 1, so one range of penalties suits all data.
+    `shaping` comes first, but for 'tfidf', whose rows no single value can lengthen.
     """
 
     kind: str
     fill: Array
     shift: Array
     scale: Array
+    shaping: Shaping | None = None
 
     @classmethod
-    def fit(cls, X: Matrix, kind: str) -> Self:
+    def fit(cls, X: Matrix, kind: str, shapes: Shapes = ()) -> Self:
         """From training rows X (n×d), with NaN for a missing value."""
+        shaping = None if kind == "tfidf" else Shaping.fit(X, shapes)
+        reshaped = shaping.apply(X) if shaping and len(shaping.curved) else X
+        return replace(cls._fit(reshaped, kind), shaping=shaping)
+
+    @classmethod
+    def _fit(cls, X: Matrix, kind: str) -> Self:
         n, d = X.shape
         missing = np.isnan(stored(X))
         present = _column_sums(X, np.where(missing, 0, stored(X)))
@@ -71,6 +80,8 @@ class Weighting:
 
     def apply(self, X: Matrix, dtype: type = np.float64) -> Matrix:
         """The weighted rows, n×d; X itself is not changed."""
+        if self.shaping:
+            X = self.shaping.apply(X)
         if sparse.issparse(X):
             return self._apply_sparse(sparse.csr_array(X), dtype)
         missing = np.isnan(X)

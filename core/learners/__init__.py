@@ -1,5 +1,6 @@
 """The table of learners. Each is loaded on first use, so listing them imports nothing heavy."""
 
+import math
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -31,9 +32,10 @@ FACTORISED = Penalties(down=24, up=18, patience=4)
 class LearnerEntry:
     """`maker` names a function or class in this package that takes `Inputs`, and γ if it has one.
 
-    The default effort tries only the `linear` learners. It skips one that is `slow_if_weak` where
-    the best penalty so far is below 1: labels are then nearly separable, and such a learner takes
-    several times the passes of the hinge, which soon ignores most rows.
+    The default effort tries the `linear` learners, and others up to their `quick` rows and cells.
+    The effort 'best' tries one up to its `most_cells`. The default skips one that is `slow_if_weak`
+    where the best penalty so far is below 1: labels are then nearly separable, and such a learner
+    takes several times the passes of the hinge, which soon ignores most rows.
     """
 
     maker: str
@@ -42,6 +44,13 @@ class LearnerEntry:
     linear: bool = True
     gamma: float = 0.0
     slow_if_weak: bool = False
+    quick: tuple[int, int] = (0, 0)
+    most_cells: float = math.inf
+
+    def affords(self, n_rows: int, width: int, thorough: bool) -> bool:
+        if thorough:
+            return n_rows * width <= self.most_cells
+        return n_rows <= self.quick[0] and n_rows * width <= self.quick[1]
 
     def build(self, inputs: "Inputs", gamma: float = 0.0) -> "Learner":
         module, name = self.maker.split(".")
@@ -56,7 +65,14 @@ LEARNERS = {
     "svm": LearnerEntry("linear.svm", _LABELS),
     "ridge": LearnerEntry("linear.ridge"),
     "logistic": LearnerEntry("linear.logistic", _LABELS, Penalties(0.1), slow_if_weak=True),
-    "kernel": LearnerEntry("kernel.KernelRidge", linear=False, gamma=0.5),
+    "kernel": LearnerEntry("kernel.KernelRidge", linear=False, gamma=0.5, quick=(1000, 500_000)),
+    "trees": LearnerEntry(
+        "trees.ExtraTrees",
+        penalties=Penalties(3.0, 3.0, 1, 2, 1),
+        linear=False,
+        quick=(5000, 500_000),
+        most_cells=3e6,
+    ),
     "mlp": LearnerEntry("network.Network", penalties=Penalties(0.3, 4.0, 3, 3, 1), linear=False),
 }
 

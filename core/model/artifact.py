@@ -12,7 +12,16 @@ from core.model.state import from_plain, to_plain
 
 FORMAT = "landmark-model"
 FORMAT_VERSION = 2
-_PLAIN_FIELDS = ("output_names", "weights", "lags", "options", "chosen", "report", "by_output")
+_PLAIN_FIELDS = (
+    "output_names",
+    "weights",
+    "lags",
+    "options",
+    "chosen",
+    "report",
+    "by_output",
+    "tags",
+)
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:

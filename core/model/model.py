@@ -16,7 +16,8 @@ from core.model.decoders import Decoder
 from core.model.pipeline import Estimate, Pipeline
 from core.model.state import size_of
 from core.outputs.matching import Outputs
-from core.outputs.scores import as_dense, listed, top, top_columns
+from core.outputs.records import as_records
+from core.outputs.scores import as_dense, top_columns
 
 # Rows are answered in blocks of about this many cells, which keeps the temporaries near 16 MB.
 _BLOCK_CELLS = 2_000_000
@@ -35,6 +36,8 @@ class Model:
     chosen: dict[str, Any]
     report: dict[str, Any]
     by_output: dict[str, Array] = field(default_factory=dict)
+    # The column whose lists of tags are the outputs, if there was one.
+    tags: str | None = None
 
     @property
     def task(self) -> Task:
@@ -160,14 +163,17 @@ class Model:
                 reply["predictions"] = predictions
             if "labels" in include:
                 reply["labels"] = [[names[j] for j in row.nonzero()[0]] for row in predictions]
+        if "records" in include:
+            kind, answers = pipeline.kind, pipeline.predictions(estimate)
+            flags = kind.flags(len(names))
+            reply["records"] = as_records(answers, names, flags, kind.categories, self.tags)
         if "scores" in include:
             reply["scores"] = np.ascontiguousarray(as_dense(pipeline.expected(estimate)))
         if "top" in include:
-            best = top(estimate.values, top_k)
-            scores = listed(pipeline.expected(estimate, best))
+            best = pipeline.best(estimate, top_k)
             reply["top"] = [
                 [{"name": names[j], "score": score} for j, score in zip(*row, strict=True)]
-                for row in zip(best.columns.tolist(), scores.tolist(), strict=True)
+                for row in zip(best.columns.tolist(), best.values.tolist(), strict=True)
             ]
         if "intervals" in include:
             bounds = pipeline.bounds(estimate, coverage)

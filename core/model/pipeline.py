@@ -1,6 +1,6 @@
 """The fitted chain from encoded features to outputs. Every prediction goes through it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,20 +8,11 @@ from core.arrays import Array, Matrix
 from core.encoders.weighting import Weighting
 from core.model.anchor import Anchor
 from core.model.decoders import Decoder
-from core.model.filling import Filler
+from core.model.errors import Errors
 from core.model.mixing import Mix
 from core.model.predictors import Predictor
-from core.outputs.intervals import Intervals
 from core.outputs.kinds import OutputKind
-from core.outputs.scores import Scores, as_dense, listed, relisted
-
-
-@dataclass(frozen=True)
-class Errors:
-    """How held-out outputs differed from a guess at them. Labels have no intervals."""
-
-    filler: Filler
-    intervals: Intervals | None
+from core.outputs.scores import Ranked, Scores, as_dense, listed, relisted, top
 
 
 @dataclass(frozen=True)
@@ -87,6 +78,7 @@ class Pipeline:
             values = self._decoded(self.predictor(self.weighting.apply(X)))
             if self.anchor:
                 values = values + self.anchor(X)
+            values = self.kind.linked(values)
             if known is None:
                 return Estimate(values, errors)
             informed = np.asarray(~np.isnan(known).all(axis=1))
@@ -96,6 +88,8 @@ class Pipeline:
         values = np.where(np.isnan(known), values + shift, known)
         values = values.astype(self.kind.dtype, copy=False)
         values[informed] = self.kind.bounded(values[informed])
+        # A measured value stands, even beyond the bounds that training showed.
+        np.copyto(values, known, casting="unsafe", where=~np.isnan(known))
         return Estimate(values, errors, known, informed, left)
 
     def predictions(self, estimate: Estimate) -> Matrix:
@@ -113,12 +107,24 @@ class Pipeline:
         values = self.kind.expected(listed(scores))
         if estimate.informed is not None:
             values = np.where(estimate.informed[:, None], listed(scores), values)
+        if self.kind.categories and not isinstance(scores, Ranked):
+            values = self.kind.categories.normalised(values)
         return relisted(scores, values)
+
+    def best(self, estimate: Estimate, count: int) -> Ranked:
+        """Each row's `count` best outputs, with their expected values."""
+        if self.kind.categories:
+            # Making each category's values sum to 1 may change their order among the others.
+            return top(self.expected(estimate), count)
+        best = top(estimate.values, count)
+        return replace(best, values=listed(self.expected(estimate, best)))
 
     def bounds(self, estimate: Estimate, coverage: float) -> tuple[Array, Array]:
         """The lower and the upper ends of the intervals, each n×k."""
-        assert estimate.errors is not None and estimate.errors.intervals is not None
-        half, values = estimate.errors.intervals.half_width(coverage), as_dense(estimate.values)
-        if estimate.known is not None:
-            half = half * estimate.spread_left * np.isnan(estimate.known)
-        return values - half, values + half
+        assert estimate.errors is not None
+        half = estimate.errors.half_widths(coverage, estimate.known, estimate.spread_left)
+        values = as_dense(estimate.values)
+        lower, upper = self.kind.clipped(values - half), self.kind.clipped(values + half)
+        if estimate.known is None:
+            return lower, upper
+        return np.where(half > 0, lower, values), np.where(half > 0, upper, values)

@@ -10,25 +10,34 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from core.encoders.shaping import Shaping
 from core.encoders.weighting import Weighting
 from core.model.anchor import Anchor
 from core.model.decoders import Decoder
+from core.model.errors import Errors
 from core.model.filling import Filler
+from core.model.forest import ForestPredictor, Trees
 from core.model.mixing import Mix
-from core.model.pipeline import Errors, Pipeline
+from core.model.pipeline import Pipeline
 from core.model.predictors import Blend, KernelPredictor, LinearPredictor, NetworkPredictor
 from core.outputs.calibration import Calibration
+from core.outputs.categories import Categories
 from core.outputs.intervals import Intervals
 from core.outputs.kinds import Labels, Numbers
+from core.outputs.links import Links
+from core.outputs.ranges import Ranges
 from core.outputs.thresholds import Thresholds
 
 PARTS: dict[str, type] = {
     "pipeline": Pipeline,
     "weighting": Weighting,
+    "shaping": Shaping,
     "anchor": Anchor,
     "linear": LinearPredictor,
     "kernel": KernelPredictor,
     "network": NetworkPredictor,
+    "trees": Trees,
+    "forest": ForestPredictor,
     "blend": Blend,
     "decoder": Decoder,
     "mix": Mix,
@@ -36,6 +45,9 @@ PARTS: dict[str, type] = {
     "cut": Thresholds,
     "labels": Labels,
     "numbers": Numbers,
+    "ranges": Ranges,
+    "links": Links,
+    "categories": Categories,
     "errors": Errors,
     "filler": Filler,
     "intervals": Intervals,

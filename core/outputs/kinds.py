@@ -1,5 +1,6 @@
 """Kinds of output. Each owns its link, its decision rule and its metrics."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -9,7 +10,10 @@ from scipy import sparse
 from core.arrays import Array, Matrix, dense, known_moments
 from core.data.dataset import Task
 from core.outputs.calibration import Calibration
+from core.outputs.categories import Categories
+from core.outputs.links import Links
 from core.outputs.metrics import LabelTally, NumberTally, Tally
+from core.outputs.ranges import Ranges
 from core.outputs.scores import Scores, as_dense
 from core.outputs.thresholds import Thresholds, expected_f1_labels, tune_thresholds
 
@@ -23,7 +27,7 @@ class OutputKind:
 
     task: ClassVar[Task] = "regression"
     # What `/predict` can give, and the report's name for the answer that ignores the inputs.
-    includes: ClassVar[tuple[str, ...]] = ("predictions", "top", "intervals")
+    includes: ClassVar[tuple[str, ...]] = ("predictions", "top", "intervals", "records")
     trivial_answer: ClassVar[str] = "mean"
     # From a raw score to an expected value: after least squares, and after maximum likelihood.
     link: ClassVar[str] = "identity"
@@ -41,6 +45,23 @@ class OutputKind:
     may_be_absent: ClassVar[bool] = False
 
     metric: str = "mse"
+    categories: Categories | None = field(default=None, kw_only=True)
+
+    def for_outputs(self, Y: Matrix, drifting: bool) -> Self:
+        """With what the training outputs (n×k) show of the values that each can take."""
+        return self
+
+    def flags(self, n_outputs: int) -> Array:
+        """(k,) booleans: the outputs that are yes or no."""
+        return np.zeros(n_outputs, bool)
+
+    def linked(self, scores: Array) -> Array:
+        """The decoder's scores (n×k) as what `expected` and `decide` take."""
+        return scores
+
+    def clipped(self, values: Array) -> Array:
+        """`values` (n×k), each held within its own output's bounds."""
+        return values
 
     def allows(self, values: Array | float) -> bool:
         """Whether these values, of any shape, can be outputs. NaN always can."""
@@ -74,8 +95,9 @@ class OutputKind:
         return scores
 
     def bounded(self, values: Array) -> Array:
-        """Expected values, held within what the kind allows."""
-        return values
+        """Expected values (n×k), held within what the kind allows, alone and together."""
+        values = self.clipped(values)
+        return self.categories.normalised(values) if self.categories else values
 
     def decide(self, scores: Scores) -> Matrix:
         """The answers, n×k."""
@@ -95,7 +117,33 @@ class OutputKind:
 
 @dataclass(frozen=True)
 class Numbers(OutputKind):
-    """Any real numbers."""
+    """Any numbers side by side: amounts, counts, ratings, and the chance of a yes or a category.
+
+    Without `ranges`, as in release 1.0.0, they are any real numbers.
+    """
+
+    ranges: Ranges | None = None
+    links: Links | None = None
+
+    def for_outputs(self, Y: Matrix, drifting: bool) -> Self:
+        return replace(self, ranges=Ranges.of(Y, drifting))
+
+    def flags(self, n_outputs: int) -> Array:
+        return self.ranges.flags if self.ranges else super().flags(n_outputs)
+
+    def tuned(self, Y: Matrix, scores: Scores) -> Self:
+        return replace(
+            self, links=Links.fit(dense(Y), as_dense(scores), self.ranges) if self.ranges else None
+        )
+
+    def linked(self, scores: Array) -> Array:
+        return self.bounded(self.links(scores) if self.links else scores)
+
+    def clipped(self, values: Array) -> Array:
+        return self.ranges.clip(values) if self.ranges else values
+
+    def settings(self) -> dict[str, Any]:
+        return {"log_links": int((~self.links.logit).sum())} if self.links else {}
 
 
 @dataclass(frozen=True)
@@ -103,7 +151,7 @@ class Labels(OutputKind):
     """Each output is 0 or 1. Without a `calibration`, scores count as probabilities."""
 
     task = "classification"
-    includes = ("predictions", "scores", "labels", "top")
+    includes = ("predictions", "scores", "labels", "top", "records")
     trivial_answer = "commonest_labels"
     link = "clip"
     natural_link = "logistic"
@@ -134,23 +182,36 @@ class Labels(OutputKind):
         return 0, 1, np.log(share / (1 - share))
 
     def tuned(self, Y: Matrix, scores: Scores) -> Self:
+        if self.categories:
+            others = self.categories.others(Y.shape[1])
+            Y, scores = Y * others, self.categories.silenced(scores)
         return replace(self, thresholds=tune_thresholds(Y, scores, self.metric))
 
     def calibrated(self, Y: Matrix, scores: Scores) -> Self:
         return replace(self, calibration=Calibration.fit(Y, scores))
 
     def expected(self, scores: Array) -> Array:
-        return self.calibration(scores) if self.calibration else self.bounded(scores)
+        return self.calibration(scores) if self.calibration else self.clipped(scores)
 
-    def bounded(self, values: Array) -> Array:
+    def flags(self, n_outputs: int) -> Array:
+        return np.ones(n_outputs, bool)
+
+    def clipped(self, values: Array) -> Array:
         return np.clip(values, 0, 1)
 
     def decide(self, scores: Scores) -> Matrix:
-        return self.thresholds.apply(scores)
+        return self._by_rule(self.thresholds.apply, scores)
 
     def decide_informed(self, expected: Array) -> Array:
         # The tuned thresholds suit guesses from the inputs alone; known outputs make them surer.
-        return expected >= 0.5 if self.metric == "hamming" else expected_f1_labels(expected)
+        rule = Thresholds().apply if self.metric == "hamming" else expected_f1_labels
+        return np.asarray(self._by_rule(rule, expected))
+
+    def _by_rule(self, rule: Callable[[Any], Matrix], scores: Scores) -> Matrix:
+        """The rule decides the labels that belong to no category."""
+        if not self.categories:
+            return rule(scores)
+        return self.categories.with_one_on(rule(self.categories.silenced(scores)), scores)
 
     def tally(self, train_mean: Array) -> Tally:
         return LabelTally(len(train_mean))

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, known_moments, stored
+from core.data.repeats import Repeats
 from core.data.splitter import Splitter
+from core.encoders.shaping import Shapes
 from core.encoders.weighting import canonical, weightings_for
 from core.errors import InputError
 from core.model.anchor import moves_slowly
@@ -44,9 +46,20 @@ class TrainingData:
     fixed: Fixed
     weightings: list[str]
     lags: int = 0
+    n_copies: int = 0
 
     @classmethod
-    def of(cls, X: Matrix, Y: Matrix, options: Options, fixed: Fixed, lags: int = 0) -> Self:
+    def of(
+        cls,
+        X: Matrix,
+        Y: Matrix,
+        options: Options,
+        fixed: Fixed,
+        lags: int = 0,
+        groups: Array | None = None,
+        times: Array | None = None,
+    ) -> Self:
+        """`groups` and `times` are (n,) numbers. Rows are put in the order of their times."""
         Y = sparse.csr_array(Y) if sparse.issparse(Y) else Y
         X = canonical(X)
         for name, values in (("An input", stored(X)), ("An output", stored(Y))):
@@ -60,10 +73,18 @@ class TrainingData:
         if np.isnan(stored(Y)).sum() == Y.shape[0] * Y.shape[1]:
             raise InputError("Every output is missing in every row; give rows with known outputs.")
         weightings = [fixed.weighting] if fixed.weighting else weightings_for(X)
+        if times is not None:
+            order = np.argsort(times, kind="stable")
+            X, Y, times = X[order], Y[order], times[order]
+            groups = None if groups is None else groups[order]
         # A log of sensors has no features, and its neighbouring rows would vouch for each other.
         ordered = lags > 0 or (not X.shape[1] and kind.continuous and moves_slowly(Y))
-        splitter = Splitter(Y.shape[0], int(options.seed), ordered)
-        return cls(X, Y, kind, splitter, options, fixed, weightings, lags)
+        # A series is split by time alone: a quiet spell may well repeat an earlier one.
+        repeats = Repeats() if lags else Repeats.find(X, Y)
+        ordered, tied = ordered or times is not None, repeats.tied_with(groups)
+        kind = kind.for_outputs(Y, ordered)
+        splitter = Splitter(Y.shape[0], int(options.seed), ordered, tied, times)
+        return cls(X, Y, kind, splitter, options, fixed, weightings, lags, n_copies=repeats.count)
 
     @property
     def n_rows(self) -> int:
@@ -123,3 +144,4 @@ class Hyperparameters:
     lambda2_ratio: float = 0.0
     count: int | None = None
     decoder: str = "refit"
+    shapes: Shapes = ()

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from core.arrays import Array, Matrix, dense
-from core.data.splitter import Splitter
+from core.arrays import Array, dense
 from core.errors import InputError
-from core.model.pipeline import Errors, Pipeline
-from core.outputs.intervals import Intervals
+from core.model.pipeline import Pipeline
 from core.selection import Covariance, LandmarkPath
 from core.training.data import Hyperparameters, Progress, TrainingData
-from core.training.filling import fit_filler
+from core.training.intervals import fit_errors
 from core.training.stages import STACKING, Landmarks, Stages
 from core.training.tuning.learners import refine_penalty
 from core.training.tuning.validation import rule_for
@@ -76,17 +74,23 @@ def fit(
     elif P is not None and (with_errors or not data.kind.continuous):
         rows, guess = stages.held_out(params.decoder, landmarks, P)
     if rows is not None:
-        Y = dense(stages.Y[rows])
+        Y = dense(data.Y[rows])
+        if stages.anchor:
+            guess = guess + stages.anchor(data.X[rows])
         kind = rule_for(data, params.decoder, Y, guess).calibrated(Y, guess)
         pipeline = replace(pipeline, kind=kind)
         if with_errors:
-            residuals, splitter = Y - kind.expected(guess), data.splitter.take(rows)
-            errors = _errors(data, residuals, splitter, Covariance(residuals), landmarks, 0.0)
+            residuals, splitter = Y - kind.expected(kind.linked(guess)), data.splitter.take(rows)
+            errors = fit_errors(
+                residuals, 0.0, splitter, Covariance(residuals), landmarks.indices, kind
+            )
             pipeline = replace(pipeline, with_inputs=errors)
     if with_errors:
         progress("preparing to fill in from known outputs", 0.85)
         covariance = Covariance(data.Y) if stages.anchor else stages.covariance
-        errors = _errors(data, data.Y, data.splitter, covariance, landmarks, pipeline.mean)
+        errors = fit_errors(
+            data.Y, pipeline.mean, data.splitter, covariance, landmarks.indices, data.kind
+        )
         pipeline = replace(pipeline, without_inputs=errors)
     chosen = _settings(data, params, pipeline) | {
         "lambda1": selection.lambda1 if selection else 0.0,
@@ -95,22 +99,6 @@ def fit(
     }
     weights = selection.weights if selection else np.sqrt(stages.covariance.diagonal)
     return Fitted(pipeline, weights, chosen)
-
-
-def _errors(
-    data: TrainingData,
-    M: Matrix,
-    splitter: Splitter,
-    covariance: Covariance,
-    landmarks: Landmarks,
-    guess: Array | float,
-) -> Errors:
-    """Of guessing `guess` for the rows of M, whose splitter and covariance are given."""
-    filler = fit_filler(M, covariance, landmarks.indices, splitter)
-    if "intervals" not in data.kind.includes:
-        return Errors(filler, None)
-    step = -(-M.shape[0] * M.shape[1] // 20_000_000)
-    return Errors(filler, Intervals.fit(dense(M[::step]) - guess))
 
 
 def _settings(data: TrainingData, params: Hyperparameters, pipeline: Pipeline) -> dict[str, Any]:
@@ -134,6 +122,8 @@ def _settings(data: TrainingData, params: Hyperparameters, pipeline: Pipeline) -
             settings[f"{prefix}gamma"] = choice.gamma
         if prefix:
             settings[f"{prefix}weight"] = choice.weight
+    if ranked := sum(shape == "rank" for _, shape in params.shapes):
+        settings["ranked_inputs"] = ranked
     if data.lags:
         settings["series"] = params.anchor
     return settings | pipeline.kind.settings()

@@ -50,7 +50,7 @@ class Stages:
     """`X` is the weighted features, and `Y` the outputs less their anchor."""
 
     def __init__(self, data: TrainingData, params: Hyperparameters) -> None:
-        self.data, self._weighting = data, params.weighting
+        self.data, self._weighting, self._shapes = data, params.weighting, params.shapes
         self.anchor: Anchor | None = None
         self.Y: Matrix = data.Y
         if params.anchor != "level":
@@ -62,7 +62,7 @@ class Stages:
 
     @cached_property
     def weighting(self) -> Weighting:
-        return Weighting.fit(self.data.X, self._weighting)
+        return Weighting.fit(self.data.X, self._weighting, self._shapes)
 
     @cached_property
     def X(self) -> Matrix:

@@ -9,6 +9,7 @@ from core.model import Model
 from core.options import Options
 from core.training.data import Fixed, Hyperparameters, Progress, TrainingData
 from core.training.fit import check_lambda1, fit
+from core.training.preparation import describe_split, training_data, warnings_about
 from core.training.report.measures import empty_report, measure, summary
 from core.training.report.verdict import Evidence
 from core.training.tuning.search import choose_params, no_progress, part_of, search
@@ -25,7 +26,7 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
     encoder = FeatureEncoder.fit(dataset.features, dataset.ignored)
     fixed = Fixed(weighting="plain" if encoder.scaled else None)
     X = encoder.transform(dataset.features)
-    data = TrainingData.of(X, dataset.Y, task_options, fixed, dataset.lags)
+    data = training_data(dataset, X, task_options, fixed)
     check_lambda1(data)
     params, evidence = _tune_and_measure(data, dataset.output_names, progress)
     fitted = fit(data, params, part_of(progress, 0.75, 1.0), with_errors=True)
@@ -33,6 +34,8 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
     if evidence:
         report = summary(replace(evidence, n_own=fitted.chosen.get("own_learners", 0)), data)
         by_output |= evidence.model.outputs()
+    report["split"] = describe_split(dataset, data)
+    report["warnings"] += warnings_about(dataset, data)
     return Model(
         encoder=encoder,
         pipeline=fitted.pipeline,
@@ -43,6 +46,7 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
         chosen=fitted.chosen,
         report=report,
         by_output=by_output,
+        tags=dataset.tags,
     )
 
 

@@ -10,6 +10,7 @@ from core.data.splitter import MAX_HELD_ROWS
 from core.model.anchor import Anchor
 from core.outputs.metrics import Tally, metric_key, standard_error
 from core.training.data import Hyperparameters, Progress, TrainingData
+from core.training.report.coverage import numeric_findings
 from core.training.report.outputs import given_up, listing, never_given
 from core.training.report.verdict import Evidence, verdict
 from core.training.stages import Landmarks, Stages
@@ -56,8 +57,10 @@ class _Judge:
     mean: Array
 
     def __call__(self, outcome: Outcome) -> Tally:
-        outputs = self.fold.predict(outcome.pick(self.picking), [outcome.decoder], outcome.mixed)[0]
-        return tally_of(outcome.kind, self.mean, self.Y, outputs)
+        return tally_of(outcome.kind, self.mean, self.Y, self.scores(outcome))
+
+    def scores(self, outcome: Outcome) -> Array:
+        return self.fold.predict(outcome.pick(self.picking), [outcome.decoder], outcome.mixed)[0]
 
 
 def measure(
@@ -74,9 +77,11 @@ def measure(
     picking = folds[0].stages if len(folds) == 1 else stages
     judge = _Judge(picking, Fold(stages, held, params), dense(held.Y), data.mean)
     chosen = search.chosen
-    count = len(chosen.pick(picking).indices)
+    landmarks = chosen.pick(picking).indices
+    count = len(landmarks)
     progress("scoring on held-out rows", 0.0)
-    model = judge(chosen)
+    scores = judge.scores(chosen)
+    model = tally_of(chosen.kind, judge.mean, judge.Y, scores)
     if not model.metrics():
         return None
 
@@ -102,8 +107,9 @@ def measure(
         )
 
     lost = np.empty(0, np.intp) if chosen.mixed else _given_up(judge, chosen, model)
+    findings = numeric_findings(search.validation, chosen, judge.fold, landmarks, scores)
     return Evidence(
-        metric_key(data.metric), names, count, held.n_rows, lost, model, baselines, curve
+        metric_key(data.metric), names, count, held.n_rows, lost, model, baselines, curve, findings
     )
 
 
@@ -126,7 +132,8 @@ def summary(evidence: Evidence, data: TrainingData) -> dict[str, Any]:
             {"index": int(j), "name": names[j], "metric": key, "value": float(values[j])}
             for j in worst[:N_WORST]
         ],
-        "warnings": _warnings(evidence, data),
+        **evidence.findings,
+        "warnings": _warnings(evidence, data) + evidence.findings.get("warnings", []),
     }
 
 

@@ -1,6 +1,7 @@
 """The report's figures in plain words: how good, which outputs are weak, what landmarks bought."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from core.arrays import Array
 from core.outputs.metrics import Tally, standard_error
@@ -29,7 +30,7 @@ class Evidence:
     """`count` outputs are landmarks, and `n_own` others have a learner of their own.
 
     `given_up` lists those that such a learner would serve clearly better, where none has one.
-    `curve` holds what landmarks alone reach, by their number.
+    `curve` holds what landmarks alone reach, by their number. `findings` join the report.
     """
 
     key: str
@@ -40,6 +41,7 @@ class Evidence:
     model: Tally
     baselines: dict[str, Tally]
     curve: dict[int, Tally]
+    findings: dict[str, Any] = field(default_factory=dict)
     n_own: int = 0
 
     def lead(self, other: Tally, ours: Tally | None = None) -> int:

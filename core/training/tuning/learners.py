@@ -12,6 +12,7 @@ from scipy.optimize import nnls
 
 from core.arrays import Array, Matrix, dense, has_missing, known_moments
 from core.data.splitter import Split
+from core.encoders.shaping import shapes_to_try
 from core.learners import FACTORISED, LEARNERS, learners_for
 from core.learners.dual import WIDTH
 from core.learners.ridge import SpectralRidge
@@ -26,6 +27,13 @@ _LEAST_WEIGHT = 0.1
 _LEAST_GAIN = 1e-4
 # The standard errors by which a change must win: by chance, about one change in fifteen does.
 _CLEAR_ERRORS = 1.5
+# A row's loss counts for at most this many times that of the worst in a hundred rows, so that a few
+# wild rows cannot decide, while a long tail still can.
+_MOST_LOSS, _WILD_SHARE = 3.0, 0.01
+# Columns are reshaped one by one only while so few are in question; each costs a fit of the probe.
+_MOST_SINGLE_SHAPES = 8
+# With fewer rows, validation cannot show that a curve is real.
+_LEAST_CURVED_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -72,10 +80,12 @@ def choose_learners(
     changes: list[dict[str, Any]] = [{"anchor": anchor} for anchor in anchors[1:]]
     changes += [{"weighting": weighting} for weighting in data.weightings[1:]]
     for change in changes:
-        other = _Probe(parts, replace(probe.params, **change), columns)
+        other = probe.with_params(**change)
         candidate = other.best_penalty(best.choice)
         if candidate.clearly_beats(best):
             probe, best = other, candidate
+    if not data.lags and probe.params.weighting != "tfidf":
+        probe, best = _reshaped(data, probe, best)
     hurried = best.choice.alpha < 1 and data.options.effort != "best"
     others = [name for name in names[1:] if not (hurried and LEARNERS[name].slow_if_weak)]
     rivals = [probe.best_penalty(replace(best.choice, name=name)) for name in others]
@@ -83,8 +93,10 @@ def choose_learners(
     if wanted != "auto" and wanted not in names:
         candidates = [probe.best(wanted)]
     elif wanted == "auto" and data.options.effort == "best":
-        candidates += [probe.best(name) for name in learners_for(data.kind.task, linear=False)]
-    return replace(probe.params, learners=probe.blend(candidates)), probe.stages
+        candidates += [probe.best(name) for name in _curved_learners(data)]
+    elif wanted == "auto" and not data.lags and data.fixed.alpha is None:
+        candidates += _clear_helpers(probe, candidates[0], _curved_learners(data))
+    return replace(probe.params, learners=probe.blend(candidates)[0]), probe.stages
 
 
 def refine_penalty(stages: Stages, params: Hyperparameters, landmarks: Array) -> Hyperparameters:
@@ -100,13 +112,62 @@ def refine_penalty(stages: Stages, params: Hyperparameters, landmarks: Array) ->
         return params
     alphas = choice.alpha * 2 ** np.arange(-4, 4.5, 0.5)
     Y = Y / _units(data, Y)
-    alpha = min(alphas, key=lambda each: np.square(ridge.leave_one_out_errors(Y, each)).sum())
+    losses = [
+        _capped(np.square(ridge.leave_one_out_errors(Y, a)).sum(axis=1)).sum() for a in alphas
+    ]
+    alpha = alphas[np.argmin(losses)]
     return replace(params, learners=(replace(choice, alpha=float(alpha)),))
 
 
 def _linear_learners(data: TrainingData) -> list[str]:
     names = learners_for(data.kind.task, linear=True)
     return [data.options.learner] if data.options.learner in names else names
+
+
+def _curved_learners(data: TrainingData) -> list[str]:
+    """The non-linear learners that this effort can afford on this much data."""
+    thorough = data.options.effort == "best"
+    if not thorough and data.n_rows < _LEAST_CURVED_ROWS:
+        return []
+    names = learners_for(data.kind.task, linear=False)
+    return [
+        name for name in names if LEARNERS[name].affords(data.n_rows, data.X.shape[1], thorough)
+    ]
+
+
+def _clear_helpers(probe: "_Probe", linear: _Candidate, names: list[str]) -> list[_Candidate]:
+    """Those learners that clearly improve on the linear one. Each costs time in every answer, and
+    none follows a trend beyond the training rows, so a tie goes to the line.
+    """
+    helpers = []
+    for name in names:
+        start = _start(name)
+        cheap = probe.stages[0].learner(start).factorised
+        first = probe.best_penalty(start) if cheap else probe.at(start)
+        if probe.blend([linear, first])[1].clearly_beats(linear):
+            helpers.append(probe.best(name))
+    return helpers
+
+
+def _reshaped(data: TrainingData, probe: "_Probe", best: _Candidate) -> tuple["_Probe", _Candidate]:
+    """Give each shape to all the columns that it might help; then try each column the other way."""
+    for shape, columns in shapes_to_try(data.X).items():
+        singly = [[j] for j in columns] if 1 < len(columns) <= _MOST_SINGLE_SHAPES else []
+        for changed in [columns, *singly]:
+            shapes = dict(probe.params.shapes)
+            for j in changed:
+                if shapes.pop(j, None) != shape:
+                    shapes[j] = shape
+            other = probe.with_params(shapes=tuple(sorted(shapes.items())))
+            candidate = other.best_penalty(best.choice)
+            if candidate.clearly_beats(best):
+                probe, best = other, candidate
+    return probe, best
+
+
+def _capped(losses: Array) -> Array:
+    rank = min(int(_WILD_SHARE * len(losses)) + 2, len(losses))
+    return np.minimum(losses, _MOST_LOSS * np.partition(losses, -rank)[-rank] or np.inf)
 
 
 def _start(name: str) -> LearnerChoice:
@@ -134,6 +195,8 @@ class _Probe:
         columns: Array,
     ):
         self.params, self.data = params, parts[0][0]
+        self._parts, self._columns = parts, columns
+        self._tried: dict[LearnerChoice, _Candidate] = {}
         self.stages = [Stages(fitted, params) for fitted, _ in parts]
         self._targets = [stages.Y[:, columns] for stages in self.stages]
         self._X, truth = [], []
@@ -144,28 +207,36 @@ class _Probe:
         self._units = _units(self.data, self.data.Y[:, columns])
         self._known = ~np.isnan(self._truth)
 
+    def with_params(self, **change: Any) -> "_Probe":
+        return _Probe(self._parts, replace(self.params, **change), self._columns)
+
     def _losses(self, scores: Array) -> Array:
         """Each row's squared error; for labels after calibration, so that only order counts."""
         scores = self.data.kind.calibrated(self._truth, scores).expected(scores)
-        return np.square(self._errors(scores)).sum(axis=1, where=self._known)
+        return _capped(np.square(self._errors(scores)).sum(axis=1, where=self._known))
 
     def _errors(self, scores: Array) -> Array:
         return (scores - self._truth) / self._units
 
-    def _try(self, choice: LearnerChoice) -> _Candidate:
+    def at(self, choice: LearnerChoice) -> _Candidate:
+        if choice not in self._tried:
+            self._tried[choice] = self._fitted(choice)
+        return self._tried[choice]
+
+    def _fitted(self, choice: LearnerChoice) -> _Candidate:
         folds = zip(self.stages, self._targets, self._X, strict=True)
         scores = np.concatenate([s.learner(choice).fit(Y, choice.alpha)(X) for s, Y, X in folds])
         return _Candidate(choice, self._losses(scores), scores)
 
     def best_penalty(self, start: LearnerChoice) -> _Candidate:
         if self.data.fixed.alpha is not None:
-            return self._try(replace(start, alpha=self.data.fixed.alpha))
+            return self.at(replace(start, alpha=self.data.fixed.alpha))
         ladder = LEARNERS[start.name].penalties
         if self.stages[0].learner(start).factorised:
             ladder = replace(FACTORISED, start=ladder.start)
         first = round(np.log(start.alpha / ladder.start) / np.log(ladder.ratio))
         return _walk(
-            lambda step: self._try(replace(start, alpha=ladder.start * ladder.ratio**step)),
+            lambda step: self.at(replace(start, alpha=ladder.start * ladder.ratio**step)),
             int(np.clip(first, -ladder.down, ladder.up)),
             range(-ladder.down, ladder.up + 1),
             ladder.patience,
@@ -182,11 +253,11 @@ class _Probe:
 
         return _walk(at, 0, range(-4, 5), patience=1)
 
-    def blend(self, candidates: list[_Candidate]) -> tuple[LearnerChoice, ...]:
-        """The mix that errs least, without members too slight to be worth their cost."""
+    def blend(self, candidates: list[_Candidate]) -> tuple[tuple[LearnerChoice, ...], _Candidate]:
+        """The mix that errs least, without members too slight for their cost; and its errors."""
         best = min(candidates, key=lambda each: each.loss)
         if len(candidates) == 1 or not self._known.any():
-            return (best.choice,)
+            return (best.choice,), best
         errors = np.column_stack([self._errors(c.scores)[self._known] for c in candidates])
         errors = errors / (np.linalg.norm(errors) or 1)
         # Least squares on the simplex: any weight on the row of ones gives the same proportions.
@@ -195,9 +266,11 @@ class _Probe:
         weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
         weights /= weights.sum()
         mix = [(float(w), c) for w, c in zip(weights, candidates, strict=True) if w]
-        if self._losses(np.sum([w * c.scores for w, c in mix], axis=0)).sum() >= best.loss:
-            return (best.choice,)
-        return tuple(replace(c.choice, weight=w) for w, c in mix)
+        scores = np.sum([w * c.scores for w, c in mix], axis=0)
+        mixed = _Candidate(best.choice, self._losses(scores), scores)
+        if mixed.loss >= best.loss:
+            return (best.choice,), best
+        return tuple(replace(c.choice, weight=w) for w, c in mix), mixed
 
 
 def _walk(

@@ -76,13 +76,16 @@ class Fold:
 def tally_of(kind: OutputKind, mean: Array, Y: Matrix, scores: Scores) -> Tally:
     """Of the answers that `kind` gives for `scores`, against Y (both n×k). `mean` is (k,)."""
     tally = kind.tally(mean)
+    scores = kind.linked(scores) if isinstance(scores, np.ndarray) else scores
     tally.add(Y, kind.decide(scores), scores)
     return tally
 
 
 def rule_for(data: TrainingData, decoder: str, Y: Matrix, scores: Scores) -> OutputKind:
     """The kind with its decision rule tuned on held-out rows; the paper's rule is fixed."""
-    return data.kind if decoder == "paper" else data.kind.tuned(Y, scores)
+    # Links bend the learners' scores, and without features there are none.
+    fixed = decoder == "paper" or (data.kind.continuous and not data.has_features)
+    return data.kind if fixed else data.kind.tuned(Y, scores)
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,7 @@ class Validation:
             outputs = np.concatenate(parts)
             kind = rule_for(self.data, name, self.Y, outputs)
             # Filling in is judged by its squared error, whatever the outputs are.
-            judged = kind if self.data.has_features else Numbers()
+            judged = kind if self.data.has_features or kind.continuous else Numbers()
             tally = tally_of(judged, self._mean, self.Y, outputs)
             rows = tally.by_row(self.data.tuning_metric)
             outcomes.append(Outcome(pick, name, kind, rows, mixed))

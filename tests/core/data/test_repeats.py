@@ -20,8 +20,7 @@ def test_rows_that_share_a_category_are_no_copies_unless_their_measurements_agre
     rng = np.random.default_rng(1)
     X, Y = np.eye(40)[rng.integers(0, 40, 600)], rng.normal(size=(600, 3))
     assert Repeats.find(X, Y).copies is None
-    labels = Repeats.find(X, Y > 0)
-    assert labels.copies is None and labels.by_chance > 0.5
+    assert Repeats.find(X, Y > 0).copies is None
     assert Repeats.find(np.vstack([X, X[:30]]), np.vstack([Y, Y[:30]])).count == 30
 
 

@@ -1,0 +1,78 @@
+"""Outputs that together stand for one column of the user's, of which exactly one is on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix
+from core.data.dataset import category_output
+from core.outputs.scores import Ranked, Scores
+
+
+@dataclass(frozen=True)
+class Categories:
+    """The column `names[i]` has the `values[i]`, which are the outputs `members[i]`.
+
+    Each column's commonest value comes first, and so is the answer where the scores have none.
+    """
+
+    names: list[str]
+    values: list[list[str]]
+    members: list[Array]
+
+    @classmethod
+    def of(
+        cls, columns: Mapping[str, Sequence[str]], outputs: Sequence[str], shares: Array
+    ) -> Self | None:
+        """`shares` (k,) says how often each of the named `outputs` is on."""
+        place = {name: j for j, name in enumerate(outputs)}
+        values, members = [], []
+        for name, found in columns.items():
+            indices = np.array([place[category_output(name, value)] for value in found])
+            order = np.argsort(-shares[indices], kind="stable")
+            values.append([found[i] for i in order])
+            members.append(indices[order])
+        return cls(list(columns), values, members) if columns else None
+
+    def others(self, n_outputs: int) -> Array:
+        """(k,) booleans: the outputs that belong to no category."""
+        return ~np.isin(np.arange(n_outputs), np.concatenate(self.members))
+
+    def normalised(self, shares: Array) -> Array:
+        """`shares` (n×k, none negative in a category), with each category's summing to 1."""
+        shares = shares.copy()
+        for members in self.members:
+            own = shares[:, members]
+            own[~own.any(axis=1)] = 1
+            shares[:, members] = own / own.sum(axis=1, keepdims=True)
+        return shares
+
+    def best(self, scores: Scores) -> Array:
+        """n × categories: each row's output with the highest score in each."""
+        if not isinstance(scores, Ranked):
+            return np.column_stack([each[scores[:, each].argmax(axis=1)] for each in self.members])
+        rows, best = np.arange(len(scores)), []
+        for members in self.members:
+            own = np.isin(scores.columns, members)
+            first = scores.columns[rows, own.argmax(axis=1)]
+            best.append(np.where(own.any(axis=1), first, members[0]))
+        return np.column_stack(best)
+
+    def silenced(self, scores: Scores) -> Scores:
+        """The scores with 0 for the outputs of categories, which then sway no other label."""
+        if not isinstance(scores, Ranked):
+            return np.asarray(scores * self.others(scores.shape[1]))
+        values = scores.values * self.others(scores.width)[scores.columns]
+        rows, order = np.arange(len(scores))[:, None], np.argsort(-values, axis=1, kind="stable")
+        return Ranked(scores.columns[rows, order], values[rows, order], scores.width)
+
+    def with_one_on(self, answers: Matrix, scores: Scores) -> Matrix:
+        """The labels `answers` (n×k), with just the best of each category on."""
+        best, (n, k) = self.best(scores), answers.shape
+        rows = np.repeat(np.arange(n), best.shape[1])
+        on = sparse.csr_array((np.ones(best.size, answers.dtype), (rows, best.ravel())), (n, k))
+        kept = answers * self.others(k).astype(answers.dtype)
+        return sparse.csr_array(kept + on) if sparse.issparse(answers) else kept + on.toarray()

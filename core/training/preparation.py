@@ -1,0 +1,79 @@
+"""From a data set to training data, and the account of what that did to its rows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Matrix
+from core.data.checks import data_warnings, group_numbers
+from core.data.dataset import Dataset
+from core.data.spelling import quote
+from core.data.splitter import N_FOLDS
+from core.data.wild import wild_cells
+from core.options import Options
+from core.outputs.categories import Categories
+from core.training.data import Fixed, TrainingData
+
+# Fewer copies than this share of the rows would hardly have moved the report.
+_NOTABLE_COPIES = 0.01
+
+
+def training_data(dataset: Dataset, X: Matrix, options: Options, fixed: Fixed) -> TrainingData:
+    """X (n×d) is the data set's features, encoded."""
+    groups = group_numbers(dataset.groups) if dataset.groups else None
+    times = dataset.time.values if dataset.time and not dataset.lags else None
+    Y = _without_wild_cells(dataset.Y)
+    data = TrainingData.of(X, Y, options, fixed, dataset.lags, groups, times)
+    categories = Categories.of(dataset.categories, dataset.output_names, data.mean)
+    return replace(data, kind=replace(data.kind, categories=categories))
+
+
+def _without_wild_cells(Y: Matrix) -> Matrix:
+    """One of them would decide the landmarks, the penalty, the fit and the report."""
+    found = list(wild_cells(Y))
+    if not found:
+        return Y
+    Y = sparse.csr_array(Y, copy=True) if sparse.issparse(Y) else Y.copy()
+    for j, rows in found:
+        Y[rows, np.full(len(rows), j)] = np.nan
+    return Y
+
+
+def describe_split(dataset: Dataset, data: TrainingData) -> dict[str, Any]:
+    """The report's `split`."""
+    groups, time = (key and key.name for key in (dataset.groups, dataset.time))
+    copies = data.n_copies
+    which = "drawn at random"
+    if data.splitter.ordered:
+        which = f"the latest by {quote(time)}" if time else "the last, as rows are in time order"
+    together = [f"Rows with the same {quote(groups)}"] if groups else []
+    together += ["Rows with equal inputs"] if copies else []
+    kept = "".join(f" {rows} stayed on one side of every split." for rows in together)
+    return {
+        "method": "time" if data.splitter.ordered else "groups" if together else "random",
+        "groups": groups,
+        "time": time,
+        "repeated_rows": copies,
+        "description": f"The held-out rows were {which}.{kept}",
+    }
+
+
+def warnings_about(dataset: Dataset, data: TrainingData) -> list[str]:
+    warnings = data_warnings(dataset)
+    if data.n_copies >= _NOTABLE_COPIES * data.n_rows:
+        what = "the inputs of another row" if data.has_features else "another row"
+        warnings.append(
+            f"{data.n_copies:,} of the {data.n_rows:,} rows repeat {what}. Repeated rows "
+            "stayed on one side of every split, so the report is about new rows. If they are "
+            "duplicates by mistake, remove them: each one counts in the fit."
+        )
+    for field, key in (("groups", dataset.groups), ("time", dataset.time)):
+        count = len(np.unique(group_numbers(key))) if key else N_FOLDS
+        if key and count < N_FOLDS:
+            warnings.append(
+                f"`{field}` is {quote(key.name)}, which has too few different values ({count}) for "
+                "every split to keep them apart, so the report may be too good; name a finer one."
+            )
+    return warnings
