@@ -1,14 +1,15 @@
 """Outputs that together stand for one column of the user's, of which exactly one is on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix
+from core.arrays import Array, Matrix, dense
 from core.data.dataset import category_output
+from core.outputs.links import fit_softmax, softmax_of
 from core.outputs.scores import Ranked, Scores
 
 
@@ -17,11 +18,13 @@ class Categories:
     """The column `names[i]` has the `values[i]`, which are the outputs `members[i]`.
 
     Each column's commonest value comes first, and so is the answer where the scores have none.
+    Where `weights[i]` is set, its m scores go through a softmax of that (m + 1)×m linear map.
     """
 
     names: list[str]
     values: list[list[str]]
     members: list[Array]
+    weights: list[Array | None]
 
     @classmethod
     def of(
@@ -35,7 +38,20 @@ class Categories:
             order = np.argsort(-shares[indices], kind="stable")
             values.append([found[i] for i in order])
             members.append(indices[order])
-        return cls(list(columns), values, members) if columns else None
+        return cls(list(columns), values, members, [None] * len(members)) if columns else None
+
+    def with_links(self, Y: Matrix, scores: Array) -> Self:
+        """With a softmax for each category where that wins on held-out rows (both n×k)."""
+        weights = [fit_softmax(dense(Y[:, each]), scores[:, each]) for each in self.members]
+        return replace(self, weights=weights)
+
+    def linked(self, scores: Array, values: Array) -> Array:
+        """`values`, but for what the softmaxes make of `scores` (both n×k)."""
+        values = values.copy()
+        for members, weights in zip(self.members, self.weights, strict=True):
+            if weights is not None:
+                values[:, members] = softmax_of(scores[:, members], weights)
+        return values
 
     def others(self, n_outputs: int) -> Array:
         """(k,) booleans: the outputs that belong to no category."""

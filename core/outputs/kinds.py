@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,8 @@ from core.outputs.thresholds import Thresholds, expected_f1_labels, tune_thresho
 
 # 160 MB in double precision.
 _MAX_DENSE_CELLS = 20_000_000
+
+AnyScores = TypeVar("AnyScores", Array, Scores)
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,21 @@ class OutputKind:
         """(k,) booleans: the outputs that are yes or no."""
         return np.zeros(n_outputs, bool)
 
-    def linked(self, scores: Array) -> Array:
+    def linked(self, scores: AnyScores) -> AnyScores:
         """The decoder's scores (n×k) as what `expected` and `decide` take."""
+        if self.categories and isinstance(scores, np.ndarray):
+            return self.categories.linked(scores, scores)
         return scores
+
+    def with_links(self, Y: Matrix, scores: Scores) -> Self:
+        """With `linked` fitted to held-out rows (both n×k)."""
+        if not (self.categories and isinstance(scores, np.ndarray)):
+            return self
+        return replace(self, categories=self.categories.with_links(Y, scores))
+
+    def take(self, columns: Array) -> Self:
+        """The kind of some of the outputs, before any tuning."""
+        return replace(self, categories=None)
 
     def clipped(self, values: Array) -> Array:
         """`values` (n×k), each held within its own output's bounds."""
@@ -84,7 +98,7 @@ class OutputKind:
 
     def tuned(self, Y: Matrix, scores: Scores) -> Self:
         """With the decision rule that serves `metric` best on held-out rows (both n×k)."""
-        return self
+        return self.with_links(Y, scores)
 
     def calibrated(self, Y: Matrix, scores: Scores) -> Self:
         """With `expected` fitted to held-out rows (both n×k)."""
@@ -131,19 +145,23 @@ class Numbers(OutputKind):
     def flags(self, n_outputs: int) -> Array:
         return self.ranges.flags if self.ranges else super().flags(n_outputs)
 
-    def tuned(self, Y: Matrix, scores: Scores) -> Self:
-        return replace(
-            self, links=Links.fit(dense(Y), as_dense(scores), self.ranges) if self.ranges else None
-        )
+    def take(self, columns: Array) -> Self:
+        return replace(super().take(columns), ranges=self.ranges and self.ranges.take(columns))
 
-    def linked(self, scores: Array) -> Array:
-        return self.bounded(self.links(scores) if self.links else scores)
+    def with_links(self, Y: Matrix, scores: Scores) -> Self:
+        links = Links.fit(dense(Y), as_dense(scores), self.ranges) if self.ranges else None
+        return replace(super().with_links(Y, scores), links=links)
+
+    def linked(self, scores: Any) -> Any:
+        values = self.links(scores) if self.links else scores
+        return self.bounded(self.categories.linked(scores, values) if self.categories else values)
 
     def clipped(self, values: Array) -> Array:
         return self.ranges.clip(values) if self.ranges else values
 
     def settings(self) -> dict[str, Any]:
-        return {"log_links": int((~self.links.logit).sum())} if self.links else {}
+        count = int((~self.links.logit).sum()) if self.links else 0
+        return {"log_links": count} if count else {}
 
 
 @dataclass(frozen=True)
@@ -182,13 +200,14 @@ class Labels(OutputKind):
         return 0, 1, np.log(share / (1 - share))
 
     def tuned(self, Y: Matrix, scores: Scores) -> Self:
+        kind = self.with_links(Y, scores)
         if self.categories:
             others = self.categories.others(Y.shape[1])
             Y, scores = Y * others, self.categories.silenced(scores)
-        return replace(self, thresholds=tune_thresholds(Y, scores, self.metric))
+        return replace(kind, thresholds=tune_thresholds(Y, scores, self.metric))
 
     def calibrated(self, Y: Matrix, scores: Scores) -> Self:
-        return replace(self, calibration=Calibration.fit(Y, scores))
+        return replace(self, calibration=Calibration.fit(Y, self.linked(scores)))
 
     def expected(self, scores: Array) -> Array:
         return self.calibration(scores) if self.calibration else self.clipped(scores)

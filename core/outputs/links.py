@@ -1,4 +1,4 @@
-"""Links that bend a numeric output's score: a log for counts and amounts, a logit for yes or no.
+"""Links that bend scores: a log for counts, a logit for yes or no, a softmax for a category.
 
 Least squares finds nearly the direction that a Poisson or a logistic model would, so all outputs
 can share their learners and landmarks, and a link needs only two numbers for each.
@@ -17,6 +17,10 @@ _AMPLE_ROWS, _AMPLE_CELLS = 300, 300_000
 _LEAST_ROWS = 30
 # Newton's steps. Each is held to one unit, so these reach any slope that rows can vouch for.
 _STEPS = 12
+# A softmax over m values has m² weights, so it needs so many rows for each value, and few values.
+_ROWS_FOR_A_VALUE, _MOST_VALUES = 15, 20
+# On its weights, for scores of unit deviation: slight, as neighbouring values can part sharply.
+_SOFTMAX_PENALTY = 0.01
 
 
 @dataclass(frozen=True)
@@ -89,3 +93,47 @@ def _fit_lines(z: Array, truth: Array, known: Array, logit: Array) -> tuple[Arra
         if np.abs(steps).max() < 1e-3:
             break
     return a, b
+
+
+def softmax_of(scores: Array, weights: Array) -> Array:
+    """From n×m scores to shares, by (m + 1)×m weights whose last row is the intercept."""
+    arguments = scores @ weights[:-1] + weights[-1]
+    rising = np.exp(arguments - arguments.max(axis=1, keepdims=True))
+    return np.asarray(rising / rising.sum(axis=1, keepdims=True))
+
+
+def fit_softmax(Y: Array, scores: Array) -> Array | None:
+    """Multinomial logistic regression of one category on its own scores (both n×m), if it wins.
+
+    A middle value, such as `mid` between `low` and `high`, has no straight score of its own, but
+    it is what the scores of the others leave.
+    """
+    from scipy.optimize import minimize
+
+    m, rows = Y.shape[1], np.flatnonzero(~np.isnan(Y).any(axis=1))
+    if not 1 < m <= _MOST_VALUES or len(rows) < _ROWS_FOR_A_VALUE * m:
+        return None
+    rows = rows[:: max(len(rows) // max(_AMPLE_ROWS * m, 1000), 1)]
+    Y, scores = Y[rows], scores[rows].astype(np.float64)
+    centre, spread = scores.mean(axis=0), scores.std()
+    if scores.std(axis=0).max() < 1e-6:
+        return None
+    Z = (scores - centre) / spread
+
+    def loss(flat: Array) -> tuple[float, Array]:
+        shares = softmax_of(Z, flat.reshape(-1, m))
+        gradient = np.vstack([Z.T @ (shares - Y), (shares - Y).sum(axis=0)]).ravel()
+        likelihood = np.log(np.maximum(shares[Y == 1], 1e-300)).sum()
+        return _SOFTMAX_PENALTY * flat @ flat / 2 - likelihood, gradient + _SOFTMAX_PENALTY * flat
+
+    settings = {"maxiter": 60, "ftol": 1e-5}
+    weights = minimize(loss, np.zeros(m * m + m), jac=True, method="L-BFGS-B", options=settings).x
+    weights = weights.reshape(-1, m)
+    bare = np.maximum(scores, 1e-9) / np.maximum(scores, 1e-9).sum(axis=1, keepdims=True)
+    errors = ((softmax_of(Z, weights) - Y) ** 2).sum(axis=1)
+    gains = ((bare - Y) ** 2).sum(axis=1) - errors
+    # Fitted on these rows, it gains by chance about twice its mean error for each row of weights.
+    if gains.sum() <= 2 * (m + 1) * errors.mean() + np.sqrt(len(Y)) * gains.std():
+        return None
+    slopes = weights[:-1] / spread
+    return np.vstack([slopes, weights[-1] - centre @ slopes])

@@ -1,6 +1,6 @@
 """Matching a caller's outputs, measured or from another data set, to a model's."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,8 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix, stored
 from core.data.dataset import Column, Dataset
-from core.data.names import NameIndex
-from core.data.spelling import parse_output
+from core.data.names import NameIndex, list_names
+from core.data.spelling import category_key, parse_output, quote
 from core.errors import InputError
 from core.outputs.kinds import OutputKind
 
@@ -21,6 +21,11 @@ class Outputs:
         """`column` gives an output as the training file spelled it."""
         self.names, self.kind, self._column = names, kind, column
         self._index = NameIndex(names)
+        categories = kind.categories
+        self._members = (
+            dict(zip(categories.names, categories.members, strict=True)) if categories else {}
+        )
+        self._category_index = NameIndex(list(self._members))
 
     def find(self, name: Any, place: str = "") -> int:
         j = self._index.find(str(name))
@@ -42,7 +47,7 @@ class Outputs:
             place = f"known[{first_row + i}]"
             if row is not None and not isinstance(row, Mapping):
                 raise InputError(f'{place} must be an object such as {{"{self.names[0]}": 1}}.')
-            for name, cell in (row or {}).items():
+            for name, cell in self._by_output(row or {}, place):
                 j = self.find(name, f"{place}: ")
                 try:
                     value = parse_output(
@@ -55,7 +60,33 @@ class Outputs:
                 if not np.isnan(values[i, j]):
                     raise InputError(f"{place} gives output {self.names[j]!r} twice; keep one.")
                 values[i, j] = value
+        for name, members in self._members.items():
+            own = values[:, members]
+            on, off = (own == 1).sum(axis=1), (own == 0).sum(axis=1)
+            faulty = (on > 1) | (off == len(members)) | (on + off < (own == own).sum(axis=1))
+            if faulty.any():
+                raise InputError(
+                    f"known[{first_row + faulty.argmax()}]: exactly one value of {name!r} is 1 and "
+                    f'the others are 0; give it as {{"{name}": VALUE}}.'
+                )
+            values[:, members] = np.where(on[:, None], np.nan_to_num(own), own)
         return values
+
+    def _by_output(self, row: Mapping[Any, Any], place: str) -> Iterator[tuple[Any, Any]]:
+        """The row's cells, with a category's `"team": "ops"` as `"team=ops": 1`."""
+        categories = self.kind.categories
+        for name, cell in row.items():
+            i = self._category_index.find(str(name)) if categories else None
+            if categories is None or i is None:
+                yield name, cell
+            elif cell is not None and (key := category_key(str(cell))):
+                keys = [category_key(value) for value in categories.values[i]]
+                if key not in keys:
+                    raise InputError(
+                        f"{place}, output {name!r}: {quote(cell)} is none of its values; "
+                        f"use one of {list_names(categories.values[i])}, or null."
+                    )
+                yield self.names[categories.members[i][keys.index(key)]], 1
 
     def align(self, dataset: Dataset) -> Matrix:
         """The data set's Y in the model's order. A list of tags omits those that never occur."""

@@ -68,6 +68,9 @@ class Ranges:
         amounts = positive & ~topped & (variance > (_LEAST_VARIATION * mean) ** 2)
         return cls(low, np.where(topped, most, np.inf).astype(np.float64), flags, amounts)
 
+    def take(self, columns: Array) -> Self:
+        return type(self)(*(values[columns] for values in vars(self).values()))
+
     def clip(self, values: Array) -> Array:
         """`values` (n×k), held within the bounds."""
         return np.minimum(np.maximum(values, self.low), self.high)

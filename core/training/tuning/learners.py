@@ -196,6 +196,8 @@ class _Probe:
     ):
         self.params, self.data = params, parts[0][0]
         self._parts, self._columns = parts, columns
+        whole = len(columns) == self.data.n_outputs
+        self._kind = self.data.kind if whole else self.data.kind.take(columns)
         self._tried: dict[LearnerChoice, _Candidate] = {}
         self.stages = [Stages(fitted, params) for fitted, _ in parts]
         self._targets = [stages.Y[:, columns] for stages in self.stages]
@@ -211,8 +213,13 @@ class _Probe:
         return _Probe(self._parts, replace(self.params, **change), self._columns)
 
     def _losses(self, scores: Array) -> Array:
-        """Each row's squared error; for labels after calibration, so that only order counts."""
-        scores = self.data.kind.calibrated(self._truth, scores).expected(scores)
+        """Each row's squared error after links, and for labels after calibration."""
+        kind = self._kind
+        # What an anchor leaves has neither the bounds nor the links of the outputs.
+        if not self.data.lags:
+            kind = kind.with_links(self._truth, scores)
+        linked = scores if self.data.lags else kind.linked(scores)
+        scores = kind.calibrated(self._truth, scores).expected(linked)
         return _capped(np.square(self._errors(scores)).sum(axis=1, where=self._known))
 
     def _errors(self, scores: Array) -> Array:
