@@ -26,7 +26,7 @@ lowest: $(VENV)/.tools
 	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
 		--extra s3 --extra dask --extra embeddings pyproject.toml --output-file $(LOWEST)/pins.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --requirements $(LOWEST)/pins.txt --editable . \
-		pytest hypothesis openpyxl pandas
+		pytest hypothesis openpyxl pandas xlwt
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest $(or $(ARGS), \
 		tests/app/ingest tests/app/storage tests/app/serving tests/app/jobs tests/app/cli \
 		tests/core/learners tests/compatibility tests/end_to_end/test_serving.py)
