@@ -47,6 +47,8 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
     ----------
     n_landmarks, lambda1, lambda2, learner, decoder, metric, effort, seed, task, own_learners
         A training job's options; see `core.options.Options`.
+    must_include, must_exclude, costs, budget, max_error
+        Options too. An output is given by its position or, if y is a data frame, by its name.
     polish : bool
         Follow SpaRSA with the exchange pass.
     standardize : bool or "auto"
@@ -83,6 +85,11 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         seed: int = Options.seed,
         task: TaskOption = Options.task,
         own_learners: OwnLearners | None = Options.own_learners,
+        must_include: Any = None,
+        must_exclude: Any = None,
+        costs: Any = None,
+        budget: float | None = Options.budget,
+        max_error: float | None = Options.max_error,
         polish: bool = True,
         standardize: bool | Literal["auto"] = "auto",
         alpha: float | Literal["auto"] = "auto",
@@ -99,6 +106,11 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         self.seed = seed
         self.task = task
         self.own_learners = own_learners
+        self.must_include = must_include
+        self.must_exclude = must_exclude
+        self.costs = costs
+        self.budget = budget
+        self.max_error = max_error
         self.polish = polish
         self.standardize = standardize
         self.alpha = alpha
@@ -144,7 +156,11 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
             raise InputError(f"task is {self.task!r}, but {type(self).__name__} does {task}.")
         given = {f.name: getattr(self, f.name) for f in fields(Options) if hasattr(self, f.name)}
         given["seed"] = self._seed()
-        data = TrainingData.of(X, Y, replace(Options(**given), task=task), self._fixed())
+        named = hasattr(self, "output_names_") and len(self.output_names_) == Y.shape[1]
+        names = list(map(str, self.output_names_)) if named else None
+        data = TrainingData.of(
+            X, Y, replace(Options(**given), task=task), self._fixed(), names=names
+        )
         check_lambda1(data)
         fitted = fit(data, choose_params(data), no_progress, with_errors=False)
         # In double precision, so that a row's answer does not depend on the rows beside it.

@@ -1,6 +1,7 @@
 """The options of training: the one definition of each, with its default and its help."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal, get_args
@@ -16,11 +17,15 @@ Metric = Literal[LabelMetric, NumberMetric]
 OwnLearners = Literal["auto", "none", "all"]
 Effort = Literal["fast", "best"]
 if TYPE_CHECKING:
+    from core.selection.constraints import Constraints
+
     LearnerOption = str
 else:
     LearnerOption = Literal["auto", *LEARNERS]
 
 MAX_SEED = 2**32 - 1
+# A forecaster holds horizon × outputs × features numbers.
+MAX_HORIZON = 1000
 
 
 def _option(default: Any, help: str) -> Any:
@@ -60,6 +65,18 @@ class Options:
         "Which outputs also get a learner of their own. 'auto': those that landmarks serve less "
         "well. Unset means 'auto', or 'none' with a count, lambda1 or the 'paper' decoder.",
     )
+    must_include: list[str] | None = _option(None, "Outputs that must be landmarks.")
+    must_exclude: list[str] | None = _option(
+        None, "Outputs that may not be landmarks. They are still predicted."
+    )
+    costs: dict[str, float] | None = _option(
+        None, "What each output costs to measure, by name; 1 where absent."
+    )
+    budget: float | None = _option(None, "The most that the landmarks may cost together.")
+    max_error: float | None = _option(
+        None, "The relative MSE to reach with the fewest, or the cheapest, landmarks."
+    )
+    horizon: int = _option(1, "How many rows ahead a series model forecasts.")
 
     def __post_init__(self) -> None:
         choices = {
@@ -77,19 +94,58 @@ class Options:
         count = self.n_landmarks
         if count != "auto" and not (isinstance(count, Integral) and int(count) >= 1):
             raise InputError(f"n_landmarks is {count!r}; use 'auto' or a whole number from 1.")
-        for name in ("lambda1", "lambda2"):
+        for name in ("lambda1", "lambda2", "budget", "max_error"):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
                 raise InputError(f"{name} is {value!r}; use a finite number from 0, or unset it.")
-        if self.lambda1 is not None and count != "auto":
-            raise InputError("lambda1 and n_landmarks both set the number of landmarks; give one.")
+        sizes = self._sizes
+        # A budget may cap a count, or the search for an error.
+        if len(sizes) > 1 + ("budget" in sizes and "lambda1" not in sizes):
+            raise InputError(
+                f"{sizes[0]} and {sizes[1]} both set the number of landmarks; give one."
+            )
+        if not (isinstance(self.horizon, Integral) and 1 <= self.horizon <= MAX_HORIZON):
+            raise InputError(
+                f"horizon is {self.horizon!r}; use a whole number from 1 to {MAX_HORIZON}."
+            )
         if not (isinstance(self.seed, Integral) and 0 <= self.seed <= MAX_SEED):
             raise InputError(f"seed is {self.seed!r}; use a whole number from 0 to {MAX_SEED}.")
 
     @property
+    def _sizes(self) -> list[str]:
+        names = ("lambda1", "n_landmarks", "max_error", "budget")
+        return [name for name in names if getattr(self, name) not in (None, "auto")]
+
+    @property
+    def sized(self) -> bool:
+        """Whether the job says, in any way, how many landmarks it wants."""
+        return bool(self._sizes)
+
+    def constraints(self, outputs: int | Sequence[str]) -> "Constraints":
+        """For this many outputs, or for these names. Refuses what no landmarks can meet."""
+        # It imports scipy, which the command line would wait for in vain.
+        from core.selection.constraints import Constraints
+
+        found = Constraints.of(outputs, self.must_include, self.must_exclude, self.costs)
+        found.check(None if self.n_landmarks == "auto" else self.n_landmarks, self.budget)
+        return found
+
+    def check_horizon(self, lags: int, n_rows: int) -> None:
+        if self.horizon > 1 and not lags:
+            raise InputError(
+                f"horizon is {self.horizon}, but the data is not a series; upload it with `lags`, "
+                "the number of earlier rows to forecast from."
+            )
+        if self.horizon > max(n_rows // 2, 1):
+            raise InputError(
+                f"horizon is {self.horizon}, but the series has only {n_rows} rows to learn from; "
+                f"use at most {max(n_rows // 2, 1)}, or give more rows."
+            )
+
+    @property
     def own(self) -> OwnLearners:
         """`own_learners`, with its default worked out."""
-        pure = self.n_landmarks != "auto" or self.lambda1 is not None or self.decoder == "paper"
+        pure = self.sized or self.decoder == "paper"
         return self.own_learners or ("none" if pure else "auto")
 
     def check(self, data_task: str, n_outputs: int) -> None:

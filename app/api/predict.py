@@ -70,7 +70,7 @@ async def predict(request: Request) -> Response:
         asked, raw = await predictor.run(False, _parse_around_rows, body, state.settings)
     version = _version(request, asked) if request.scope["query_string"] else asked.version
     loaded = await predictor.find(asked.model, version)
-    small = short and is_small(loaded, asked.inputs, asked.known)
+    small = short and asked.history is None and is_small(loaded, asked.inputs, asked.known)
     if small and asked.inputs and len(asked.inputs) == 1:
         (row,) = asked.inputs
         question = id(loaded), type(row), orjson.dumps(vars(asked) | {"inputs": None})
@@ -110,6 +110,11 @@ def _answer(
     raw: RawRows | None,
     settings: Settings,
 ) -> bytes:
+    if asked.history is not None:
+        result = predictor.forecast(
+            loaded, asked.history, asked.times, asked.include, asked.coverage
+        )
+        return dump_reply({"model": loaded.name, "version": loaded.version, **result})
     inputs = _read_rows(raw, loaded.model, settings) if raw else asked.inputs
     return _reply(loaded, _ask(predictor, loaded, asked, inputs))
 

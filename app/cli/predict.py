@@ -56,6 +56,14 @@ def predict(
         bool,
         typer.Option("--known", help="Take the outputs in FILE as measured, and fill in the rest."),
     ] = False,
+    forecast: Annotated[
+        bool | None,
+        typer.Option(
+            help="For a series: write the steps after FILE's last row, with their times, and not "
+            "the next row for each run of rows.",
+            show_default="if the horizon is above 1",
+        ),
+    ] = None,
     version: Version = None,
     as_json: AsJson = False,
     **flags: Any,
@@ -65,6 +73,7 @@ def predict(
     ReadOptions(**form)
     form |= {"include": _parts(include), "top_k": top_k, "coverage": coverage, "known": known}
     form |= {"keep": json.dumps(keep)} if keep else {}
+    form |= {} if forecast is None else {"forecast": forecast}
     output = None if str(output) == "-" else output
     if output and output.is_file() and file.exists() and output.samefile(file):
         raise CommandError(f"--output would replace the input {file}; choose another name.", 2)

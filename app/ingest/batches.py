@@ -22,6 +22,7 @@ from app.ingest.timeline import NAMED_TIME, Timeline, is_time, read_timeline
 from core.arrays import Array, Matrix, dense, stored
 from core.data.dataset import STRING_KINDS, Column, Table
 from core.data.dates import date_order
+from core.data.names import list_names
 from core.data.spelling import LARGEST
 from core.errors import InputError
 
@@ -42,6 +43,8 @@ class Wanted:
     known: bool = False
     # Columns to copy, written like `targets`.
     keep: str | None = None
+    # Of a series, whether to give only the latest run of rows.
+    latest: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Batch:
 
     For a series, a row is a run of `lags` steps. `times` then has those of all the file's steps,
     oldest first, if it gives them, and `ends` the position in `times` of each row's last step.
+    `partial` says that the file lacks some of the series.
     """
 
     lines: Array
@@ -59,6 +63,7 @@ class Batch:
     kept: dict[str, list[str]] = field(default_factory=dict)
     times: Array | None = None
     ends: Array | None = None
+    partial: bool = False
 
 
 class BatchReader:
@@ -73,6 +78,7 @@ class BatchReader:
         self._output_names = [column.name for column in wanted.outputs]
         self._own_warnings: list[str] = []
         self._file_warnings: list[str] = []
+        self._absent: list[str] = []
         self._converter = Converter(options, self._survey, self._own_warnings)
 
     @property
@@ -110,6 +116,8 @@ class BatchReader:
             ]
             if frame.format in ("xmc", "libsvm") and len(absent) < len(positions):
                 absent = []
+            if self._wanted.lags and len(absent) < len(positions):
+                self._absent, absent = absent, []
             # A later record may bring a key that the first ones lack.
             if absent and (not frame.format.startswith("json") or len(absent) == len(positions)):
                 break
@@ -225,14 +233,27 @@ class BatchReader:
                 )
             timeline = self._timeline(whole)
             spool.flush()
-            for start in range(lags - 1, whole.n_rows, size):
+            if self._absent:
+                self._own_warnings.append(
+                    f"The file lacks {len(self._absent):,} of the {width:,} series, which were "
+                    f"filled in from the others: {list_names(self._absent)}."
+                )
+            first = whole.n_rows - 1 if self._wanted.latest else lags - 1
+            for start in range(first, whole.n_rows, size):
                 ends = np.arange(start, min(start + size, whole.n_rows))
                 # Mapped anew for each batch, so that the pages that were read are let go.
                 steps = np.memmap(spool, np.float64, "r", shape=(whole.n_rows, width))
                 X = np.asarray(steps[timeline.order[ends[:, None] + np.arange(1 - lags, 1)]])
                 table = Table(self._wanted.features, X.reshape(len(ends), -1))
                 lines = whole.lines[timeline.order[ends]]
-                yield Batch(lines, whole.unit, table, times=timeline.times, ends=ends)
+                yield Batch(
+                    lines,
+                    whole.unit,
+                    table,
+                    times=timeline.times,
+                    ends=ends,
+                    partial=bool(self._absent),
+                )
 
     def _timeline(self, stamps: Frame) -> Timeline:
         options = self._options

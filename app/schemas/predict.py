@@ -40,6 +40,14 @@ class PredictRequest(Strict):
         description="Row for row, outputs that were measured. They come back unchanged and inform "
         "the rest. With these, `inputs` may be left out.",
     )
+    history: SkipValidation[list[list[Cell] | dict[str, Cell]] | None] = Field(
+        None,
+        description="For a series, in place of `inputs`: the latest rows, oldest first. Each is a "
+        "list of all outputs, or an object keyed by output name. Gaps are filled in.",
+    )
+    times: list[str | float] | None = Field(
+        None, description="The times of the rows of `history`, unless those hold them."
+    )
     include: list[Include] = Field(
         # pydantic would deep-copy a plain default for every request.
         default_factory=DEFAULT_INCLUDE.copy,
@@ -53,7 +61,7 @@ class PredictRequest(Strict):
         0.9, gt=0, lt=1, description="The share of true values that `intervals` should hold."
     )
 
-    @field_validator("inputs", "known")
+    @field_validator("inputs", "known", "history")
     @classmethod
     def _rows(cls, rows: Any) -> Any:
         if rows is not None and not isinstance(rows, list):
@@ -62,7 +70,12 @@ class PredictRequest(Strict):
 
     @model_validator(mode="after")
     def _some_rows(self) -> Self:
-        if self.inputs is None and self.known is None:
+        if self.history is not None:
+            if self.inputs is not None or self.known is not None:
+                raise ValueError("'history' comes in place of 'inputs' and 'known'; send it alone")
+        elif self.times is not None:
+            raise ValueError("'times' are those of the rows of 'history'; send that too")
+        elif self.inputs is None and self.known is None:
             raise ValueError("The body has neither 'inputs' nor 'known'; send rows in either")
         return self
 
@@ -85,6 +98,10 @@ class PredictReply(BaseModel):
     scores: list[list[float]] = Field(default_factory=list, description="Each label's probability.")
     labels: list[list[str]] = Field(default_factory=list, description="The labels that are on.")
     top: list[list[ScoredOutput]] = Field(default_factory=list, description="The best, in order.")
+    forecast: list[list[float]] = Field(
+        default_factory=list, description="From `history`: every output for each step ahead."
+    )
+    times: list[str] = Field(default_factory=list, description="Of those steps, if known.")
     lower: list[list[float]] = Field(default_factory=list, description="From `intervals`.")
     upper: list[list[float]] = Field(default_factory=list, description="From `intervals`.")
     records: list[dict[str, float | bool | str | list[str]]] = Field(

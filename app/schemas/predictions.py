@@ -31,6 +31,11 @@ class FileRequest(Parameters):
     known: bool = Field(
         False, description="Take the outputs in the file as measured, and fill in the rest."
     )
+    forecast: bool | None = Field(
+        None,
+        description="For a series. True: a line for each step after the file's last row. False: "
+        "for each run of rows, the row after it. Default: true if the horizon is above 1.",
+    )
     version: int | None = Field(None, ge=1, le=MAX_INTEGER, description="Default: the live one.")
 
     @field_validator("include")

@@ -9,6 +9,7 @@ from typing import Any
 from app.ingest.batches import Batch, BatchReader, Wanted
 from app.ingest.read_options import ReadLimits, ReadOptions, TooLarge
 from app.schemas.predictions import FileRequest
+from app.serving.forecasts import forecast_lines
 from app.serving.registry import Loaded
 from app.serving.writers import WRITERS, Layout
 from core.data.dataset import Column
@@ -34,6 +35,7 @@ class Scoring:
     def __post_init__(self) -> None:
         self.n_rows = 0
         wanted = _wanted(self.loaded.model, self.asked)
+        self._ahead = wanted.latest
         self._reader = BatchReader(self.source, self.options, self.limits, wanted)
 
     @property
@@ -51,8 +53,9 @@ class Scoring:
         size = min(max(BATCH_CELLS // width, 1), BATCH_ROWS)
         with target.open("wb") as file, WRITERS[media_type](file, layout) as writer:
             for batch in self._reader.batches(size):
-                writer.write(batch.kept, self._answer(batch))
-                self.n_rows += len(batch.lines)
+                kept, reply = self._lines(batch)
+                writer.write(kept, reply)
+                self.n_rows += model.forecaster.horizon if self._ahead else len(batch.lines)
                 if writer.size > self.limits.max_unpacked_bytes:
                     raise TooLarge(
                         f"After {self.n_rows:,} rows the predictions take more than the limit of "
@@ -61,8 +64,14 @@ class Scoring:
                     )
                 yield
 
+    def _lines(self, batch: Batch) -> tuple[dict[str, list[str]], dict[str, Any]]:
+        if not (self._ahead or batch.partial):
+            return batch.kept, self._answer(batch)
+        model, asked = self.loaded.model, self.asked
+        return forecast_lines(model, batch, asked.include, asked.coverage, self._ahead)
+
     def _answer(self, batch: Batch) -> dict[str, Any]:
-        asked = self.asked.model_dump(exclude={"keep", "known", "version"})
+        asked = self.asked.model_dump(exclude={"keep", "known", "version", "forecast"})
         try:
             return self.loaded.model.answer(batch.inputs, known=batch.known, **asked)
         except InputError as error:
@@ -82,6 +91,8 @@ def _output(model: Model, name: str) -> Column:
 
 
 def _wanted(model: Model, asked: FileRequest) -> Wanted:
+    if asked.forecast and not model.lags:
+        raise InputError("This model was trained without `lags`; leave out `forecast`.")
     encoder = model.encoder
     return Wanted(
         features=encoder.columns,
@@ -92,4 +103,5 @@ def _wanted(model: Model, asked: FileRequest) -> Wanted:
         optional=encoder.optional,
         known=asked.known or not encoder.columns,
         keep=asked.keep,
+        latest=model.forecaster.horizon > 1 if asked.forecast is None else asked.forecast,
     )

@@ -68,6 +68,15 @@ class Predictor:
         self._record_rows(loaded.name, n_rows)
         return result
 
+    def forecast(
+        self, loaded: Loaded, history: Any, times: Any, include: Sequence[str], coverage: float
+    ) -> dict[str, Any]:
+        horizon = loaded.model.forecaster.horizon
+        self.check_size(loaded, horizon, ["predictions", *include])
+        result = loaded.model.forecast(history, times=times, include=include, coverage=coverage)
+        self._record_rows(loaded.name, horizon)
+        return result
+
     def check_size(
         self, loaded: Loaded, n_rows: int, include: Sequence[str], top_k: int = 0
     ) -> None:

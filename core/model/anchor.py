@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Array, Matrix, dense, known_moments
 
-ANCHORS = ("level", "change", "autoregression")
+ANCHORS = ("level", "change", "autoregression", "shared")
 
 
 def moves_slowly(Y: Matrix) -> bool:

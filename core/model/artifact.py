@@ -8,6 +8,7 @@ import joblib
 from core.encoders.features import FeatureEncoder
 from core.errors import FormatError
 from core.model.model import Model
+from core.model.series.forecaster import Forecaster
 from core.model.state import from_plain, to_plain
 
 FORMAT = "landmark-model"
@@ -20,6 +21,7 @@ _PLAIN_FIELDS = (
     "chosen",
     "report",
     "by_output",
+    "plan",
     "tags",
 )
 
@@ -31,6 +33,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "format_version": FORMAT_VERSION,
         "encoder": model.encoder.to_state(),
         "pipeline": model.pipeline,
+        "forecaster": model.forecaster,
     } | {name: getattr(model, name) for name in _PLAIN_FIELDS}
     joblib.dump(to_plain(state), Path(path), protocol=4)
 
@@ -53,5 +56,6 @@ def load(path: str | os.PathLike[str], mmap: bool = False) -> Model:
     return Model(
         encoder=FeatureEncoder.from_state(state["encoder"]),
         pipeline=from_plain(state["pipeline"]),
+        forecaster=from_plain(state.get("forecaster")) or Forecaster(),
         **{name: state[name] for name in _PLAIN_FIELDS if name in state},
     )

@@ -14,6 +14,9 @@ from core.encoders.features import FeatureEncoder
 from core.errors import InputError
 from core.model.decoders import Decoder
 from core.model.pipeline import Estimate, Pipeline
+from core.model.series.forecast import forecast
+from core.model.series.forecaster import Forecaster
+from core.model.series.history import HistoryReader
 from core.model.state import size_of
 from core.outputs.matching import Outputs
 from core.outputs.records import as_records
@@ -36,6 +39,8 @@ class Model:
     chosen: dict[str, Any]
     report: dict[str, Any]
     by_output: dict[str, Array] = field(default_factory=dict)
+    plan: list[dict[str, Any]] | None = None
+    forecaster: Forecaster = field(default_factory=Forecaster)
     # The column whose lists of tags are the outputs, if there was one.
     tags: str | None = None
 
@@ -57,7 +62,7 @@ class Model:
 
     @cached_property
     def nbytes(self) -> int:
-        return size_of([self.pipeline, self.encoder.to_state(), self.output_names])
+        return size_of([self.pipeline, self.forecaster, self.encoder.to_state(), self.output_names])
 
     @cached_property
     def _outputs(self) -> Outputs:
@@ -103,6 +108,35 @@ class Model:
             else np.concatenate([part[key] for part in parts])
             for key, first in parts[0].items()
         }
+
+    def forecast(
+        self,
+        history: Any,
+        *,
+        times: Any = None,
+        include: Sequence[str] = ("predictions",),
+        coverage: float = 0.9,
+    ) -> dict[str, Any]:
+        """From a series' latest rows, oldest first: `forecast` (horizon × k), `lower` and `upper`
+        if "intervals" are included, and the coming `times` if the rows have theirs.
+        """
+        if not self.lags:
+            raise InputError(
+                "history is for a series, and this model was trained without `lags`; "
+                "send inputs or known."
+            )
+        self._check(include, 1, coverage)
+        if others := [key for key in include if key not in ("predictions", "intervals")]:
+            raise InputError(
+                f"include has {others[0]!r}, which a forecast does not give; "
+                "use predictions or intervals."
+            )
+        wanted = coverage if "intervals" in include else None
+        return forecast(self.pipeline, self.forecaster, self._history.read(history, times), wanted)
+
+    @cached_property
+    def _history(self) -> HistoryReader:
+        return HistoryReader(self.output_names, self.encoder, self.lags, self.forecaster.clock)
 
     def _check(self, include: Sequence[str], top_k: int, coverage: float) -> None:
         for key in include:
@@ -214,6 +248,7 @@ class Model:
                 for i in self._strongest_first()
             ],
             "report": self.report,
+            "plan": self.plan,
         }
 
     def outputs(self) -> dict[str, Array]:

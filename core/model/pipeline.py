@@ -9,8 +9,10 @@ from core.encoders.weighting import Weighting
 from core.model.anchor import Anchor
 from core.model.decoders import Decoder
 from core.model.errors import Errors
+from core.model.kernels import KernelFiller
 from core.model.mixing import Mix
 from core.model.predictors import Predictor
+from core.model.series.shared import SharedAnchor
 from core.outputs.kinds import OutputKind
 from core.outputs.scores import Ranked, Scores, as_dense, listed, relisted, top
 
@@ -44,12 +46,13 @@ class Pipeline:
     decoder: Decoder
     weighting: Weighting | None
     predictor: Predictor | None
-    anchor: Anchor | None
+    anchor: Anchor | SharedAnchor | None
     kind: OutputKind
     relation: Decoder | None = None
     with_inputs: Errors | None = None
     without_inputs: Errors | None = None
     mix: Mix | None = None
+    kernels: KernelFiller | None = None
 
     @property
     def sources(self) -> Array:
@@ -73,6 +76,8 @@ class Pipeline:
             assert known is not None
             errors, informed = self.without_inputs, np.ones(len(known), bool)
             values = np.tile(self.mean, (len(known), 1))
+            if self.kernels:
+                values += self.kernels(known - values)
         else:
             errors = self.with_inputs
             values = self._decoded(self.predictor(self.weighting.apply(X)))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from core.data.clock import Clock
 from core.encoders.shaping import Shaping
 from core.encoders.weighting import Weighting
 from core.model.anchor import Anchor
@@ -17,9 +18,13 @@ from core.model.decoders import Decoder
 from core.model.errors import Errors
 from core.model.filling import Filler
 from core.model.forest import ForestPredictor, Trees
+from core.model.kernels import Kernel, KernelFiller
 from core.model.mixing import Mix
 from core.model.pipeline import Pipeline
-from core.model.predictors import Blend, KernelPredictor, LinearPredictor, NetworkPredictor
+from core.model.predictors import Blend, KernelPredictor, Layers, LinearPredictor, NetworkPredictor
+from core.model.series.forecaster import Forecaster, Steps
+from core.model.series.shared import SharedAnchor, SharedLearner, Views
+from core.model.series.widths import Widths
 from core.outputs.calibration import Calibration
 from core.outputs.categories import Categories
 from core.outputs.intervals import Intervals
@@ -51,6 +56,16 @@ PARTS: dict[str, type] = {
     "errors": Errors,
     "filler": Filler,
     "intervals": Intervals,
+    "layers": Layers,
+    "output_kernel": Kernel,
+    "kernel_filler": KernelFiller,
+    "clock": Clock,
+    "views": Views,
+    "shared": SharedLearner,
+    "shared_anchor": SharedAnchor,
+    "widths": Widths,
+    "steps": Steps,
+    "forecaster": Forecaster,
 }
 _TAGS = {part: tag for tag, part in PARTS.items()}
 # What Python spends on a string beside its letters, with its entries in a list and an index.

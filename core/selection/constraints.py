@@ -102,6 +102,18 @@ class Constraints:
         """The most landmarks that the budget buys."""
         return int(np.count_nonzero(np.cumsum(self._cheapest_first) <= budget * (1 + ROUNDING)))
 
+    def first_of(self, order: Array, like: Array) -> Array:
+        """The required outputs, and the first in `order` that cost no more than the set `like`."""
+        order = np.r_[np.flatnonzero(self.required), order[self.optional[order]]]
+        if self.uniform:
+            return np.sort(order[: len(like)])
+        chosen, spare = [], self.costs[like].sum() * (1 + ROUNDING)
+        for output, cost in zip(order.tolist(), self.costs[order].tolist(), strict=True):
+            if cost <= spare:
+                chosen.append(output)
+                spare -= cost
+        return np.sort(chosen)
+
     def check(self, count: int | None, budget: float | None) -> None:
         """Refuse a count or a budget that no set of landmarks can meet."""
         if count is not None and count < self.required.sum():
@@ -170,13 +182,17 @@ def listed(outputs: Any) -> list[Any]:
     return list(outputs) if np.iterable(outputs) and not isinstance(outputs, str) else [outputs]
 
 
+def is_amount(value: Any) -> bool:
+    """Whether this can be a cost, a budget or an error. Sums of such numbers stay finite."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and bool(0 <= value < 1e100)
+
+
 def checked_costs(costs: Any) -> dict[Any, float]:
     """By output, from a mapping or from a list with a cost for each output."""
     pairs = dict(costs.items() if hasattr(costs, "items") else enumerate(listed(costs)))
     for output, cost in pairs.items():
-        if isinstance(cost, bool) or not (
-            isinstance(cost, Real) and 0 <= float(min(cost, 1e100)) < 1e100
-        ):
+        if not is_amount(cost):
             raise InputError(
                 f"costs gives {quote(str(output))} the cost {str(cost)[:40]}; "
                 "use a finite number from 0."

@@ -1,6 +1,6 @@
 """What is to be learnt, and the settings of one way to learn it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -16,6 +16,7 @@ from core.errors import InputError
 from core.model.anchor import moves_slowly
 from core.options import Options
 from core.outputs.kinds import Labels, Numbers, OutputKind
+from core.selection import Constraints
 
 Progress = Callable[[str, float], None]
 # Squares of squares of anything larger overflow in the selection.
@@ -45,6 +46,7 @@ class TrainingData:
     options: Options
     fixed: Fixed
     weightings: list[str]
+    constraints: Constraints
     lags: int = 0
     n_copies: int = 0
 
@@ -58,6 +60,7 @@ class TrainingData:
         lags: int = 0,
         groups: Array | None = None,
         times: Array | None = None,
+        names: Sequence[str] | None = None,
     ) -> Self:
         """`groups` and `times` are (n,) numbers. Rows are put in the order of their times."""
         Y = sparse.csr_array(Y) if sparse.issparse(Y) else Y
@@ -67,6 +70,8 @@ class TrainingData:
                 raise InputError(f"{name} is beyond ±{MAX_MAGNITUDE:g}; rescale its column.")
         binary = Labels().allows(stored(Y))
         options.check("classification" if binary else "regression", Y.shape[1])
+        options.check_horizon(lags, Y.shape[0])
+        constraints = options.constraints(int(Y.shape[1]) if names is None else names)
         kind: OutputKind = Labels() if binary and options.task != "regression" else Numbers()
         kind = replace(kind, metric=options.metric or kind.metric)
         Y = kind.for_training(Y, bool(lags))
@@ -84,7 +89,18 @@ class TrainingData:
         ordered, tied = ordered or times is not None, repeats.tied_with(groups)
         kind = kind.for_outputs(Y, ordered)
         splitter = Splitter(Y.shape[0], int(options.seed), ordered, tied, times)
-        return cls(X, Y, kind, splitter, options, fixed, weightings, lags, n_copies=repeats.count)
+        return cls(
+            X,
+            Y,
+            kind,
+            splitter,
+            options,
+            fixed,
+            weightings,
+            constraints,
+            lags,
+            n_copies=repeats.count,
+        )
 
     @property
     def n_rows(self) -> int:
@@ -134,14 +150,26 @@ class LearnerChoice:
 
 
 @dataclass(frozen=True)
+class KernelChoice:
+    """A kernel that takes over a `share` of the linear fill-in; see `core.training.kernels`."""
+
+    power: float
+    penalty: float
+    share: float
+
+
+@dataclass(frozen=True)
 class Hyperparameters:
-    """Every setting of a fit. `count`, the number of landmarks, is None where λ1 decides it."""
+    """Every setting of a fit. `count` is None if λ1 or `budget` sets the number of landmarks."""
 
     anchor: str = "level"
     weighting: str = "plain"
     learners: tuple[LearnerChoice, ...] = ()
     standardize: bool = False
     lambda2_ratio: float = 0.0
+    lift: float = 0.0
     count: int | None = None
+    budget: float | None = None
+    kernels: tuple[KernelChoice, ...] = ()
     decoder: str = "refit"
     shapes: Shapes = ()

@@ -11,6 +11,7 @@ from core.model.pipeline import Pipeline
 from core.selection import Covariance, LandmarkPath
 from core.training.data import Hyperparameters, Progress, TrainingData
 from core.training.intervals import fit_errors
+from core.training.kernels import fit_kernels
 from core.training.stages import STACKING, Landmarks, Stages
 from core.training.tuning.learners import refine_penalty
 from core.training.tuning.validation import rule_for
@@ -28,10 +29,15 @@ class Fitted:
 def check_lambda1(data: TrainingData) -> None:
     """Refuse, before any tuning, a λ1 that selects nothing."""
     options = data.options
-    if not options.lambda1:
+    if not options.lambda1 or data.constraints.required.any():
         return
     standardize = bool(data.fixed.standardize)
-    path = LandmarkPath(Covariance(data.Y), standardize=standardize, lambda2=options.lambda2)
+    path = LandmarkPath(
+        Covariance(data.Y),
+        standardize=standardize,
+        lambda2=options.lambda2,
+        constraints=data.constraints,
+    )
     if options.lambda1 >= path.lambda_max:
         raise InputError(
             f"lambda1 is {options.lambda1:g}, which selects no landmark on this data; "
@@ -66,6 +72,8 @@ def fit(
         kind=data.kind,
         relation=relation if params.decoder in STACKING else None,
     )
+    if params.kernels:
+        pipeline = replace(pipeline, kernels=fit_kernels(stages, landmarks.indices, params.kernels))
     rows = None
     if learnt is not None and data.has_own_learners:
         progress("weighing each output's own learner", 0.7)
@@ -108,8 +116,10 @@ def _settings(data: TrainingData, params: Hyperparameters, pipeline: Pipeline) -
         "decoder": params.decoder,
         "metric": data.metric,
     }
+    if data.options.costs is not None or params.budget is not None:
+        settings["cost"] = round(float(data.constraints.costs[pipeline.landmarks].sum()), 10)
     if not data.has_features:
-        return settings
+        return settings | {"lift": params.lift, "filler": "kernel" if params.kernels else "linear"}
     settings |= {
         "learner": "+".join(c.name for c in params.learners),
         "weighting": params.weighting,

@@ -25,7 +25,7 @@ def training_data(dataset: Dataset, X: Matrix, options: Options, fixed: Fixed) -
     groups = group_numbers(dataset.groups) if dataset.groups else None
     times = dataset.time.values if dataset.time and not dataset.lags else None
     Y = _without_wild_cells(dataset.Y)
-    data = TrainingData.of(X, Y, options, fixed, dataset.lags, groups, times)
+    data = TrainingData.of(X, Y, options, fixed, dataset.lags, groups, times, dataset.output_names)
     categories = Categories.of(dataset.categories, dataset.output_names, data.mean)
     return replace(data, kind=replace(data.kind, categories=categories))
 

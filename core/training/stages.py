@@ -23,9 +23,11 @@ from core.model.decoders import (
 )
 from core.model.mixing import Mix
 from core.model.predictors import Blend, Predictor
+from core.model.series.shared import SharedAnchor
 from core.selection import Covariance, LandmarkPath, Selection
-from core.training.data import Hyperparameters, LearnerChoice, TrainingData
+from core.training.data import Hyperparameters, KernelChoice, LearnerChoice, TrainingData
 from core.training.mixing import fit_mix
+from core.training.series.shared import fit_anchor
 
 # With the count given, the landmarks do not depend on it: it only settles A's last digits.
 _COUNT_TOL = 1e-2
@@ -35,11 +37,15 @@ STACKING = frozenset({"stacked", "network"})
 
 @dataclass(frozen=True)
 class Landmarks:
-    """`A` holds their rows of the selection's solution, where a decoder needs them."""
+    """`A` holds their rows of the selection's solution, where a decoder needs them.
+
+    `kernels` make filling in from them non-linear.
+    """
 
     indices: Array
     A: Array | None = None
     restricted: bool = False
+    kernels: tuple[KernelChoice, ...] = ()
 
     @classmethod
     def of(cls, selection: Selection) -> Self:
@@ -51,14 +57,14 @@ class Stages:
 
     def __init__(self, data: TrainingData, params: Hyperparameters) -> None:
         self.data, self._weighting, self._shapes = data, params.weighting, params.shapes
-        self.anchor: Anchor | None = None
+        self.anchor: Anchor | SharedAnchor | None = None
         self.Y: Matrix = data.Y
         if params.anchor != "level":
-            self.anchor = Anchor.fit(data.X, data.Y, params.anchor)
+            self.anchor = fit_anchor(data.X, data.Y, params.anchor)
             self.Y = data.Y - self.anchor(data.X)
         self._learners: dict[str, tuple[float, Learner]] = {}
-        self._paths: dict[tuple[bool, float], LandmarkPath] = {}
-        self._landmarks: dict[tuple[bool, float, int | None], Landmarks] = {}
+        self._paths: dict[tuple[bool, float, float], LandmarkPath] = {}
+        self._landmarks: dict[tuple[float | None, ...], Landmarks] = {}
 
     @cached_property
     def weighting(self) -> Weighting:
@@ -73,7 +79,7 @@ class Stages:
         return Covariance(self.Y)
 
     def path(self, params: Hyperparameters) -> LandmarkPath:
-        key = params.standardize, params.lambda2_ratio
+        key = params.standardize, params.lambda2_ratio, params.lift
         options = self.data.options
         if key not in self._paths:
             self._paths[key] = LandmarkPath(
@@ -82,19 +88,21 @@ class Stages:
                 lambda2=options.lambda2,
                 lambda2_ratio=params.lambda2_ratio,
                 tol=1e-6 if options.lambda1 is not None else _COUNT_TOL,
+                constraints=self.data.constraints,
+                lift=params.lift,
             )
         return self._paths[key]
 
     def selection(self, params: Hyperparameters) -> Selection:
         """Never empty: a λ1 that suits all rows may be just too large for some of them."""
         path, polish = self.path(params), self.data.fixed.polish
-        if params.count is not None:
-            return path.select(params.count, polish)
+        if params.count is not None or params.budget is not None:
+            return path.select(params.count, polish, params.budget)
         selection = path.at(self.data.options.lambda1 or 0.0, polish)
         return selection if len(selection.landmarks) else path.select(1, polish)
 
     def landmarks(self, params: Hyperparameters) -> Landmarks:
-        key = params.standardize, params.lambda2_ratio, params.count
+        key = params.standardize, params.lambda2_ratio, params.lift, params.count, params.budget
         if key not in self._landmarks:
             self._landmarks[key] = self._new_landmarks(params)
         return self._landmarks[key]
@@ -103,10 +111,11 @@ class Stages:
         if params.count == self.data.n_outputs:
             return Landmarks(np.arange(params.count))
         options = self.data.options
-        if params.count and not (
+        if (params.count or params.budget is not None) and not (
             options.lambda2 or params.lambda2_ratio or options.decoder == "paper"
         ):
-            return Landmarks(self.path(params).landmarks(params.count, self.data.fixed.polish))
+            path, polish = self.path(params), self.data.fixed.polish
+            return Landmarks(path.landmarks(params.count, polish, params.budget))
         return Landmarks.of(self.selection(params))
 
     def learner(self, choice: LearnerChoice) -> Learner:

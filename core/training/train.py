@@ -9,9 +9,11 @@ from core.model import Model
 from core.options import Options
 from core.training.data import Fixed, Hyperparameters, Progress, TrainingData
 from core.training.fit import check_lambda1, fit
+from core.training.plan import make_plan, missed_error
 from core.training.preparation import describe_split, training_data, warnings_about
 from core.training.report.measures import empty_report, measure, summary
 from core.training.report.verdict import Evidence
+from core.training.series.summary import with_forecasts
 from core.training.tuning.search import choose_params, no_progress, part_of, search
 
 
@@ -28,6 +30,9 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
     X = encoder.transform(dataset.features)
     data = training_data(dataset, X, task_options, fixed)
     check_lambda1(data)
+    # A forecaster takes about as long as all the rest.
+    whole, end = progress, 0.5 if options.horizon > 1 or dataset.times is not None else 0.97
+    progress = part_of(whole, 0.0, end)
     params, evidence = _tune_and_measure(data, dataset.output_names, progress)
     fitted = fit(data, params, part_of(progress, 0.75, 1.0), with_errors=True)
     report, by_output = empty_report(data), {"support": data.kind.support(data.Y)}
@@ -36,7 +41,12 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
         by_output |= evidence.model.outputs()
     report["split"] = describe_split(dataset, data)
     report["warnings"] += warnings_about(dataset, data)
-    return Model(
+    progress("planning what to measure", 1.0)
+    plan = make_plan(
+        data, params, fitted.pipeline.landmarks, evidence.landmarks if evidence else None
+    )
+    report["warnings"] += missed_error(data, report)
+    model = Model(
         encoder=encoder,
         pipeline=fitted.pipeline,
         output_names=list(dataset.output_names),
@@ -46,8 +56,10 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
         chosen=fitted.chosen,
         report=report,
         by_output=by_output,
+        plan=plan and [step | {"name": dataset.output_names[step["index"]]} for step in plan],
         tags=dataset.tags,
     )
+    return with_forecasts(model, data, dataset, part_of(whole, end, 1.0)) if data.lags else model
 
 
 def _tune_and_measure(

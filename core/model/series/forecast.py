@@ -31,9 +31,8 @@ def forecast(
 
     values, lower, upper = np.zeros((3, forecaster.horizon, past.shape[1]))
     if steps:
-        values = steps(past[None], calendar)[0]
-        if coverage:
-            lower, upper = (each[0] for each in steps.bounds(past[None], values[None], coverage))
+        ends = steps(pipeline.kind, past[None], calendar, coverage or 0.5)
+        values, lower, upper = (each[0] for each in ends)
     if calendar is None:
         estimate = pipeline.estimate(past.reshape(1, -1), None, bool(coverage))
         values[0] = as_dense(pipeline.expected(estimate))[0]
@@ -42,9 +41,8 @@ def forecast(
     reply["forecast"] = np.ascontiguousarray(values)
     if coverage:
         # The error of a filled-in value and that of the forecast from it are about independent.
-        floor = np.where(lower >= 0, steps.low, -np.inf) if steps else -np.inf
-        reply["lower"] = np.maximum(values - np.hypot(values - lower, doubt), floor)
-        reply["upper"] = values + np.hypot(upper - values, doubt)
+        reply["lower"] = pipeline.kind.clipped(values - np.hypot(values - lower, doubt))
+        reply["upper"] = pipeline.kind.clipped(values + np.hypot(upper - values, doubt))
     return reply
 
 
@@ -63,7 +61,7 @@ def _filled(pipeline: Pipeline, values: Array, coverage: float | None) -> tuple[
     # A row with nothing in it lies between its neighbours.
     between = np.array([np.interp(np.arange(lags), rows, unit) for unit in np.eye(len(rows))])
     filled = between.T @ as_dense(estimate.values)
-    age = np.full(len(whole), np.inf)
+    age = np.full(len(doubt), np.inf)
     for j in np.flatnonzero(~whole & ~gaps.all(axis=0)):
         known = np.flatnonzero(~gaps[:, j])
         departure = np.interp(np.arange(lags), known, values[known, j] - filled[known, j])

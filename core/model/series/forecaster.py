@@ -2,30 +2,30 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from core.arrays import Array
 from core.data.clock import Clock
 from core.model.series.shared import SharedLearner
 from core.model.series.widths import Widths
+from core.outputs.kinds import OutputKind
 
 
 @dataclass(frozen=True)
 class Steps:
-    """A learner with its intervals. Forecasts stay within `low` and `high`, each (k,)."""
+    """A learner of all steps, with its intervals."""
 
     learner: SharedLearner
     widths: Widths
-    low: Array
-    high: Array
 
-    def __call__(self, past: Array, calendar: Array | None) -> Array:
-        """From n×lags×k to n×horizon×k."""
-        return np.clip(self.learner(past, calendar), self.low, self.high)
-
-    def bounds(self, past: Array, forecast: Array, coverage: float) -> tuple[Array, Array]:
+    def __call__(
+        self, kind: OutputKind, past: Array, calendar: Array | None, coverage: float
+    ) -> tuple[Array, ...]:
+        """From n×lags×k: the forecast, its lower ends and its upper ends, each n×horizon×k."""
+        forecast = self.learner(past, calendar)
         half = self.widths.half_width(self.learner.views, past, forecast, coverage)
-        return np.maximum(forecast - half, self.low), np.minimum(forecast + half, self.high)
+        return tuple(
+            kind.clipped(each.reshape(-1, past.shape[2])).reshape(each.shape)
+            for each in (forecast, forecast - half, forecast + half)
+        )
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The latest rows of a series, as a caller sends them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -93,11 +93,11 @@ class HistoryReader:
 
     def _times(self, given: Any, others: dict[str, list[Any]], n: int) -> Array | None:
         if given is not None:
-            if isinstance(given, str) or not np.iterable(given) or len(given) != n:
+            if isinstance(given, str | Mapping) or not isinstance(given, Sized) or len(given) != n:
                 raise InputError(f"times must be a list with one time for each of the {n} rows.")
             if isinstance(given, np.ndarray) and given.dtype.kind == "f":
                 return given
-            return _seconds(list(given), Column("times", "date"))
+            return _seconds(cast(Sequence[Any], given), Column("times", "date"))
         if self._clock is None or not n:
             return None
         days, of_day = None, None
@@ -138,7 +138,7 @@ class HistoryReader:
 
 def _holds_times(cells: list[Any], column: Column, clock: Clock) -> bool:
     """Dates do. Numbers may be an id, so they also have to keep the series' rhythm."""
-    seconds = []
+    seconds: list[float] = []
     for cell in cells:
         with suppress(InputError):
             seconds.extend(_seconds([cell], column))

@@ -15,6 +15,8 @@ NETWORK_RANGE = 6.0
 RECENT = 3
 # The leading components that give a coarse view of all series; all of them give a fine one.
 COARSE = 3
+# The last so many neighbours are those that best foretell a series' moves, perhaps with a delay.
+N_LEADING = 2
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class Views:
         for values in (last, recent, drift) if self.levels else (recent, drift):
             columns.append(values.mean(axis=1, keepdims=True))
             columns += [values @ V.T @ V for V in (self.components[:COARSE], self.components)]
+        for lag in range(max(lags - RECENT, 0), lags - 1):
+            columns += [(z[:, lag] - last)[:, others] for others in self.neighbours.T[-N_LEADING:]]
         if self.levels:
             columns += [last, *self.traits.T]
         if usual is not None:
@@ -85,7 +89,7 @@ class SharedLearner:
     """Predicts each series' change from its last value, for every step at once.
 
     The features, less `centre` and over `scale`, go through `coef` (f×horizon), which all series
-    share. `local` (k×f×horizon) and `network` each add a part of what that leaves. `profile`
+    share. `local` (k×f×horizon) and `network`, times its share (k×1), add to that. `profile`
     maps the calendar's features to each series' usual value, if the learner uses times.
     """
 
@@ -95,6 +99,7 @@ class SharedLearner:
     coef: Array
     local: Array | None = None
     network: Predictor | None = None
+    network_share: Array | None = None
     profile: Array | None = None
 
     def __call__(self, past: Array, calendar: Array | None = None) -> Array:
@@ -110,10 +115,10 @@ class SharedLearner:
     def change(self, F: Array) -> Array:
         """From scaled features, n×k×f, to standardised changes, n×k×horizon."""
         flat = F.reshape(-1, F.shape[2])
-        change = flat @ self.coef
+        change = (flat @ self.coef).reshape(*F.shape[:2], self.coef.shape[1])
         if self.network:
-            change += self.network(np.clip(flat, -NETWORK_RANGE, NETWORK_RANGE))
-        change = change.reshape(*F.shape[:2], self.coef.shape[1])
+            added = self.network(np.clip(flat, -NETWORK_RANGE, NETWORK_RANGE))
+            change += added.reshape(change.shape) * self.network_share
         if self.local is not None:
             change += (F.swapaxes(0, 1) @ self.local).swapaxes(0, 1)
         return change

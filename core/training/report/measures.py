@@ -23,8 +23,8 @@ BASELINES = {
     "mean": "The training mean of each output",
     "commonest_labels": "The commonest labels for every row",
     "last_value": "The row before, repeated",
-    "random_landmarks": "As many landmarks, picked at random",
-    "variance_landmarks": "As many landmarks, picked by variance",
+    "random_landmarks": "Landmarks for the same cost, picked at random",
+    "variance_landmarks": "Landmarks for the same cost, picked by variance",
 }
 # As many as a reader takes in at a glance.
 N_WORST = 10
@@ -87,12 +87,12 @@ def measure(
 
     progress("comparing with baselines", 0.3)
     counts = _curve_counts(data, count)
-    rivals = _rival_landmarks(search, count)
+    rivals = _rival_landmarks(search, landmarks)
     picks = [chosen.pick, *map(search.pick, counts), *rivals.values()]
     search.validation.learn(picks)
     judge.fold.learn(np.concatenate([pick(picking).indices for pick in picks]))
     progress("comparing with baselines", 0.6)
-    alone = judge(search.alone) if chosen.mixed else model
+    alone = model if search.alone is chosen else judge(search.alone)
     curve = {count: alone} | {c: judge(search.at(c)) for c in counts}
     baselines = _trivial(search, judge)
     if data.has_features and data.fits_whole:
@@ -101,15 +101,26 @@ def measure(
         baselines["landmarks_only"] = alone
     for name, pick in rivals.items():
         # A network is dear, so rivals get one too but borrow the model's thresholds.
-        dear = chosen.decoder == "network"
+        dear = chosen.decoder == "network" or params.kernels
         baselines[name] = judge(
-            replace(search.alone, pick=pick) if dear else search.validation.judge(pick)
+            replace(search.alone, pick=search.like_chosen(pick))
+            if dear
+            else search.validation.judge(pick)
         )
 
     lost = np.empty(0, np.intp) if chosen.mixed else _given_up(judge, chosen, model)
     findings = numeric_findings(search.validation, chosen, judge.fold, landmarks, scores)
     return Evidence(
-        metric_key(data.metric), names, count, held.n_rows, lost, model, baselines, curve, findings
+        metric_key(data.metric),
+        names,
+        count,
+        held.n_rows,
+        lost,
+        model,
+        baselines,
+        curve,
+        findings,
+        landmarks=landmarks,
     )
 
 
@@ -170,17 +181,20 @@ def _curve_counts(data: TrainingData, count: int) -> list[int]:
     top = min(max(2 * count, 16), most, k - 1)
     # A count next to the model's would cost as much again, and show nothing new.
     counts = [2**i for i in range(top.bit_length()) if abs(2**i - count) > count / 10][-6:]
+    counts = [c for c in counts if data.constraints.fewest <= c <= data.constraints.most]
     return [*counts, k] if count < k <= most and data.has_features else counts
 
 
-def _rival_landmarks(search: LandmarkSearch, count: int) -> dict[str, Pick]:
-    k, rng = search.data.n_outputs, np.random.default_rng(int(search.data.options.seed))
-    if count == k:
+def _rival_landmarks(search: LandmarkSearch, landmarks: Array) -> dict[str, Pick]:
+    """They keep the job's constraints, and cost no more than these landmarks."""
+    constraints, rng = search.data.constraints, np.random.default_rng(int(search.data.options.seed))
+    if len(landmarks) == constraints.most:
         return {}
-    random = Landmarks(np.sort(rng.choice(k, count, replace=False)))
+    random = Landmarks(constraints.first_of(rng.permutation(search.data.n_outputs), landmarks))
 
     def largest(stages: Stages) -> Landmarks:
-        return Landmarks(np.sort(np.argsort(-stages.covariance.diagonal, kind="stable")[:count]))
+        order = np.argsort(-stages.covariance.diagonal, kind="stable")
+        return Landmarks(constraints.first_of(order, landmarks))
 
     return {"random_landmarks": lambda stages: random, "variance_landmarks": largest}
 

@@ -43,6 +43,7 @@ class Evidence:
     curve: dict[int, Tally]
     findings: dict[str, Any] = field(default_factory=dict)
     n_own: int = 0
+    landmarks: Array | None = None
 
     def lead(self, other: Tally, ours: Tally | None = None) -> int:
         """+1 if the model is better by two standard errors and one percent, −1 if so worse."""

@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Array, dense, known_moments
 from core.data.clock import Clock
 from core.model.series.forecaster import Steps
+from core.outputs.kinds import OutputKind
 from core.training.series.windows import Series, Windows
 
 COVERAGE = 0.9
@@ -17,7 +18,12 @@ _SEASON_CELLS = 4_000_000
 
 
 def forecast_report(
-    series: Series, stop: int, held: Windows, judged: Steps | None, clock: Clock | None
+    kind: OutputKind,
+    series: Series,
+    stop: int,
+    held: Windows,
+    judged: Steps | None,
+    clock: Clock | None,
 ) -> dict[str, Any]:
     """`judged` has seen only the rows before `stop`, and `held` are the windows after it."""
     season = clock.season if clock else find_season(series, stop)
@@ -37,8 +43,7 @@ def forecast_report(
     nothing: list[float | None] = [None] * series.horizon
     columns = {"rmse": nothing, "coverage": nothing, "last_value_rmse": rmse(last[:, None])}
     if judged:
-        forecast = judged(held.past, held.calendar)
-        lower, upper = judged.bounds(held.past, forecast, COVERAGE)
+        forecast, lower, upper = judged(kind, held.past, held.calendar, COVERAGE)
         inside = (lower <= held.future) & (held.future <= upper)
         columns |= {"rmse": rmse(forecast), "coverage": by_step(inside).tolist()}
     columns["seasonal_rmse"] = nothing

@@ -1,9 +1,7 @@
 """Fitting the learner that all series share."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -12,15 +10,23 @@ from threadpoolctl import threadpool_limits
 
 from core.arrays import Array, Matrix, dense, known_moments
 from core.learners.deep import BATCH, fit_layers
+from core.model.anchor import Anchor
 from core.model.predictors import Blend, Predictor
-from core.model.series.shared import NETWORK_RANGE, RECENT, SharedAnchor, SharedLearner, Views
+from core.model.series.shared import (
+    N_LEADING,
+    NETWORK_RANGE,
+    RECENT,
+    SharedAnchor,
+    SharedLearner,
+    Views,
+)
 from core.outputs.scores import top_columns
 from core.parallel import spread_out
 from core.selection.gram import blocks
 from core.training.series.windows import Series, Windows
 
-# Neighbours whose values are most alike, whose moves are, and whose values best foretell a move.
-N_ALIKE, N_MOVING, N_LEADING = 5, 3, 2
+# Neighbours whose values are most alike, and neighbours whose moves are.
+N_ALIKE, N_MOVING = 5, 3
 N_COMPONENTS = 12
 # Cells of the latest rows from which neighbours and components are found.
 _VIEW_CELLS = 4_000_000
@@ -31,6 +37,8 @@ LOCAL_PENALTIES = (0.003, 0.1, 3.0)
 _MAX_LOCAL_CELLS = 20_000_000
 # Networks, their width and their steps. Averaging several gains more than widening one.
 NETWORKS = {"fast": (1, 64, 1500), "best": (4, 96, 3000)}
+# How far a series' shares are expected to lie from those of all series.
+_SHARE_SPREAD = 0.15
 # More passes over few rows would only learn their noise.
 _MAX_EPOCHS = 30
 # Blocks of time, each of which gets its usual values from the others.
@@ -41,13 +49,13 @@ _PROFILE_PENALTY = 2.0
 
 @dataclass(frozen=True)
 class Settings:
-    """The shares say how much of the series' own regressions, and of the network, is added."""
+    """`shares` (k×4) says how much each series takes of its own regressions, one for each of
+    `LOCAL_PENALTIES`, and of the network. Without it, only the shared coefficients are used.
+    """
 
     levels: bool = True
     penalty: float = 0.01
-    local_penalty: float = LOCAL_PENALTIES[-1]
-    local_share: float = 0.0
-    network_share: float = 0.0
+    shares: Array | None = None
 
 
 class SharedFit:
@@ -78,16 +86,12 @@ class SharedFit:
     def learner(self, settings: Settings, effort: str = "fast", seed: int = 0) -> SharedLearner:
         coef = self._shared(settings.penalty)
         learner = SharedLearner(self.views, self.centre, self.scale, coef, profile=self.profile)
-        if not (settings.local_share or settings.network_share):
+        if settings.shares is None:
             return learner
         rest = self.change - learner.change(self.F)
-        if settings.local_share:
-            local = self._local(rest, [settings.local_penalty])[0]
-            learner = replace(learner, local=local * np.float32(settings.local_share))
-        if settings.network_share:
-            network = self._network(rest, settings.network_share, effort, seed)
-            learner = replace(learner, network=network)
-        return learner
+        local = self._local(rest) if settings.shares[:, :-1].any() else None
+        network = self._network(rest, effort, seed) if settings.shares[:, -1].any() else None
+        return _joined(learner, local, network, settings.shares)
 
     def tune(
         self, held: Windows, effort: str | None, seed: int = 0
@@ -99,40 +103,28 @@ class SharedFit:
         z = self.views.window(held.past)
         usual = None if self.profile is None else held.calendar @ self.profile
         F = (self.views.features(z, usual) - self.centre) / self.scale
-        truth, root = self._changes(held, z), np.sqrt(self.weights)[:, None]
+        truth = self._changes(held, z)
         known = ~np.isnan(truth)
 
-        def cells(change: Array) -> Array:
-            return (change * root)[known].astype(np.float64)
+        def loss(learner: SharedLearner) -> float:
+            squares = np.square(truth - learner.change(F), dtype=np.float64)
+            return float(self.weights @ squares.sum(axis=(0, 2), where=known))
 
         tried = [Settings(self.views.levels, penalty) for penalty in SHARED_PENALTIES]
-        errors = [cells(truth - self.learner(each).change(F)) for each in tried]
-        settings, error = min(zip(tried, errors, strict=True), key=lambda pair: pair[1] @ pair[1])
+        settings = min(tried, key=lambda each: loss(self.learner(each)))
         learner = self.learner(settings)
-        if effort is None or not len(error):
-            return float(error @ error) / max(len(error), 1), settings, learner
+        if effort is None or not known.any():
+            return loss(learner), settings, learner
 
         rest = self.change - learner.change(self.F)
-        nothing = replace(learner, coef=0 * learner.coef)
-        network = self._network(rest, 1.0, effort, seed)
-        by_network = cells(replace(nothing, network=network).change(F))
-        outcomes = []
-        for penalty, local in zip(LOCAL_PENALTIES, self._local(rest, LOCAL_PENALTIES), strict=True):
-            parts = np.c_[cells(replace(nothing, local=local).change(F)), by_network]
-            shares = _shares(parts, error)
-            outcomes.append((float(np.mean((error - parts @ shares) ** 2)), penalty, shares, local))
-        loss, penalty, shares, local = min(outcomes, key=lambda outcome: outcome[0])
-        own, deep = shares.tolist()
-        learner = replace(
-            learner,
-            local=local * np.float32(own) if own and local is not None else None,
-            network=Blend([network], [deep]) if deep else None,
-        )
-        return (
-            loss,
-            replace(settings, local_penalty=penalty, local_share=own, network_share=deep),
-            learner,
-        )
+        local, network = self._local(rest), self._network(rest, effort, seed)
+        nothing, parts = replace(learner, coef=0 * learner.coef), len(LOCAL_PENALTIES) + 1
+        alone = np.broadcast_to(np.eye(parts)[:, None], (parts, F.shape[1], parts))
+        changes = [_joined(nothing, local, network, each).change(F) * known for each in alone]
+        error = np.where(known, truth - learner.change(F), 0)
+        shares = _shares(np.stack(changes, axis=-1), error, self.weights)
+        learner = _joined(learner, local, network, shares)
+        return loss(learner), replace(settings, shares=shares), learner
 
     def _changes(self, windows: Windows, z: Array) -> Array:
         """n×k×horizon"""
@@ -164,21 +156,21 @@ class SharedFit:
         coef = np.linalg.solve(gram + penalty * np.eye(cross.shape[1]), cross[:, :, None])
         return np.ascontiguousarray(coef[:, :, 0].T, np.float32)
 
-    def _local(self, rest: Array, penalties: Sequence[float]) -> list[Any]:
+    def _local(self, rest: Array) -> Array | None:
         """For each penalty, every series' own ridge on what the shared one leaves, k×f×horizon."""
         n, k, f = self.F.shape
         if k * f * rest.shape[2] > _MAX_LOCAL_CELLS:
-            return [None] * len(penalties)
-        coefs = np.empty((len(penalties), k, f, rest.shape[2]), np.float32)
+            return None
+        coefs = np.empty((len(LOCAL_PENALTIES), k, f, rest.shape[2]), np.float32)
         for block in blocks(k, max(n, f) * f):
             F = self.F[:, block].transpose(1, 2, 0).astype(np.float64, order="C")
             gram = F @ F.swapaxes(1, 2) / n
             cross = F @ np.nan_to_num(rest[:, block].swapaxes(0, 1)).astype(np.float64) / n
-            for coef, penalty in zip(coefs, penalties, strict=True):
+            for coef, penalty in zip(coefs, LOCAL_PENALTIES, strict=True):
                 coef[block] = np.linalg.solve(gram + penalty * np.eye(f), cross)
-        return list(coefs)
+        return coefs
 
-    def _network(self, rest: Array, share: float, effort: str, seed: int) -> Predictor:
+    def _network(self, rest: Array, effort: str, seed: int) -> Predictor:
         count, width, steps = NETWORKS[effort]
         X = np.clip(self.F.reshape(-1, self.F.shape[2]), -NETWORK_RANGE, NETWORK_RANGE)
         Y = np.clip(rest.reshape(len(X), -1), -NETWORK_RANGE, NETWORK_RANGE)
@@ -186,21 +178,49 @@ class SharedFit:
         weights = np.resize(self.weights, len(X))
         with threadpool_limits(1):
             tasks = [(X, Y, weights, width, steps, seed + i) for i in range(count)]
-            return Blend(spread_out(fit_layers, tasks), [share / count] * count)
+            return Blend(spread_out(fit_layers, tasks), [1 / count] * count)
 
 
-def fit_shared_anchor(X: Matrix, Y: Matrix) -> SharedAnchor:
-    """From lagged rows X, n×(lags·k), and the rows Y (n×k) that follow them."""
+def fit_anchor(X: Matrix, Y: Matrix, kind: str) -> Anchor | SharedAnchor:
+    """One of `ANCHORS`, from lagged rows X, n×(lags·k), and the rows Y (n×k) that follow them."""
+    if kind != "shared":
+        return Anchor.fit(X, Y, kind)
     return SharedAnchor(SharedFit(Series(X, Y), Y.shape[0]).learner(Settings(penalty=1e-3)))
 
 
-def _shares(parts: Array, error: Array) -> Array:
-    """Within 0 and 1, the multiples of `parts` (n×2) that best explain `error` (n,)."""
-    gram = parts.T @ parts
+def _joined(
+    learner: SharedLearner, local: Array | None, network: Predictor | None, shares: Array
+) -> SharedLearner:
+    shares = shares.astype(np.float32)
+    if local is not None and shares[:, :-1].any():
+        learner = replace(learner, local=np.einsum("pkfh,kp->kfh", local, shares[:, :-1]))
+    if network and shares[:, -1].any():
+        learner = replace(learner, network=network, network_share=shares[:, -1:].copy())
+    return learner
+
+
+def _shares(parts: Array, error: Array, weights: Array) -> Array:
+    """The multiples (k×p), from 0 to 1, of `parts` (n×k×horizon×p) that best explain `error`.
+
+    Each series' own are shrunk toward those of all.
+    """
+    n, k, horizon, p = parts.shape
+    gram, cross, noise = np.empty((k, p, p)), np.empty((k, p)), np.empty(k)
+    for j in range(k):
+        A, y = parts[:, j].reshape(-1, p).astype(np.float64), error[:, j].ravel()
+        gram[j], cross[j], noise[j] = A.T @ A, A.T @ y, y @ y / len(y)
+    common = _bounded(np.tensordot(weights, gram, 1), weights @ cross)
+    # A window's steps share most of their error, and so do the windows that overlap it.
+    pull = noise * horizon * min(horizon, n) / _SHARE_SPREAD**2
+    own = zip(gram, cross, pull, strict=True)
+    shares = np.array([_bounded(G + c * np.eye(p), b + c * common) for G, b, c in own])
+    # A part that the series do not want together, and none wants much, only adds noise and time.
+    return shares * ((common > 0.05) | (shares.max(axis=0) > 0.5))
+
+
+def _bounded(gram: Array, cross: Array) -> Array:
     L = np.linalg.cholesky(gram + (1e-9 * np.trace(gram) or 1) * np.eye(len(gram)))
-    shares = lsq_linear(L.T, np.linalg.solve(L, parts.T @ error), (0, 1), method="bvls").x
-    # A smaller share is not worth the time and the memory of its part.
-    return np.where(shares < 0.05, 0, shares)
+    return lsq_linear(L.T, np.linalg.solve(L, cross), (0, 1), method="bvls").x
 
 
 def _views(Y: Matrix, latest: Array) -> Views:
@@ -215,10 +235,11 @@ def _views(Y: Matrix, latest: Array) -> Views:
     recent = z - z[np.maximum(np.arange(len(z)) - RECENT, 0)]
     now, move = _unit(z[:-1]), moves[1:]
     surprise = _unit(move - now * (now * move).sum(axis=0))
+    earlier = [now[np.maximum(np.arange(len(now)) - delay, 0)] for delay in range(RECENT)]
     neighbours = [
-        _nearest(_unit(z), _unit(z), N_ALIKE),
-        _nearest(_unit(recent), _unit(recent), N_MOVING),
-        _nearest(surprise, now, N_LEADING, either_sign=True),
+        _nearest(_unit(z), [_unit(z)], N_ALIKE),
+        _nearest(_unit(recent), [_unit(recent)], N_MOVING),
+        _nearest(surprise, earlier, N_LEADING, either_sign=True),
     ]
     components = randomized_svd(z, min(N_COMPONENTS, *z.shape), random_state=0)[2]
     size = np.log(np.maximum(spread / (spread.mean() or 1), 0.01))
@@ -237,13 +258,13 @@ def _unit(Z: Array) -> Array:
     return Z / np.maximum(np.linalg.norm(Z, axis=0), 1e-6)
 
 
-def _nearest(own: Array, others: Array, count: int, either_sign: bool = False) -> Array:
-    """For each column of `own`, the other series whose columns agree with it most, k×count."""
+def _nearest(own: Array, others: list[Array], count: int, either_sign: bool = False) -> Array:
+    """For each column of `own`, the other series that agree with it most in any view, k×count."""
     k = own.shape[1]
     nearest = np.empty((k, min(count, k - 1)), np.intp)
     for block in blocks(k, k):
-        C = own[:, block].T @ others
-        C = np.abs(C) if either_sign else C
+        C = np.stack([own[:, block].T @ view for view in others])
+        C = (np.abs(C) if either_sign else C).max(axis=0)
         C[np.arange(len(C)), np.arange(k)[block]] = -np.inf
         nearest[block] = top_columns(C, count)[:, : nearest.shape[1]]
     return nearest

@@ -10,7 +10,7 @@ from core.arrays import Array, Matrix, dense
 # Rows × series × (features + steps) that a fit holds: 100 MB in single precision.
 MAX_CELLS = 25_000_000
 # About how many features a series has beside its own lags.
-_OTHER_FEATURES = 45
+_OTHER_FEATURES = 50
 # So many windows are kept however wide the series is.
 _MIN_WINDOWS = 50
 

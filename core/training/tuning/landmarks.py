@@ -10,6 +10,8 @@ import numpy as np
 from core.arrays import known_moments
 from core.outputs.metrics import standard_error
 from core.training.data import Hyperparameters, Progress
+from core.training.kernels import choose_kernels
+from core.training.tuning.targets import largest_budget, validated_error
 from core.training.tuning.validation import Outcome, Pick, Validation, most_landmarks
 
 # Selection costs the square of the count, and would take most of the job past this.
@@ -34,6 +36,9 @@ _SPARSE_COUNT = 128
 _SPARSE_RATIO = 0.05
 # A decoding network's last layer is dense in the outputs.
 _NETWORK_OUTPUTS = 3000
+# The noise, as a share of each variance, that selection for filling in allows for. It lowers the
+# held-out error of drifting data by a few percent, and changes nothing on most other data.
+_LIFT = 0.04
 
 
 def tolerance(best: Outcome, other: Outcome) -> float:
@@ -58,10 +63,20 @@ class LandmarkSearch:
         self._judge = cache(lambda params: validation.judge(_pick(params)))
 
     def pick(self, count: int) -> Pick:
-        return _pick(replace(self.params, count=count))
+        return _pick(self._sized(count))
 
     def at(self, count: int | None) -> Outcome:
-        return self._judge(replace(self.params, count=count))
+        return self._judge(self._sized(count))
+
+    def _sized(self, count: int | None) -> Hyperparameters:
+        """The budget binds only the job's own size. All outputs stand for a model of each."""
+        if count is None or count == self.data.options.n_landmarks:
+            return replace(self.params, count=count)
+        count = count if count == self.data.n_outputs else self._allowed(count)
+        return replace(self.params, count=count, budget=None)
+
+    def _allowed(self, count: int) -> int:
+        return min(max(count, self.data.constraints.fewest), self.data.constraints.most)
 
     @cached_property
     def per_output(self) -> Outcome:
@@ -72,20 +87,29 @@ class LandmarkSearch:
         options, k = self.data.options, self.data.n_outputs
         count = None if options.n_landmarks == "auto" else int(options.n_landmarks)
         if options.lambda1 is None and count != k:
-            if self.data.has_own_learners or (count is None and k <= most_landmarks(self.data)):
+            if self.data.has_own_learners or (not options.sized and k <= most_landmarks(self.data)):
                 self.validation.learn([self.pick(k)])
             if self.data.fixed.standardize is None:
                 self._try_variant(min(count or k // 4 or 1, _SCALING_COUNT), standardize=True)
-            if count is None:
-                count = self._fewest(progress) if self.data.has_features else self._knee()
-            if options.lambda2 is None and count <= _SPARSE_COUNT and k <= MAX_SEARCHED:
+            if options.max_error is not None:
+                progress("seeking the least landmarks that reach max_error", 0.2)
+                self.params = replace(self.params, budget=self._least_budget(options.max_error))
+            elif not options.sized:
+                found = self._fewest(progress) if self.data.has_features else self._knee()
+                count = self._allowed(found)
+            if options.lambda2 is None and count and count <= _SPARSE_COUNT and k <= MAX_SEARCHED:
                 self._try_variant(count, lambda2_ratio=_SPARSE_RATIO)
+            if not self.data.has_features and self.data.kind.continuous:
+                self._try_lift(count)
         self.chosen = self.at(count)
         open_decoder = options.decoder == "auto" and self.data.has_features
         if options.effort == "best" and open_decoder and k <= _NETWORK_OUTPUTS:
             progress("trying a non-linear decoder", 0.9)
             self.chosen = self.validation.judge(self.chosen.pick, [self.chosen.decoder, "network"])
         self.alone = self.chosen
+        if options.effort == "best" and not self.data.has_features and self.data.kind.continuous:
+            progress("trying to fill in non-linearly", 0.9)
+            self._try_kernels()
         if self.data.has_own_learners:
             progress("adding the outputs' own learners", 0.95)
             count = self._add_own_learners(count)
@@ -93,23 +117,48 @@ class LandmarkSearch:
 
     def _add_own_learners(self, count: int | None) -> int | None:
         """A list of all outputs tells nothing, so a shorter one is taken if it costs nothing."""
-        judge, k = self.validation.judge, self.data.n_outputs
-        decoder = [self.chosen.decoder]
+        judge, decoder = self.validation.judge, [self.chosen.decoder]
         self.chosen = whole = judge(self.chosen.pick, decoder, mixed=True)
-        if count == k and self.data.options.n_landmarks == "auto":
+        if count == self.data.constraints.most and not self.data.options.sized:
             for fewer in self._ladder()[-3:]:
                 other = judge(self.pick(fewer), decoder, mixed=True)
                 if whole.merit - other.merit <= _FREE * abs(whole.merit):
                     self.chosen, self.alone = other, self.at(fewer)
-                    return fewer
+                    return self._allowed(fewer)
         return count
 
     def _try_variant(self, count: int, **variant: Any) -> None:
         """Take up a variant of the selection only for a measurable gain."""
-        current, other = self.at(count), self._judge(replace(self.params, count=count, **variant))
+        current, other = self.at(count), self._judge(replace(self._sized(count), **variant))
         gap = max(2 * standard_error(other.rows - current.rows), tolerance(other, current))
         if other.merit - current.merit > gap:
             self.params = replace(self.params, **variant)
+
+    def _try_lift(self, count: int | None) -> None:
+        """Taken unless it is worse: measurably so or, with an error to reach, at all."""
+        current, other = self.at(count), self._judge(replace(self._sized(count), lift=_LIFT))
+        slack = standard_error(other.rows - current.rows) * (self.data.options.max_error is None)
+        if other.merit > current.merit - slack:
+            self.params = replace(self.params, lift=_LIFT)
+
+    def _try_kernels(self) -> None:
+        pick, folds = self.chosen.pick, self.validation.folds
+        kernels = choose_kernels([(f.stages, pick(f.stages).indices, f.held) for f in folds])
+        if kernels:
+            self.params = replace(self.params, kernels=kernels)
+            self.chosen = replace(self.chosen, pick=self.like_chosen(pick))
+
+    def like_chosen(self, pick: Pick) -> Pick:
+        """The same landmarks, filled in from as the chosen ones are."""
+        kernels = self.params.kernels
+        return lambda stages: replace(pick(stages), kernels=kernels)
+
+    def _least_budget(self, max_error: float) -> float:
+        def error(budget: float) -> float:
+            outcome = self._judge(replace(self.params, count=None, budget=budget))
+            return validated_error(self.validation, outcome)
+
+        return self.data.constraints.least_budget(error, max_error, largest_budget(self.data))
 
     def _ladder(self) -> list[int]:
         data = self.data
@@ -161,6 +210,7 @@ class LandmarkSearch:
         worth = float(known_moments(self.data.Y)[1].mean()) / self.data.n_outputs
 
         def cost(count: int) -> float:
+            count = self._allowed(count)
             return count * worth - self.at(count).merit
 
         best = min(ladder, key=cost)

@@ -11,6 +11,7 @@ from core.outputs.metrics import Tally, standard_error
 from core.outputs.scores import Scores
 from core.training.data import MAX_SCORE_CELLS, Hyperparameters, TrainingData
 from core.training.filling import fit_filler
+from core.training.kernels import fit_kernels
 from core.training.stages import STACKING, Landmarks, Stages
 
 # Each fold picks on its own rows: landmarks picked with the held-out rows in view flatter
@@ -50,7 +51,7 @@ class Fold:
     def predict(self, landmarks: Landmarks, decoders: list[str], mixed: bool) -> list[Array]:
         """The held-out rows' scores under each decoder; `mixed` with those of own learners."""
         if not self.held.has_features:
-            return [self._filled_in(landmarks.indices)] * len(decoders)
+            return [self._filled_in(landmarks)] * len(decoders)
         held = self.scores(landmarks.indices, held=True)
         P = self.scores(landmarks.indices, held=False) if STACKING.intersection(decoders) else None
         outputs = [decoder(held) for decoder in self.stages.decoders(decoders, landmarks, P)]
@@ -64,12 +65,15 @@ class Fold:
     def _anchored(self, outputs: Array) -> Array:
         return np.ascontiguousarray(outputs if self.offset is None else outputs + self.offset)
 
-    def _filled_in(self, landmarks: Array) -> Array:
+    def _filled_in(self, chosen: Landmarks) -> Array:
+        landmarks = chosen.indices
         covariance, splitter = self.stages.covariance, self.stages.data.splitter
         filler = fit_filler(self.stages.Y, covariance, landmarks, splitter, only_landmarks=True)
         known = np.full(self.held.Y.shape, np.nan)
         known[:, landmarks] = dense(self.held.Y[:, landmarks])
         guess = covariance.mean + filler.fill(known - covariance.mean)[0]
+        if chosen.kernels:
+            guess += fit_kernels(self.stages, landmarks, chosen.kernels)(known - covariance.mean)
         return np.where(np.isnan(known), guess, known)
 
 
