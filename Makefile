@@ -40,6 +40,7 @@ bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.fit_speed
 	$(BIN)/python -m benchmarks.serving_speed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.measuring
 
 accuracy: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)

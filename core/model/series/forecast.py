@@ -6,6 +6,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.data.dates import spell_dates
+from core.errors import InputError
 from core.model.pipeline import Pipeline
 from core.model.series.forecaster import Forecaster
 from core.model.series.history import History
@@ -24,7 +25,10 @@ def forecast(
     steps, calendar = forecaster.plain, None
     if forecaster.clock and history.times is not None:
         ahead = forecaster.clock.walk(history.times[-1], forecaster.horizon)
-        reply["times"] = spell_dates(ahead)
+        try:
+            reply["times"] = spell_dates(ahead)
+        except OverflowError:
+            raise InputError("The forecast would pass the year 9999; check the times.") from None
         if forecaster.dated:
             steps = forecaster.dated
             calendar = forecaster.clock.calendar(np.r_[history.times, ahead][None])

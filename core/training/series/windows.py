@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from core.arrays import Array, Matrix, dense
+from core.arrays import Array, Matrix, dense, has_missing
 
 # Rows × series × (features + steps) that a fit holds: 100 MB in single precision.
 MAX_CELLS = 25_000_000
@@ -61,6 +61,11 @@ class Series:
         future = dense(self.Y[np.minimum(rows, stop - 1).ravel()]).astype(np.float64, copy=False)
         future[((rows < first) | (rows >= stop)).ravel()] = np.nan
         past = dense(self.X[starts]).reshape(len(starts), self.lags, k)
+        # A cell that training has set aside as wild is still in X.
+        earlier = starts[:, None] + np.arange(-self.lags, 0)
+        if has_missing(self.Y):
+            gaps = np.isnan(dense(self.Y[np.maximum(earlier, 0).ravel()])).reshape(past.shape)
+            past = np.where(gaps & (earlier >= 0)[:, :, None], np.nan, past)
         calendar = None
         if self.calendar is not None:
             calendar = self.calendar[starts[:, None] + np.arange(self.lags + horizon)]

@@ -116,6 +116,7 @@ def test_every_form_of_a_history_gives_the_same_forecast(tmp_path):
         ([{"s1": "high"}] * 4, "history: Row 0, column 's1': 'high' is not a number"),
         ([{}] * 4, "no value"),
         ([], "0 rows"),
+        ([{"s1": 1, "at": f"9999-12-31T2{hour}:00"} for hour in range(4)], "year 9999"),
         ([1, 2, 3, 4], r"history\[0\] is 1"),
         ([{"s1": 1, "at": "2024-01-01"}, {"s1": 1}] * 2, "Only some rows have 'at'"),
         ([{"s1": 1, "at": "2024-01-01"}, {"s1": 1, "at": "soon"}] * 2, "Row 1, column 'at'"),
@@ -133,6 +134,15 @@ def test_windows_hold_no_truth_from_outside_their_rows():
     later = cut.windows(20, 30).future[:, :, 0]
     for step in range(4):
         np.testing.assert_array_equal(later[:, step][~np.isnan(later[:, step])], data.Y[20:30, 0])
+
+
+def test_a_wild_cell_in_training_does_not_spoil_the_later_steps():
+    errors = []
+    for cell in (rows()[100, 3], -99999):
+        Y = rows()[:400].copy()
+        Y[100, 3] = cell
+        errors.append(train(series(Y, lags=2), Options(horizon=2)).report["forecast"]["steps"][1])
+    assert errors[1]["rmse"] < 1.05 * errors[0]["rmse"]
 
 
 def test_random_walks_are_forecast_as_well_as_by_their_last_value_and_have_no_season():
