@@ -58,7 +58,8 @@ class Settings(BaseSettings):
     job_attempts: int = Field(
         3, gt=0, description="How often a job's training process may be killed before it fails."
     )
-    job_niceness: int = Field(10, ge=0, le=19, description="How far training yields to serving.")
+    # At 3 a job gets a third of a core that another program wants too; at 10, a tenth.
+    job_niceness: int = Field(3, ge=0, le=19, description="How far training yields to serving.")
     worker_timeout_seconds: float = Field(
         30, gt=0, description="The silence after which another worker takes over a worker's job."
     )
