@@ -10,7 +10,7 @@ from types import FrameType
 from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
 
-from app.api import datasets, docs, health, jobs, metrics, models, predict, predictions
+from app.api import datasets, docs, health, jobs, metrics, models, plan, predict, predictions
 from app.api.gateway.middleware import Gateway
 from app.api.gateway.prefix import Prefix
 from app.api.gateway.problems import EXCEPTION_HANDLERS
@@ -46,6 +46,7 @@ def create_app(settings: Settings) -> FastAPI:
         datasets,
         jobs,
         models,
+        plan,
         inference,
         health,
         metrics,

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 import re
 import shlex
 from collections.abc import Callable, Collection
@@ -14,6 +15,7 @@ import typer
 
 from app.cli.connection import DEFAULT_URL
 from app.cli.terminal import CommandError
+from core.errors import InputError
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -97,7 +99,9 @@ def _entries(text: str) -> list[str]:
 
 
 def _numbers(name: str, text: str) -> dict[str, float]:
-    """Read `a:2,b:0.5`, or a JSON object."""
+    """Read `a:2,b:0.5`, a JSON object, or a file with a column of names and one of numbers."""
+    if os.path.isfile(text):
+        return _from_file(Path(text))
     try:
         if text.lstrip().startswith("{"):
             return {key: float(value) for key, value in json.loads(text).items()}
@@ -105,8 +109,20 @@ def _numbers(name: str, text: str) -> dict[str, float]:
         return {key.strip(): float(value) for key, value in pairs}
     except (TypeError, ValueError):
         flag = name.replace("_", "-")
-        message = f"--{flag} is {text!r:.80}; write NAME:NUMBER,NAME:NUMBER or a JSON object."
+        message = (
+            f"--{flag} is {text!r:.80}, which is not a file; name a file of two columns, "
+            "or write NAME:NUMBER,NAME:NUMBER or a JSON object."
+        )
         raise CommandError(message, 2) from None
+
+
+def _from_file(path: Path) -> dict[str, float]:
+    from app.ingest.costs import read_costs
+
+    try:
+        return read_costs(path)
+    except InputError as error:
+        raise CommandError(f"{path}: {error}", 2) from None
 
 
 def _kinds(hint: Any) -> list[Any]:
@@ -137,7 +153,7 @@ def _flag(name: str, hint: Any, default: Any, help: str, panel: str) -> inspect.
         # Listed in the help, since a long list of choices would squeeze that column to nothing.
         metavar, help = "CHOICE", f"{help} One of: {', '.join(map(str, get_args(kind)))}."
     elif get_origin(kind) in (list, tuple, dict):
-        metavar = "NAME:N,..." if get_origin(kind) is dict else "NAME,..."
+        metavar = "FILE|NAME:N,..." if get_origin(kind) is dict else "NAME,..."
         kind, default = list[str], None
     else:
         metavar = {int: "N", float: "NUMBER", Path: "FILE"}.get(kind, "TEXT")
