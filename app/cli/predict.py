@@ -123,7 +123,9 @@ def _parts(include: list[str] | None) -> str:
 def _copy(reply: Any, target: BinaryIO) -> None:
     if target.isatty():
         # Names and kept cells come from users' files, and must not steer the terminal.
-        target.writelines(f"{printable(line)}\n".encode() for line in reply.iter_lines())
+        blocks = (f"{printable(line)}\n".encode() for line in reply.iter_lines())
     else:
-        target.writelines(reply.iter_bytes())
+        blocks = reply.iter_bytes()
+    for block in blocks:
+        target.write(block)
     target.flush()

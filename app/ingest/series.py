@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import repeat
 
 import numpy as np
 from scipy import sparse
@@ -52,7 +51,8 @@ def as_series(
     table, Y = lagged(Y[timeline.order], names, lags, limits)
     # Earlier rows are spelled as the outputs are.
     spellings = [typer.spellings.get(name, {}) for name in names] * lags
-    table = replace(table, columns=tuple(map(Column, table.names, repeat("number"), spellings)))
+    pairs = zip(table.names, spellings, strict=True)
+    table = replace(table, columns=tuple(Column(name, "number", it) for name, it in pairs))
     kept = set(names)
     others = tuple(frame.names[j] for j in used if frame.names[j] not in kept)
     times = None if timeline.times is None else timeline.times[lags:]
