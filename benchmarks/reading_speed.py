@@ -1,18 +1,20 @@
-"""The CPU time that reading a CSV takes, beside pandas: python -m benchmarks.reading_speed"""
+"""What a file costs a real server: the CPU time of an upload beside pandas, and the memory of
+scoring it. Run as python -m benchmarks.reading_speed [CASE ... | scoring]
+"""
 
 import sys
 import tempfile
-import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 
-from app.ingest.reading import ReadOptions, read_dataset
-from app.storage.container import save_dataset
+from benchmarks.server import Server
 
 REPEATS = 3
 
@@ -45,37 +47,67 @@ CASES: dict[str, tuple[Callable[[], pd.DataFrame], dict[str, Any]]] = {
 }
 
 
-def upload(path: Path) -> None:
-    """All that the service does with a file once it has arrived: read, type, check and store."""
-    save_dataset(
-        read_dataset(path, ReadOptions(targets="last:2")).dataset, path.with_suffix(".npz")
-    )
-
-
-def cpu_seconds(work: Callable[[], object]) -> float:
+def cpu_seconds(work: Callable[[], object], process: psutil.Process) -> float:
     spent = []
     for _ in range(REPEATS):
-        start = time.process_time()
+        start = sum(process.cpu_times()[:2])
         work()
-        spent.append(time.process_time() - start)
+        spent.append(sum(process.cpu_times()[:2]) - start)
     return min(spent)
 
 
-def main(names: list[str]) -> None:
-    print("| file | shape | MB | Landmark, s | MB/s | pandas, s | MB/s |")
+def uploads(server: Server, path: Path, names: list[str]) -> None:
+    """The server's time covers receiving, parsing, typing, checking and storing."""
+    print("| file | shape | MB | upload, s | MB/s | pandas, s | MB/s |")
     print("|---|---|--:|--:|--:|--:|--:|")
-    with tempfile.TemporaryDirectory() as folder:
-        for name in names or CASES:
-            make, settings = CASES[name]
-            table, path = make(), Path(folder, "table.csv")
-            table.to_csv(path, index=False)
-            size = path.stat().st_size / 1e6
-            spent = map(
-                cpu_seconds, (partial(upload, path), partial(pd.read_csv, path, **settings))
-            )
-            figures = " | ".join(f"{seconds:.2f} | {size / seconds:.0f}" for seconds in spent)
-            print(f"| {name} | {len(table):,} × {table.shape[1]:,} | {size:.0f} | {figures} |")
+    for name in names:
+        make, settings = CASES[name]
+        table = make()
+        table.to_csv(path, index=False)
+        size = path.stat().st_size / 1e6
+        upload = partial(server.upload, path, targets="last:2")
+        ours = cpu_seconds(upload, psutil.Process(server.process.pid))
+        theirs = cpu_seconds(partial(pd.read_csv, path, **settings), psutil.Process())
+        figures = " | ".join(f"{seconds:.2f} | {size / seconds:.0f}" for seconds in (ours, theirs))
+        print(f"| {name} | {len(table):,} × {table.shape[1]:,} | {size:.0f} | {figures} |")
+
+
+def scoring(server: Server, path: Path) -> None:
+    table = mixed(100_000)
+    table[:2000].to_csv(path, index=False)
+    server.train(server.upload(path, targets="last:10")["id"], "rows", learner="ridge")
+    header, _, body = table.iloc[:, :-10].to_csv(index=False).partition("\n")
+    process = psutil.Process(server.process.pid)
+
+    def score() -> int:
+        with path.open("rb") as file:
+            route, files = "/models/rows/predictions", {"file": file}
+            with server.client.stream("POST", route, files=files) as reply:
+                return (
+                    sum(block.count(b"\n") for block in reply.raise_for_status().iter_bytes()) - 1
+                )
+
+    print("| rows | MB | CPU, s | peak memory, MB |\n|--:|--:|--:|--:|")
+    for copies in (1, 10, 30):
+        path.write_text(f"{header}\n{body * copies}")
+        start, peak = sum(process.cpu_times()[:2]), 0
+        with ThreadPoolExecutor(1) as pool:
+            rows = pool.submit(score)
+            while wait([rows], 0.02).not_done:
+                peak = max(peak, process.memory_info().rss)
+        seconds, size = sum(process.cpu_times()[:2]) - start, path.stat().st_size
+        print(f"| {rows.result():,} | {size / 1e6:.0f} | {seconds:.1f} | {peak / 1e6:.0f} |")
+
+
+def main(names: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as folder, Server(Path(folder, "store")) as server:
+        path = Path(folder, "table.csv")
+        # First, while no upload has left memory behind.
+        if "scoring" in names:
+            scoring(server, path)
+        if cases := [name for name in names if name != "scoring"]:
+            uploads(server, path, cases)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(sys.argv[1:] or ["scoring", *CASES])
