@@ -114,7 +114,7 @@ def _join(frames: list[Frame], position: int) -> Cells:
     ]
     if any(map(is_spelled, parts)):
         parts = [spelled(part) for part in parts]
-    return pa.chunked_array(parts)
+    return pa.chunked_array([chunk for part in parts for chunk in getattr(part, "chunks", [part])])
 
 
 def is_spelled(cells: Cells) -> bool:

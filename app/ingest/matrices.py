@@ -15,6 +15,9 @@ from core.data.names import list_names
 from core.data.spelling import LARGEST
 from core.errors import InputError
 
+# Columns become rows this many at a time, which stay in the processor's cache meanwhile.
+_ROWS_TURNED = 2048
+
 
 def feature_table(typer: ColumnTyper, chosen: list[int], kinds: dict[int, Kind]) -> Table:
     frame = typer.frame
@@ -120,8 +123,10 @@ def _gather(frame: Frame, chosen: list[int], typed: dict[int, Typed]) -> Matrix:
         for slot in own:
             M[:, slot] = typed[chosen[slot]].values
     else:
-        M = np.array([typed[j].values for j in chosen]).reshape(len(chosen), frame.n_rows)
-        M = np.ascontiguousarray(M.T)
+        M = np.empty((frame.n_rows, len(chosen)))
+        for at in range(0, frame.n_rows if chosen else 0, _ROWS_TURNED):
+            rows = slice(at, at + _ROWS_TURNED)
+            M[rows] = np.array([typed[j].values[rows] for j in chosen]).T
     values = stored(M)
     if values.size and max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) > LARGEST:
         row, slot = _first(M, np.abs(values) > LARGEST)

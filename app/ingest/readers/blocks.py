@@ -97,8 +97,8 @@ class Blocks:
             for j, cells in enumerate(zip(*seen, strict=True))
             if any(cells) and all(map(_PLAIN.fullmatch, cells))
         }
-        marks = quantities.marks_shown([cell for _, cells in body for cell in cells[:300]])
-        if "," in marks:
+        with_commas = [cell for _, cells in body for cell in cells[:300] if "," in cell]
+        if "," in quantities.marks_shown(with_commas):
             return
         try:
             numeric -= select_types(options.types, names).keys()
@@ -121,11 +121,14 @@ class Blocks:
         table = self._parse(content, width, set()) if table is None else table
         if table is None:
             return None
-        columns = [column.chunk(0) for column in table.combine_chunks().columns]
+        columns = table.columns
         last = columns[-1][-1].as_py()
         if isinstance(last, str) and "\n" in last:
             return None
-        return {j: string_cells(c) if is_spelled(c) else c for j, c in enumerate(columns)}
+        return {
+            j: string_cells(c.combine_chunks()) if is_spelled(c) else c
+            for j, c in enumerate(columns)
+        }
 
     def _parse(self, content: pa.Buffer, width: int, numeric: set[int]) -> pa.Table | None:
         names = list(map(str, range(width)))
