@@ -23,7 +23,7 @@ from core.arrays import Array, Matrix, dense, stored
 from core.data.dataset import STRING_KINDS, Column, Table
 from core.data.dates import date_order
 from core.data.names import list_names
-from core.data.spelling import LARGEST
+from core.data.spelling import LARGEST, quote
 from core.errors import InputError
 
 
@@ -79,11 +79,17 @@ class BatchReader:
         self._own_warnings: list[str] = []
         self._file_warnings: list[str] = []
         self._absent: list[str] = []
+        self._n_missing, self._first_missing = 0, ""
         self._converter = Converter(options, self._survey, self._own_warnings)
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys([*self._file_warnings, *self._own_warnings]))
+        missing = (
+            f"{self._first_missing} has no value. Missing values: {self._n_missing:,}; their rows "
+            "were predicted without them."
+        )
+        own = self._own_warnings + [missing] * bool(self._n_missing)
+        return list(dict.fromkeys([*self._file_warnings, *own]))
 
     def batches(self, size: int) -> Iterator[Batch]:
         """Batches of at most `size` rows."""
@@ -136,7 +142,7 @@ class BatchReader:
     def _rows(self, size: int) -> Iterator[Batch]:
         measured = False
         for frame, positions in self._located():
-            table = self._table(frame, positions, self._columns) if positions else None
+            table = self._inputs(frame, positions) if positions else None
             known = self._known(frame) if self._wanted.known else None
             kept = {frame.names[j]: _as_text(frame, j) for j in self._kept(frame)}
             for start in range(0, frame.n_rows, size):
@@ -163,6 +169,23 @@ class BatchReader:
         patterns = [text] if text in frame.names else split_patterns(text)
         found = (j for it in patterns for j in select(_only(it), frame.names, "keep"))
         return list(dict.fromkeys(found))
+
+    def _inputs(self, frame: Frame, positions: list[int]) -> Table:
+        table = self._table(frame, positions, self._columns)
+        gaps = {name: ~values.astype(bool) for name, values in table.strings.items()}
+        if np.isnan(stored(table.numbers)).any():
+            numeric = [name for name in self._names if name not in table.strings]
+            X = table.numbers
+            slots = np.unique(X.indices[np.isnan(X.data)]) if sparse.issparse(X) else None
+            for slot in np.flatnonzero(np.isnan(X).any(axis=0)) if slots is None else slots:
+                gaps[numeric[slot]] = np.isnan(dense(X[:, [slot]])).ravel()
+        for name, rows in gaps.items():
+            if rows.any() and name not in self._wanted.optional:
+                line = frame.lines[rows.argmax()]
+                place = f"{frame.unit} {line}, column {quote(name)}"
+                self._first_missing = self._first_missing or place
+                self._n_missing += int(rows.sum())
+        return table
 
     def _table(self, frame: Frame, positions: list[int], columns: tuple[Column, ...]) -> Table:
         numeric: list[tuple[int, Column]] = []
@@ -218,7 +241,7 @@ class BatchReader:
             clocks: list[int] | None = None
             stamps = []
             for frame, positions in self._located():
-                Y = dense(self._table(frame, positions, self._columns).numbers)
+                Y = dense(self._inputs(frame, positions).numbers)
                 spool.write(Y.astype(np.float64).tobytes())
                 if clocks is None:
                     typer, taken = ColumnTyper(frame, self._options, []), set(positions)

@@ -222,3 +222,9 @@ def test_a_series_is_ordered_by_the_column_that_training_named(read, rows):
     assert "put in time order" in trained.warned and table.columns[0].spelling == {"decimal": ","}
     series = {"outputs": (A,), "lags": 1, "spellings": table.spellings}
     assert rows("step,a\n9,20\n8,10\n", *table.columns, **series) == [[10], [20]]
+
+
+def test_missing_values_are_counted(rows, any_chunks):
+    warned = rows("a,b,city\n1,2,u\n-,3,v\n4,,\n", A, B, CITY).warned
+    assert "has no value. Missing values: 3;" in warned
+    assert not rows("a,b\n1,\n", A, B, optional={"b": None}).warned
