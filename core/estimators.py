@@ -45,7 +45,8 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_landmarks, lambda1, lambda2, learner, decoder, metric, effort, seed, task, own_learners
+    n_landmarks, lambda1, lambda2, learner, decoder, metric, effort, seed, task, own_learners,
+    min_precision
         A training job's options; see `core.options.Options`.
     must_include, must_exclude, costs, budget, max_error
         Options too. An output is given by its position or, if y is a data frame, by its name.
@@ -84,6 +85,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         effort: Effort = Options.effort,
         seed: int = Options.seed,
         task: TaskOption = Options.task,
+        min_precision: float | None = Options.min_precision,
         own_learners: OwnLearners | None = Options.own_learners,
         must_include: Any = None,
         must_exclude: Any = None,
@@ -105,6 +107,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         self.effort = effort
         self.seed = seed
         self.task = task
+        self.min_precision = min_precision
         self.own_learners = own_learners
         self.must_include = must_include
         self.must_exclude = must_exclude

@@ -78,6 +78,13 @@ class Options:
     )
     horizon: int = _option(1, "How many rows ahead a series model forecasts.")
 
+    embeddings: bool = _option(
+        False, "Add a pretrained encoder's vector to each text column. The default is for English."
+    )
+    min_precision: float | None = _option(
+        None, "The share of the labels given that must be right, such as 0.9."
+    )
+
     def __post_init__(self) -> None:
         choices = {
             "task": get_args(TaskOption),
@@ -108,6 +115,11 @@ class Options:
             raise InputError(
                 f"horizon is {self.horizon!r}; use a whole number from 1 to {MAX_HORIZON}."
             )
+        if not isinstance(self.embeddings, bool):
+            raise InputError(f"embeddings is {self.embeddings!r}; use true or false.")
+        share = self.min_precision
+        if share is not None and not (isinstance(share, Real) and 0 < float(share) <= 1):
+            raise InputError(f"min_precision is {share!r}; use a share such as 0.9, or unset it.")
         if not (isinstance(self.seed, Integral) and 0 <= self.seed <= MAX_SEED):
             raise InputError(f"seed is {self.seed!r}; use a whole number from 0 to {MAX_SEED}.")
 
@@ -156,6 +168,8 @@ class Options:
                 "task is 'classification', but the outputs hold values other than 0 and 1; "
                 "use task 'regression', or choose other outputs."
             )
+        if self.min_precision and task == "regression":
+            raise InputError("min_precision needs labels, but the task is regression; unset it.")
         if self.n_landmarks != "auto" and self.n_landmarks > n_outputs:
             raise InputError(
                 f"n_landmarks is {self.n_landmarks}, but the data has only {n_outputs} outputs; "

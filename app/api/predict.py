@@ -71,6 +71,8 @@ async def predict(request: Request) -> Response:
     version = _version(request, asked) if request.scope["query_string"] else asked.version
     loaded = await predictor.find(asked.model, version)
     small = short and asked.history is None and is_small(loaded, asked.inputs, asked.known)
+    # Reasons take a few milliseconds for each row, and far longer from a model that is not linear.
+    small = small and "reasons" not in asked.include
     if small and asked.inputs and len(asked.inputs) == 1:
         (row,) = asked.inputs
         question = id(loaded), type(row), orjson.dumps(vars(asked) | {"inputs": None})
@@ -122,8 +124,9 @@ def _answer(
 def _ask(
     predictor: Predictor, loaded: Loaded, asked: PredictRequest, inputs: Any
 ) -> dict[str, Any]:
+    top_k = asked.top_k if "top_k" in asked.model_fields_set else None
     return predictor.predict(
-        loaded, inputs, asked.known, asked.include, asked.top_k, asked.coverage
+        loaded, inputs, asked.known, asked.include, top_k, asked.coverage, asked.threshold
     )
 
 

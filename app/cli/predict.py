@@ -48,7 +48,15 @@ def predict(
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Copy this column of FILE, such as an id. Repeatable."),
     ] = None,
-    top_k: Annotated[int, typer.Option(min=1, metavar="N", help="How many `top` lists.")] = 5,
+    top_k: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many `top` lists.", show_default="5")
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SCORE", help="The least score at which a label is on.", show_default="as tuned"
+        ),
+    ] = None,
     coverage: Annotated[
         float, typer.Option(metavar="SHARE", help="The share of true values within `intervals`.")
     ] = 0.9,
@@ -71,9 +79,10 @@ def predict(
     """Predict for each row of a file, and write CSV."""
     form = given(ReadOptions, flags)
     ReadOptions(**form)
-    form |= {"include": _parts(include), "top_k": top_k, "coverage": coverage, "known": known}
+    form |= {"include": _parts(include), "coverage": coverage, "known": known}
     form |= {"keep": json.dumps(keep)} if keep else {}
-    form |= {} if forecast is None else {"forecast": forecast}
+    optional = {"top_k": top_k, "threshold": threshold, "forecast": forecast}
+    form |= {name: value for name, value in optional.items() if value is not None}
     output = None if str(output) == "-" else output
     if output and output.is_file() and file.exists() and output.samefile(file):
         raise CommandError(f"--output would replace the input {file}; choose another name.", 2)

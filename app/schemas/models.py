@@ -108,6 +108,12 @@ class VersionList(Page[VersionSummary]):
     )
 
 
+class TextModel(BaseModel):
+    name: str
+    revision: str | None = Field(description="On Hugging Face; null for a folder.")
+    checksums: dict[str, str] = Field(description="The SHA-256 of its network and its tokenizer.")
+
+
 class ModelDetails(ModelSummary):
     model_config = example(
         _SUMMARY
@@ -126,6 +132,7 @@ class ModelDetails(ModelSummary):
     output_names: list[str]
     columns: list[ColumnKind]
     sparse: bool = Field(description="Whether a key that is absent from a row means 0.")
+    text_model: TextModel | None = Field(None, description="The source of its `embeddings`.")
     lags: int
     options: dict[str, Any] = Field(description="The job's options, as given.")
     chosen: dict[str, Any] = Field(description="What tuning picked.")
@@ -216,6 +223,12 @@ class Coverage(BaseModel):
     measured: float = Field(description="The share of held-out values that such intervals held.")
 
 
+class PrecisionRecall(BaseModel):
+    threshold: float
+    precision: float
+    recall: float
+
+
 class Report(OfVersion):
     model_config = example(
         _VERSION
@@ -246,6 +259,10 @@ class Report(OfVersion):
     filled_in: Metrics | None = Field(
         None, description="For numbers without features: over the outputs that are no landmarks."
     )
+    precision_recall: list[PrecisionRecall] = Field(
+        [], description="For labels: what each `threshold` of a request would give."
+    )
+    untagged: float | None = Field(None, description="For labels: the share of rows given none.")
     warnings: list[str] = Field([], description="What training guessed, dropped or could not do.")
 
 

@@ -14,7 +14,7 @@ from app.schemas.names import MODEL_NAME
 DEMO_ROW = [0.5, -1.2, 0.3, 0.8, -0.4, 1.1, 0.0, -0.7]
 DEFAULT_INCLUDE: list[Any] = ["predictions"]
 
-Include = Literal["predictions", "scores", "labels", "top", "intervals", "records"]
+Include = Literal["predictions", "scores", "labels", "top", "intervals", "records", "reasons"]
 Cell = float | bool | str | None
 
 
@@ -60,6 +60,9 @@ class PredictRequest(Strict):
     coverage: float = Field(
         0.9, gt=0, lt=1, description="The share of true values that `intervals` should hold."
     )
+    threshold: float | None = Field(
+        None, ge=0, le=1, description="The least score at which a label is on. Default: as tuned."
+    )
 
     @field_validator("inputs", "known", "history")
     @classmethod
@@ -85,6 +88,16 @@ class ScoredOutput(BaseModel):
     score: float
 
 
+class WeightedInput(BaseModel):
+    input: str = Field(description="A word of a text, or else a column.")
+    column: str
+    weight: float = Field(description="What it adds to the label's raw score.")
+
+
+class Reason(ScoredOutput):
+    inputs: list[WeightedInput] = Field(description="Those that count most, the best first.")
+
+
 class PredictReply(BaseModel):
     """One entry per row under each key that `include` asked for."""
 
@@ -104,6 +117,11 @@ class PredictReply(BaseModel):
     times: list[str] = Field(default_factory=list, description="Of those steps, if known.")
     lower: list[list[float]] = Field(default_factory=list, description="From `intervals`.")
     upper: list[list[float]] = Field(default_factory=list, description="From `intervals`.")
+    reasons: list[list[Reason]] = Field(
+        default_factory=list,
+        description="For each label that is on; or for the `top_k`, if `top` is included, or if "
+        "`top_k` is given and `labels` is not included.",
+    )
     records: list[dict[str, float | bool | str | list[str]]] = Field(
         default_factory=list, description="Each row by the file's output columns, in its terms."
     )

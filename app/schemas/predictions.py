@@ -25,6 +25,9 @@ class FileRequest(Parameters):
     coverage: float = Field(
         0.9, gt=0, lt=1, description="The share of true values that `intervals` should hold."
     )
+    threshold: float | None = Field(
+        None, ge=0, le=1, description="The least score at which a label is on. Default: as tuned."
+    )
     keep: str | None = Field(
         None, description="Columns to copy as text to the front of each line, written like targets."
     )

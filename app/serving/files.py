@@ -72,6 +72,8 @@ class Scoring:
 
     def _answer(self, batch: Batch) -> dict[str, Any]:
         asked = self.asked.model_dump(exclude={"keep", "known", "version", "forecast"})
+        if "top_k" not in self.asked.model_fields_set:
+            del asked["top_k"]
         try:
             return self.loaded.model.answer(batch.inputs, known=batch.known, **asked)
         except InputError as error:

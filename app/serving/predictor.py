@@ -10,6 +10,7 @@ from app.errors import TooLarge
 from app.serving.registry import Loaded, Registry
 from app.settings import Settings
 from core.model import Model
+from core.model.model import TOP_K
 from core.parallel import available_cores
 
 Result = TypeVar("Result")
@@ -22,6 +23,8 @@ INLINE_MODEL_BYTES = 2**26
 ARRAYS = {"predictions": 1, "scores": 1, "labels": 1, "intervals": 2, "records": 5}
 # An entry of `top` is an object with a name, and takes the memory of this many numbers.
 CELLS_PER_TOP_ENTRY = 10
+# A reason holds ten such objects, and takes long to find.
+CELLS_PER_REASON = 500
 
 
 class Predictor:
@@ -57,13 +60,19 @@ class Predictor:
         inputs: Any,
         known: list[Any] | None,
         include: Sequence[str],
-        top_k: int = 5,
+        top_k: int | None = None,
         coverage: float = 0.9,
+        threshold: float | None = None,
     ) -> dict[str, Any]:
         n_rows = count_rows(inputs, known)
-        self.check_size(loaded, n_rows, include, top_k)
+        self.check_size(loaded, n_rows, include, top_k or TOP_K)
         result = loaded.model.answer(
-            inputs, known=known, include=include, top_k=top_k, coverage=coverage
+            inputs,
+            known=known,
+            include=include,
+            top_k=top_k,
+            coverage=coverage,
+            threshold=threshold,
         )
         self._record_rows(loaded.name, n_rows)
         return result
@@ -84,6 +93,8 @@ class Predictor:
         per_row = n_outputs * max(1, sum(ARRAYS.get(part, 0) for part in set(include)))
         if "top" in include:
             per_row += CELLS_PER_TOP_ENTRY * min(top_k, n_outputs)
+        if "reasons" in include:
+            per_row += CELLS_PER_REASON * min(top_k, n_outputs)
         if n_rows * per_row > self._max_cells:
             raise TooLarge(
                 f"{n_rows:,} rows of {n_outputs:,} outputs make a reply of {n_rows * per_row:,} "

@@ -1,11 +1,13 @@
 """The artifact: a joblib file of plain arrays, strings and numbers, with a format version."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import joblib
 
 from core.encoders.features import FeatureEncoder
+from core.encoders.pretrained import Locate, find_again
 from core.errors import FormatError
 from core.model.model import Model
 from core.model.series.forecaster import Forecaster
@@ -38,8 +40,11 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     joblib.dump(to_plain(state), Path(path), protocol=4)
 
 
-def load(path: str | os.PathLike[str], mmap: bool = False) -> Model:
-    """Open an artifact. A joblib file is a pickle, so open only those from a source you trust."""
+def load(path: str | os.PathLike[str], mmap: bool = False, locate: Locate | None = None) -> Model:
+    """Open an artifact. A joblib file is a pickle, so open only those from a source you trust.
+
+    `locate` finds the files of a pretrained text model; by default, `find_again` does.
+    """
     try:
         state = joblib.load(Path(path), mmap_mode="r" if mmap else None)
     except (OSError, MemoryError):
@@ -53,8 +58,11 @@ def load(path: str | os.PathLike[str], mmap: bool = False) -> Model:
             f"{path} has artifact format {state['format_version']}, and this release reads up to "
             f"{FORMAT_VERSION}; upgrade landmark-service."
         )
+    encoder = FeatureEncoder.from_state(state["encoder"])
+    for each in encoder.embeddings:
+        each.open(locate or partial(find_again, artifact=Path(path)))
     return Model(
-        encoder=FeatureEncoder.from_state(state["encoder"]),
+        encoder=encoder,
         pipeline=from_plain(state["pipeline"]),
         forecaster=from_plain(state.get("forecaster")) or Forecaster(),
         **{name: state[name] for name in _PLAIN_FIELDS if name in state},

@@ -1,19 +1,20 @@
 """A trained model with its names: rows in, answers out. It needs only numpy and scipy."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from core.arrays import Array, dense
+from core.arrays import Array, Matrix, dense
 from core.data.dataset import Dataset, Table, Task
 from core.encoders.features import FeatureEncoder
 from core.errors import InputError
 from core.model.decoders import Decoder
 from core.model.pipeline import Estimate, Pipeline
+from core.model.reasons import Reasons
 from core.model.series.forecast import forecast
 from core.model.series.forecaster import Forecaster
 from core.model.series.history import HistoryReader
@@ -24,6 +25,7 @@ from core.outputs.scores import as_dense, top_columns
 
 # Rows are answered in blocks of about this many cells, which keeps the temporaries near 16 MB.
 _BLOCK_CELLS = 2_000_000
+TOP_K = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,15 +93,23 @@ class Model:
         *,
         known: Any = None,
         include: Sequence[str] = ("predictions",),
-        top_k: int = 5,
+        top_k: int | None = None,
         coverage: float = 0.9,
+        threshold: float | None = None,
     ) -> dict[str, Any]:
         """The reply of `/predict`, with arrays for the keys that hold k values a row."""
-        self._check(include, top_k, coverage)
-        parts = [
-            self._answer(estimate, include, top_k, coverage)
-            for estimate in self._estimates(self._table(inputs), known, "intervals" in include)
-        ]
+        # `reasons` are those of the labels that are on, unless the caller speaks of the best few.
+        by_rank = "top" in include or (top_k is not None and "labels" not in include)
+        top_k = TOP_K if top_k is None else top_k
+        self._check(include, top_k, coverage, threshold)
+        parts = []
+        for table, X, estimate in self._estimates(
+            self._table(inputs), known, "intervals" in include
+        ):
+            parts.append(self._answer(estimate, include, top_k, coverage, threshold))
+            if "reasons" in include:
+                reasons = Reasons(self.encoder, self.pipeline, self.output_names)
+                parts[-1]["reasons"] = reasons(table, X, estimate, top_k * by_rank, threshold)
         if len(parts) == 1:
             return parts[0]
         return {
@@ -125,7 +135,7 @@ class Model:
                 "history is for a series, and this model was trained without `lags`; "
                 "send inputs or known."
             )
-        self._check(include, 1, coverage)
+        self._check(include, 1, coverage, None)
         if others := [key for key in include if key not in ("predictions", "intervals")]:
             raise InputError(
                 f"include has {others[0]!r}, which a forecast does not give; "
@@ -138,7 +148,9 @@ class Model:
     def _history(self) -> HistoryReader:
         return HistoryReader(self.output_names, self.encoder, self.lags, self.forecaster.clock)
 
-    def _check(self, include: Sequence[str], top_k: int, coverage: float) -> None:
+    def _check(
+        self, include: Sequence[str], top_k: int, coverage: float, threshold: float | None
+    ) -> None:
         for key in include:
             if key not in self.pipeline.kind.includes:
                 raise InputError(
@@ -149,6 +161,12 @@ class Model:
             raise InputError(f"top_k is {top_k!r}; use a whole number from 1.")
         if not (isinstance(coverage, Real) and 0 < coverage < 1):
             raise InputError(f"coverage is {coverage!r}; use a share between 0 and 1, such as 0.9.")
+        if threshold is None:
+            return
+        if not (isinstance(threshold, Real) and 0 <= threshold <= 1):
+            raise InputError(f"threshold is {threshold!r}; use a score from 0 to 1, such as 0.5.")
+        if self.pipeline.kind.continuous:
+            raise InputError("threshold applies to labels, and this model gives numbers; omit it.")
 
     def _table(self, inputs: Any) -> Table | None:
         if inputs is None or isinstance(inputs, Table):
@@ -159,7 +177,9 @@ class Model:
             inputs = cells.to_dict("records") if named else cells.to_numpy().tolist()
         return self.encoder.read(inputs)
 
-    def _estimates(self, table: Table | None, known: Any, intervals: bool) -> Iterator[Estimate]:
+    def _estimates(
+        self, table: Table | None, known: Any, intervals: bool
+    ) -> Iterator[tuple[Table | None, Matrix | None, Estimate]]:
         """In blocks of rows, so that memory does not grow with what a row takes on the way."""
         if known is not None:
             self._outputs.check_known(known)
@@ -176,29 +196,35 @@ class Model:
         step = self._block_rows
         for at in range(0, max(n, 1), step):
             rows = slice(at, at + step)
-            X = None
+            block = X = blank = None
             if table is not None and self.feature_names:
-                X = self.encoder.transform(table if n <= step else table.take(rows))
+                block = table if n <= step else table.take(rows)
+                X, blank = self.encoder.transform(block), self.encoder.blank(block)
             measured = None if known is None else self._outputs.read_known(known[rows], at)
-            yield self.pipeline.estimate(X, measured, intervals)
+            yield block, X, self.pipeline.estimate(X, measured, intervals, blank)
 
     @cached_property
     def _block_rows(self) -> int:
         return max(_BLOCK_CELLS // max(len(self.output_names), 1000), 1)
 
     def _answer(
-        self, estimate: Estimate, include: Sequence[str], top_k: int, coverage: float
+        self,
+        estimate: Estimate,
+        include: Sequence[str],
+        top_k: int,
+        coverage: float,
+        threshold: float | None,
     ) -> dict[str, Any]:
         pipeline, names = self.pipeline, self.output_names
         reply: dict[str, Any] = {}
         if "predictions" in include or "labels" in include:
-            predictions = np.ascontiguousarray(dense(pipeline.predictions(estimate)))
+            predictions = np.ascontiguousarray(dense(pipeline.predictions(estimate, threshold)))
             if "predictions" in include:
                 reply["predictions"] = predictions
             if "labels" in include:
                 reply["labels"] = [[names[j] for j in row.nonzero()[0]] for row in predictions]
         if "records" in include:
-            kind, answers = pipeline.kind, pipeline.predictions(estimate)
+            kind, answers = pipeline.kind, pipeline.predictions(estimate, threshold)
             flags = kind.flags(len(names))
             reply["records"] = as_records(answers, names, flags, kind.categories, self.tags)
         if "scores" in include:
@@ -227,7 +253,9 @@ class Model:
                 known[:, pipeline.landmarks] = truth[:, pipeline.landmarks]
                 estimate = pipeline.estimate(None, known)
             else:
-                estimate = pipeline.estimate(self.encoder.transform(table.take(rows)))
+                block = table.take(rows)
+                X, blank = self.encoder.transform(block), self.encoder.blank(block)
+                estimate = pipeline.estimate(X, blank=blank)
             tally.add(truth, pipeline.predictions(estimate), estimate.values)
         return tally.metrics()
 
@@ -243,6 +271,7 @@ class Model:
             "columns": [{"name": c.name, "kind": c.kind} for c in self.encoder.columns],
             "sparse": self.encoder.sparse,
             "lags": self.lags,
+            "text_model": next((asdict(each.identity) for each in self.encoder.embeddings), None),
             "landmarks": [
                 self._named(self.landmarks_[i], weight=float(self.weights[i]))
                 for i in self._strongest_first()

@@ -1,6 +1,7 @@
 """The fitted chain from encoded features to outputs. Every prediction goes through it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from core.model.errors import Errors
 from core.model.kernels import KernelFiller
 from core.model.mixing import Mix
 from core.model.predictors import Predictor
+from core.model.ranker import Ranker
 from core.model.series.shared import SharedAnchor
 from core.outputs.kinds import OutputKind
-from core.outputs.scores import Ranked, Scores, as_dense, listed, relisted, top
+from core.outputs.scores import Ranked, Scores, as_dense, listed, relisted, top, with_rows
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Estimate:
     """`values` is n×k: numbers, or label scores, which are probabilities in `informed` rows.
 
     `spread_left` is the share of each interval's width that the known outputs leave.
+    `blank` marks the rows that had nothing to go by.
     """
 
     values: Scores
@@ -29,6 +32,7 @@ class Estimate:
     known: Array | None = None
     informed: Array | None = None
     spread_left: Array | None = None
+    blank: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Pipeline:
     with_inputs: Errors | None = None
     without_inputs: Errors | None = None
     mix: Mix | None = None
+    ranker: Ranker | None = None
     kernels: KernelFiller | None = None
 
     @property
@@ -63,15 +68,29 @@ class Pipeline:
         sources[self.landmarks] = "landmark"
         return sources
 
-    def _decoded(self, learnt: Array) -> Array:
+    def first_scores(self, weighted: Matrix) -> Scores:
+        """From weighted rows (n×d) through the learners and the decoder."""
+        assert self.predictor is not None
+        return self.decoded(self.predictor(weighted))
+
+    def decoded(self, learnt: Array) -> Array:
+        """From the predictor's scores to those of all outputs."""
         if self.mix is None:
             return self.decoder(learnt)
         return self.mix(self.decoder(learnt[:, self.landmarks]), learnt)
 
     def estimate(
-        self, X: Matrix | None, known: Array | None = None, intervals: bool = False
+        self,
+        X: Matrix | None,
+        known: Array | None = None,
+        intervals: bool = False,
+        blank: Array | None = None,
     ) -> Estimate:
-        """From encoded rows X (n×d), from `known` (n×k, NaN where not measured), or from both."""
+        """From encoded rows X (n×d), from `known` (n×k, NaN where not measured), or from both.
+
+        For labels, the `blank` rows (n,) get each one's share of the training rows.
+        """
+        values: Any
         if X is None or self.predictor is None or self.weighting is None:
             assert known is not None
             errors, informed = self.without_inputs, np.ones(len(known), bool)
@@ -80,12 +99,14 @@ class Pipeline:
                 values += self.kernels(known - values)
         else:
             errors = self.with_inputs
-            values = self._decoded(self.predictor(self.weighting.apply(X)))
+            values = self.first_scores(self.weighting.apply(X))
             if self.anchor:
                 values = values + self.anchor(X)
-            values = self.kind.linked(values)
+            values = self.kind.linked(self.ranker(X, values) if self.ranker else values)
+            if blank is not None and not self.kind.continuous:
+                values = with_rows(values, blank, self.kind.score_for(self.mean))
             if known is None:
-                return Estimate(values, errors)
+                return Estimate(values, errors, blank=blank)
             informed = np.asarray(~np.isnan(known).all(axis=1))
             values[informed] = self.kind.expected(values[informed])
         assert errors is not None
@@ -95,15 +116,21 @@ class Pipeline:
         values[informed] = self.kind.bounded(values[informed])
         # A measured value stands, even beyond the bounds that training showed.
         np.copyto(values, known, casting="unsafe", where=~np.isnan(known))
-        return Estimate(values, errors, known, informed, left)
+        return Estimate(values, errors, known, informed, left, blank)
 
-    def predictions(self, estimate: Estimate) -> Matrix:
-        """The answers, n×k; sparse if the scores are."""
-        answers = self.kind.decide(estimate.values)
+    def predictions(self, estimate: Estimate, threshold: float | None = None) -> Matrix:
+        """The answers, n×k; sparse if the scores are. `threshold` replaces the tuned rule."""
+        values, informed = estimate.values, estimate.informed
+        if threshold is not None:
+            answers = self.kind.decide_at(threshold, self.expected(estimate))
+        elif estimate.blank is None or self.kind.continuous:
+            answers = self.kind.decide(values)
+        else:
+            answers = self.kind.decide(relisted(values, listed(values) * ~estimate.blank[:, None]))
         if estimate.known is None:
             return answers
-        informed = estimate.informed
-        answers[informed] = self.kind.decide_informed(listed(estimate.values)[informed])
+        if threshold is None:
+            answers[informed] = self.kind.decide_informed(listed(values)[informed])
         return np.where(np.isnan(estimate.known), answers, estimate.known).astype(answers.dtype)
 
     def expected(self, estimate: Estimate, scores: Scores | None = None) -> Scores:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from core.data.clock import Clock
+from core.encoders.names import Names
 from core.encoders.shaping import Shaping
 from core.encoders.weighting import Weighting
 from core.model.anchor import Anchor
@@ -22,6 +23,7 @@ from core.model.kernels import Kernel, KernelFiller
 from core.model.mixing import Mix
 from core.model.pipeline import Pipeline
 from core.model.predictors import Blend, KernelPredictor, Layers, LinearPredictor, NetworkPredictor
+from core.model.ranker import Habits, Ranker
 from core.model.series.forecaster import Forecaster, Steps
 from core.model.series.shared import SharedAnchor, SharedLearner, Views
 from core.model.series.widths import Widths
@@ -46,6 +48,9 @@ PARTS: dict[str, type] = {
     "blend": Blend,
     "decoder": Decoder,
     "mix": Mix,
+    "ranker": Ranker,
+    "names": Names,
+    "habits": Habits,
     "calibration": Calibration,
     "cut": Thresholds,
     "labels": Labels,

@@ -15,7 +15,13 @@ from core.outputs.links import Links
 from core.outputs.metrics import LabelTally, NumberTally, Tally
 from core.outputs.ranges import Ranges
 from core.outputs.scores import Scores, as_dense
-from core.outputs.thresholds import Thresholds, expected_f1_labels, tune_thresholds
+from core.outputs.thresholds import (
+    Thresholds,
+    expected_f1_labels,
+    reach_precision,
+    tune_by_label,
+    tune_thresholds,
+)
 
 # 160 MB in double precision.
 _MAX_DENSE_CELLS = 20_000_000
@@ -121,6 +127,14 @@ class OutputKind:
         """The answers for rows whose expected values (n×k) also rest on known outputs."""
         return expected
 
+    def decide_at(self, threshold: float, expected: Scores) -> Matrix:
+        """The answers, n×k, under a caller's threshold on the expected values of labels."""
+        return self.decide(expected)
+
+    def score_for(self, expected: Array) -> Array:
+        """The scores that have these expected values."""
+        return expected
+
     def tally(self, train_mean: Array) -> Tally:
         return NumberTally(train_mean)
 
@@ -169,7 +183,7 @@ class Labels(OutputKind):
     """Each output is 0 or 1. Without a `calibration`, scores count as probabilities."""
 
     task = "classification"
-    includes = ("predictions", "scores", "labels", "top", "records")
+    includes = ("predictions", "scores", "labels", "top", "records", "reasons")
     trivial_answer = "commonest_labels"
     link = "clip"
     natural_link = "logistic"
@@ -184,6 +198,7 @@ class Labels(OutputKind):
     metric: str = "f1"
     calibration: Calibration | None = None
     thresholds: Thresholds = field(default_factory=Thresholds)
+    min_precision: float | None = None
 
     def allows(self, values: Array | float) -> bool:
         return bool(np.all((values == 0) | (values == 1) | (values != values)))
@@ -200,17 +215,34 @@ class Labels(OutputKind):
         return 0, 1, np.log(share / (1 - share))
 
     def tuned(self, Y: Matrix, scores: Scores) -> Self:
-        kind = self.with_links(Y, scores)
-        if self.categories:
-            others = self.categories.others(Y.shape[1])
-            Y, scores = Y * others, self.categories.silenced(scores)
-        return replace(kind, thresholds=tune_thresholds(Y, scores, self.metric))
+        rule = tune_thresholds(*self._ruled(Y, scores), self.metric)
+        return replace(self.with_links(Y, scores), thresholds=rule)
+
+    def tuned_by_label(self, Y: Matrix, scores: Scores) -> Self:
+        """With a threshold for each label, if that pays on held-out rows (both n×k)."""
+        rule = tune_by_label(*self._ruled(Y, scores), self.metric, self.thresholds)
+        return replace(self, thresholds=rule)
+
+    def as_precise_as(self, target: float, Y: Matrix, scores: Scores) -> Self:
+        """With thresholds under which that share of labels is right in held-out rows (n×k)."""
+        rule = reach_precision(*self._ruled(Y, scores), self.thresholds, target)
+        return replace(self, thresholds=rule, min_precision=target)
+
+    def _ruled(self, Y: Matrix, scores: Scores) -> tuple[Matrix, Scores]:
+        """Without the categories, which no threshold decides."""
+        if not self.categories:
+            return Y, scores
+        return Y * self.categories.others(Y.shape[1]), self.categories.silenced(scores)
 
     def calibrated(self, Y: Matrix, scores: Scores) -> Self:
         return replace(self, calibration=Calibration.fit(Y, self.linked(scores)))
 
     def expected(self, scores: Array) -> Array:
         return self.calibration(scores) if self.calibration else self.clipped(scores)
+
+    def score_for(self, expected: Array) -> Array:
+        curve = self.calibration
+        return np.interp(expected, curve.probabilities, curve.scores) if curve else expected
 
     def flags(self, n_outputs: int) -> Array:
         return np.ones(n_outputs, bool)
@@ -222,9 +254,14 @@ class Labels(OutputKind):
         return self._by_rule(self.thresholds.apply, scores)
 
     def decide_informed(self, expected: Array) -> Array:
+        if self.min_precision:
+            return np.asarray(self.decide_at(max(self.min_precision, 0.5), expected))
         # The tuned thresholds suit guesses from the inputs alone; known outputs make them surer.
         rule = Thresholds().apply if self.metric == "hamming" else expected_f1_labels
         return np.asarray(self._by_rule(rule, expected))
+
+    def decide_at(self, threshold: float, expected: Scores) -> Matrix:
+        return self._by_rule(Thresholds(threshold).apply, expected)
 
     def _by_rule(self, rule: Callable[[Any], Matrix], scores: Scores) -> Matrix:
         """The rule decides the labels that belong to no category."""
@@ -237,4 +274,9 @@ class Labels(OutputKind):
 
     def settings(self) -> dict[str, Any]:
         rule = self.thresholds
-        return {"cut": rule.threshold, "cut_relative": rule.relative, "top_on": rule.always_one}
+        return {
+            "cut": rule.threshold,
+            "cut_relative": rule.relative,
+            "top_on": rule.always_one,
+            "cut_by_label": rule.by_label is not None,
+        }

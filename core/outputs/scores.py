@@ -92,6 +92,16 @@ def top(scores: Scores, count: int) -> Ranked:
     return Ranked(best, scores[np.arange(len(scores))[:, None], best], scores.shape[1])
 
 
+def with_rows(scores: Scores, rows: Array, row: Array) -> Scores:
+    """The scores with `row` (k,) in place of each that the booleans `rows` (n,) mark."""
+    marked, row = rows[:, None], row.astype(listed(scores).dtype)[None]
+    if not isinstance(scores, Ranked):
+        return np.where(marked, row, scores)
+    best = top(row, scores.columns.shape[1])
+    columns = np.where(marked, best.columns, scores.columns)
+    return Ranked(columns, np.where(marked, best.values, scores.values), scores.width)
+
+
 def hide_unknown(scores: Scores, Y: Matrix) -> Scores:
     """The scores with the cells that Y (n×k) does not know ranked last."""
     if not has_missing(Y):

@@ -10,6 +10,7 @@ from scipy import sparse
 from core.arrays import Array, Matrix, known_moments, stored
 from core.data.repeats import Repeats
 from core.data.splitter import Splitter
+from core.encoders.names import Names
 from core.encoders.shaping import Shapes
 from core.encoders.weighting import canonical, weightings_for
 from core.errors import InputError
@@ -49,6 +50,8 @@ class TrainingData:
     constraints: Constraints
     lags: int = 0
     n_copies: int = 0
+    # The labels' names as the texts in X are encoded, where the ranker can use them.
+    names: Names | None = None
 
     @classmethod
     def of(

@@ -8,13 +8,14 @@ import numpy as np
 from core.arrays import Array, dense
 from core.errors import InputError
 from core.model.pipeline import Pipeline
+from core.outputs.scores import as_dense
 from core.selection import Covariance, LandmarkPath
 from core.training.data import Hyperparameters, Progress, TrainingData
+from core.training.decision import fit_decision, wants_all_rows
 from core.training.intervals import fit_errors
 from core.training.kernels import fit_kernels
 from core.training.stages import STACKING, Landmarks, Stages
 from core.training.tuning.learners import refine_penalty
-from core.training.tuning.validation import rule_for
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def fit(
     )
     if params.kernels:
         pipeline = replace(pipeline, kernels=fit_kernels(stages, landmarks.indices, params.kernels))
-    rows = None
+    rows, decided = None, {}
     if learnt is not None and data.has_own_learners:
         progress("weighing each output's own learner", 0.7)
         mix, rows, guess = stages.mix(params.decoder, landmarks, learnt)
@@ -82,11 +83,15 @@ def fit(
     elif P is not None and (with_errors or not data.kind.continuous):
         rows, guess = stages.held_out(params.decoder, landmarks, P)
     if rows is not None:
+        if learnt is not None and wants_all_rows(data, pipeline):
+            rows, guess = np.arange(data.n_rows), pipeline.decoded(learnt)
         Y = dense(data.Y[rows])
         if stages.anchor:
             guess = guess + stages.anchor(data.X[rows])
-        kind = rule_for(data, params.decoder, Y, guess).calibrated(Y, guess)
-        pipeline = replace(pipeline, kind=kind)
+        progress("settling the decision rule", 0.8)
+        decision = fit_decision(data, params.decoder, rows, guess)
+        kind, guess, decided = decision.kind, as_dense(decision.scores), decision.settings(Y)
+        pipeline = replace(pipeline, kind=kind, ranker=decision.ranker)
         if with_errors:
             residuals, splitter = Y - kind.expected(kind.linked(guess)), data.splitter.take(rows)
             errors = fit_errors(
@@ -100,11 +105,15 @@ def fit(
             data.Y, pipeline.mean, data.splitter, covariance, landmarks.indices, data.kind
         )
         pipeline = replace(pipeline, without_inputs=errors)
-    chosen = _settings(data, params, pipeline) | {
-        "lambda1": selection.lambda1 if selection else 0.0,
-        "lambda2": selection.lambda2 if selection else 0.0,
-        "converged": bool(selection.converged) if selection else True,
-    }
+    chosen = (
+        _settings(data, params, pipeline)
+        | decided
+        | {
+            "lambda1": selection.lambda1 if selection else 0.0,
+            "lambda2": selection.lambda2 if selection else 0.0,
+            "converged": bool(selection.converged) if selection else True,
+        }
+    )
     weights = selection.weights if selection else np.sqrt(stages.covariance.diagonal)
     return Fitted(pipeline, weights, chosen)
 

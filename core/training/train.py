@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from core.data.dataset import Dataset
 from core.data.splitter import MIN_ROWS_TO_REPORT
 from core.encoders.features import FeatureEncoder
+from core.encoders.names import Names
 from core.model import Model
 from core.options import Options
 from core.training.data import Fixed, Hyperparameters, Progress, TrainingData
@@ -12,23 +13,36 @@ from core.training.fit import check_lambda1, fit
 from core.training.plan import make_plan, missed_error
 from core.training.preparation import describe_split, training_data, warnings_about
 from core.training.report.measures import empty_report, measure, summary
+from core.training.report.tagging import out_of_reach
 from core.training.report.verdict import Evidence
 from core.training.series.summary import with_forecasts
+from core.training.text import OpenTextModel, cut_texts, embed_texts, text_model_of_environment
 from core.training.tuning.search import choose_params, no_progress, part_of, search
 
 
-def train(dataset: Dataset, options: Options, progress: Progress | None = None) -> Model:
+def train(
+    dataset: Dataset,
+    options: Options,
+    progress: Progress | None = None,
+    open_text_model: OpenTextModel = text_model_of_environment,
+) -> Model:
     """Tune on most rows, report on the rest, then fit on all of them."""
     progress = progress or no_progress
+    embeddings = []
+    if options.embeddings:
+        embeddings = embed_texts(dataset.features, open_text_model, part_of(progress, 0.0, 0.3))
+        progress = part_of(progress, 0.3, 1.0)
     progress("encoding the inputs", 0.0)
     if options.task == "auto" and dataset.task == "regression":
         task_options = replace(options, task="regression")
     else:
         task_options = options
-    encoder = FeatureEncoder.fit(dataset.features, dataset.ignored)
+    encoder = FeatureEncoder.fit(dataset.features, dataset.ignored, embeddings)
     fixed = Fixed(weighting="plain" if encoder.scaled else None)
     X = encoder.transform(dataset.features)
     data = training_data(dataset, X, task_options, fixed)
+    if not data.kind.continuous:
+        data = replace(data, names=Names.of(dataset.output_names, encoder))
     check_lambda1(data)
     # A forecaster takes about as long as all the rest.
     whole, end = progress, 0.5 if options.horizon > 1 or dataset.times is not None else 0.97
@@ -40,6 +54,8 @@ def train(dataset: Dataset, options: Options, progress: Progress | None = None) 
         report = summary(replace(evidence, n_own=fitted.chosen.get("own_learners", 0)), data)
         by_output |= evidence.model.outputs()
     report["split"] = describe_split(dataset, data)
+    report["warnings"] += cut_texts(dataset.features, embeddings)
+    report["warnings"] += out_of_reach(options.min_precision, fitted.chosen.get("tuned_precision"))
     report["warnings"] += warnings_about(dataset, data)
     progress("planning what to measure", 1.0)
     plan = make_plan(

@@ -10,8 +10,10 @@ from core.data.splitter import MAX_HELD_ROWS
 from core.model.anchor import Anchor
 from core.outputs.metrics import Tally, metric_key, standard_error
 from core.training.data import Hyperparameters, Progress, TrainingData
+from core.training.decision import Decision, fit_decision
 from core.training.report.coverage import numeric_findings
 from core.training.report.outputs import given_up, listing, never_given
+from core.training.report.tagging import judge_labels
 from core.training.report.verdict import Evidence, verdict
 from core.training.stages import Landmarks, Stages
 from core.training.tuning.landmarks import LandmarkSearch
@@ -20,6 +22,7 @@ from core.training.tuning.validation import Fold, Outcome, Pick, most_landmarks,
 BASELINES = {
     "per_output": "A model for every output, with the same learner",
     "landmarks_only": "The same landmarks, with no output's own learner",
+    "first_stage": "The same model with no ranker, and one threshold tuned for the metric",
     "mean": "The training mean of each output",
     "commonest_labels": "The commonest labels for every row",
     "last_value": "The row before, repeated",
@@ -110,6 +113,12 @@ def measure(
 
     lost = np.empty(0, np.intp) if chosen.mixed else _given_up(judge, chosen, model)
     findings = numeric_findings(search.validation, chosen, judge.fold, landmarks, scores)
+    if data.has_features and not data.kind.continuous:
+        progress("judging the decision rule", 0.8)
+        decision = _decision(search)
+        first_stage, (model, findings) = model, judge_labels(decision, held, scores)
+        if model.metrics() != first_stage.metrics():
+            baselines["first_stage"] = first_stage
     return Evidence(
         metric_key(data.metric),
         names,
@@ -124,6 +133,14 @@ def measure(
     )
 
 
+def _decision(search: LandmarkSearch) -> Decision:
+    """As the final fit will make it, but from the rows that tuning held out."""
+    data, chosen, folds = search.data, search.chosen, search.validation.folds
+    rows = np.concatenate([held for _, held in data.splitter.validation(data.n_outputs)])
+    parts = [f.predict(chosen.pick(f.stages), [chosen.decoder], chosen.mixed)[0] for f in folds]
+    return fit_decision(data, chosen.decoder, rows, np.concatenate(parts))
+
+
 def summary(evidence: Evidence, data: TrainingData) -> dict[str, Any]:
     """The report."""
     model, names, curve = evidence.model, evidence.names, evidence.curve
@@ -135,7 +152,7 @@ def summary(evidence: Evidence, data: TrainingData) -> dict[str, Any]:
             for name, tally in evidence.baselines.items()
         ],
         "curve": [{"n_landmarks": c, "metrics": curve[c].metrics()} for c in sorted(curve)],
-        "verdict": verdict(evidence, data.has_features),
+        "verdict": verdict(evidence, data.has_features, bool(data.options.min_precision)),
         "metric": evidence.key,
         "n_rows": evidence.n_rows,
         "standard_error": standard_error(model.by_row(evidence.key)),

@@ -1,6 +1,6 @@
 """The report's figures in plain words: how good, which outputs are weak, what landmarks bought."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from core.arrays import Array
@@ -70,12 +70,19 @@ class Evidence:
         return max(names, key=lambda name: self.baselines[name].by_row(self.key).mean())
 
 
-def verdict(e: Evidence, has_features: bool) -> str:
+def verdict(e: Evidence, has_features: bool, has_target: bool = False) -> str:
+    # Its rivals have no ranker, and a precision target gives up some of the metric on purpose.
+    first = replace(e, model=e.baselines.get("first_stage", e.model))
+    restrained = has_target and first.model is not e.model
+    e = first if restrained else e
     trivial = e.baselines[e.trivial]
-    subject = "The model" if has_features else f"Measuring {e.share} and filling in the rest"
+    subject = "Before its precision target, the model" if restrained else "The model"
+    subject = subject if has_features else f"Measuring {e.share} and filling in the rest"
     comparison = f"{_TRIVIAL[e.trivial]} ({e.versus(trivial)})."
     if e.lead(trivial) > 0:
-        bought = _of_learning(e) if has_features else _of_measuring(e)
+        bought = _of_learning(first) if has_features else _of_measuring(e)
+        if first.model is not e.model:
+            bought += " Landmarks are judged before any ranker or threshold for each label."
         parts = [f"{subject} beats {comparison}", _of_weak_outputs(e), bought]
     else:
         advice = (

@@ -1,0 +1,102 @@
+"""A second look at each row's best labels, with evidence that their own learners lack."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix, cell_keys, values_at
+from core.encoders.names import Names
+from core.model.predictors import LinearPredictor
+from core.outputs.scores import Ranked, Scores, top
+
+# Only a row's few best labels are sure enough to imply others.
+_IMPLYING = 6
+# Added to a label's count, so that one joint row does not make another label certain.
+_IMAGINED_ROWS = 3
+# Rows are ranked this many at a time, which bounds the arrays of their pairs.
+_BLOCK_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How often each label is on (k,), and `implies` (k×k), the chance of one given another."""
+
+    counts: Array
+    implies: Matrix
+
+    @classmethod
+    def of(cls, Y: Matrix) -> Self:
+        on = sparse.csr_array(Y == 1, dtype=np.float32)
+        counts = on.sum(axis=0)
+        together = on.T @ on - sparse.diags_array(counts)
+        implies = sparse.csr_array(sparse.diags_array(1 / (counts + _IMAGINED_ROWS)) @ together)
+        implies.sum_duplicates()
+        return cls(counts, implies)
+
+    @cached_property
+    def _keys(self) -> Array:
+        return cell_keys(self.implies)
+
+    def implied(self, labels: Array, scores: Array) -> Array:
+        """What each row's best labels say of all its `labels`; every array is n×m, best first."""
+        wanted = labels[:, :_IMPLYING, None].astype(np.int64) * len(self.counts) + labels[:, None]
+        chances = values_at(self._keys, self.implies.data, wanted)
+        return np.asarray((scores[:, None, :_IMPLYING] @ chances)[:, 0])
+
+
+def pair_features(X: Matrix, best: Ranked, names: Names, habits: Habits) -> Array:
+    """For encoded rows X (n×d) and each one's m best labels: (n·m)×f."""
+    scores = np.clip(best.values, 0, 1.5)
+    highest, total = scores[:, :1] + 1e-4, scores.sum(axis=1, keepdims=True)
+    features = [
+        *(scores, np.log(scores + 1e-3), scores / highest, highest, total),
+        np.log1p(habits.counts[best.columns]),
+        np.sqrt(habits.implied(best.columns, scores)),
+        *names.evidence(X, best.columns),
+    ]
+    table = np.empty((*scores.shape, len(features)), np.float32)
+    for at, feature in enumerate(features):
+        table[:, :, at] = feature
+    return table.reshape(-1, len(features))
+
+
+def reranked(scores: Scores, best: Ranked, chances: Array) -> Scores:
+    """`scores`, with `chances` (n×m) for the `best` labels and all others below them, in order."""
+    rows, least = np.arange(len(chances))[:, None], chances.min(axis=1, keepdims=True)
+    if not isinstance(scores, Ranked):
+        values = np.clip(scores, 0, 1) * least
+        values[rows, best.columns] = chances
+        return values
+    values = np.clip(scores.values, 0, 1) * least
+    values[:, : chances.shape[1]] = chances
+    order = np.argsort(-values, axis=1, kind="stable")
+    return Ranked(scores.columns[rows, order], values[rows, order], scores.width)
+
+
+@dataclass(frozen=True)
+class Ranker:
+    """One small network scores every pair of a row and one of its `depth` best labels."""
+
+    depth: int
+    names: Names
+    habits: Habits
+    hidden: LinearPredictor
+    output: LinearPredictor
+
+    def __call__(self, X: Matrix, scores: Scores) -> Scores:
+        """From encoded rows X (n×d) and their scores to better scores, of the same form."""
+        best = top(scores, self.depth)
+        chances = np.empty(best.values.shape, best.values.dtype)
+        for at in range(0, len(best), _BLOCK_ROWS):
+            rows = slice(at, at + _BLOCK_ROWS)
+            part = X if len(best) <= _BLOCK_ROWS else X[rows]
+            features = pair_features(part, best[rows], self.names, self.habits)
+            chances[rows] = self.chances(features).reshape(chances[rows].shape)
+        return reranked(scores, best, chances)
+
+    def chances(self, features: Array) -> Array:
+        """From pairs × f to pairs × 1."""
+        return self.output(np.maximum(self.hidden(features), 0))

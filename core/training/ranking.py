@@ -1,0 +1,92 @@
+"""Fitting the ranker on scores of rows that the learners did not see."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from core.arrays import Array
+from core.model.predictors import LinearPredictor
+from core.model.ranker import Habits, Ranker, pair_features, reranked
+from core.outputs.scores import Scores, top, truth_for
+from core.training.data import TrainingData
+
+# With fewer held-out rows, chance would decide whether a ranker pays.
+MIN_ROWS = 100
+# A true label is seldom further down, unless rows have many; then it is twice their usual number.
+_DEPTH, _MAX_DEPTH = 25, 100
+_FOLDS = 3
+# A dozen inputs need no more units or steps: on real tags, more of either gained nothing.
+_HIDDEN, _STEPS, _MAX_EPOCHS, _BATCH = 16, 1200, 60, 512
+
+
+def fit_ranker(data: TrainingData, rows: Array, scores: Scores) -> tuple[Ranker, Scores] | None:
+    """From held-out `scores` of these `rows`: a ranker, and what it makes of rows that it did not
+    see. Each fold fits a network, and the ranker is their mean. None if it has nothing to learn.
+    """
+    if data.names is None or len(rows) < MIN_ROWS:
+        return None
+    Y = data.Y[rows]
+    usual = np.quantile((Y == 1).sum(axis=1), 0.9)
+    best = top(scores, int(np.clip(2 * usual, _DEPTH, _MAX_DEPTH)))
+    truth, depth = truth_for(best, Y), best.columns.shape[1]
+    folds = data.splitter.take(rows).folds(_FOLDS)
+    parts = []
+    for _, held in folds:
+        # A row's own labels must not be among the counts that are evidence for them.
+        habits = Habits.of(data.Y[np.setdiff1d(np.arange(data.n_rows), rows[held])])
+        parts.append(pair_features(data.X[rows[held]], best[held], data.names, habits))
+    order = np.argsort(np.concatenate([held for _, held in folds]))
+    features = np.concatenate(parts).reshape(len(rows), depth, -1)[order]
+
+    habits, chances, members = Habits.of(data.Y), np.empty_like(best.values), []
+    for fitted, held in folds:
+        known = ~np.isnan(truth[fitted])
+        if len(np.unique(truth[fitted][known])) < 2:
+            return None
+        layers = _network(features[fitted][known], truth[fitted][known], data.splitter.seed)
+        members.append(Ranker(depth, data.names, habits, *layers))
+        chances[held] = members[-1].chances(features[held])[:, :, 0]
+    return _mean(members), reranked(scores, best, chances)
+
+
+def _network(X: Array, y: Array, seed: int) -> tuple[LinearPredictor, LinearPredictor]:
+    """Its two layers, with the scaling of X (pairs × f) folded into the first."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.neural_network import MLPClassifier
+
+    mean, spread = X.mean(axis=0, dtype=np.float64), X.std(axis=0, dtype=np.float64)
+    # A measure that hardly varies here must not be blown up when a new row has it.
+    mean, spread = mean.astype(X.dtype), np.maximum(spread, 0.05).astype(X.dtype)
+    network = MLPClassifier(
+        (_HIDDEN,),
+        alpha=0.01,
+        batch_size=min(_BATCH, len(X)),
+        learning_rate_init=0.008,
+        max_iter=int(np.clip(_STEPS * _BATCH // len(X), 3, _MAX_EPOCHS)),
+        random_state=seed,
+    )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        network.fit((X - mean) / spread, y)
+    (first, second), (first_bias, second_bias) = network.coefs_, network.intercepts_
+    first = first / spread[:, None]
+    hidden = LinearPredictor(first, first_bias - mean @ first, "identity")
+    return hidden, LinearPredictor(second, second_bias, "logistic")
+
+
+def _mean(members: list[Ranker]) -> Ranker:
+    """The networks side by side as one, whose log-odds are the mean of theirs."""
+    hidden, output = [each.hidden for each in members], [each.output for each in members]
+    return replace(
+        members[0],
+        hidden=LinearPredictor(
+            np.hstack([layer.coef for layer in hidden]),
+            np.hstack([layer.intercept for layer in hidden]),
+            "identity",
+        ),
+        output=LinearPredictor(
+            np.vstack([layer.coef for layer in output]) / len(members),
+            np.mean([layer.intercept for layer in output], axis=0),
+            "logistic",
+        ),
+    )

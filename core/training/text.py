@@ -1,0 +1,49 @@
+"""The pretrained model's part in a job."""
+
+import os
+from collections.abc import Callable
+
+from core.data.dataset import Table
+from core.encoders import DEFAULT_TEXT_MODEL
+from core.encoders.embeddings import EmbeddingEncoder
+from core.encoders.pretrained import MAX_TOKENS, TextModel, obtain
+from core.errors import InputError
+from core.training.data import Progress
+
+OpenTextModel = Callable[[], TextModel]
+
+
+def text_model_of_environment() -> TextModel:
+    return TextModel(*obtain(os.environ.get("LANDMARK_TEXT_MODEL") or DEFAULT_TEXT_MODEL))
+
+
+def embed_texts(
+    table: Table, open_model: OpenTextModel, progress: Progress
+) -> list[EmbeddingEncoder]:
+    if not any(column.kind == "text" for column in table.columns):
+        raise InputError(
+            "embeddings is true, but the data set has no text column. Leave embeddings out, or "
+            "upload the file again with types=COLUMN:text."
+        )
+    progress("fetching the text model", 0.0)
+    model = open_model()
+    # Whole percents, since a report for each batch would flood the listener.
+    shown = -1
+
+    def report(fraction: float) -> None:
+        nonlocal shown
+        if int(100 * fraction) > shown:
+            shown = int(100 * fraction)
+            progress("embedding the texts", fraction)
+
+    return EmbeddingEncoder.fit(table, model, report)
+
+
+def cut_texts(table: Table, encoders: list[EmbeddingEncoder]) -> list[str]:
+    counts = {each.column: each.model.count_cut(table.strings[each.column]) for each in encoders}
+    return [
+        f"The text model reads a text's first {MAX_TOKENS} tokens, and column {name!r} has longer "
+        f"ones in {count:,} of {table.n_rows:,} rows. The rest still counts by its words."
+        for name, count in counts.items()
+        if count
+    ]
