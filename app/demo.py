@@ -53,7 +53,7 @@ def _description(process: TrainingProcess) -> dict[str, Any]:
         while True:
             for answer in process.answers(1):
                 if "done" in answer:
-                    return dict(answer["done"])
+                    return dict(answer["done"]["description"])
                 if "error" in answer:
                     raise StoreError(f"The demo cannot be trained. {answer['error']}")
     except Died as death:

@@ -7,6 +7,7 @@ from fastapi.responses import FileResponse
 
 from app.api.dependencies import CurrentStore, PageQuery
 from app.errors import problem_responses
+from app.schemas.comparison import ComparisonRequest, VersionComparison
 from app.schemas.models import (
     DeleteQuery,
     Evaluation,
@@ -114,6 +115,17 @@ def evaluate_model(
     return Evaluation(
         **_of(ref), dataset_id=body.dataset_id, n_rows=dataset.Y.shape[0], metrics=metrics
     )
+
+
+@router.post("/{name}/compare", summary="Compare two versions", responses=_MISSING)
+def compare_versions(
+    name: Name, body: ComparisonRequest, store: CurrentStore, request: Request
+) -> VersionComparison:
+    """A paired test on the rows of a data set that neither version was fitted on."""
+    from app.serving.comparison import compare
+
+    refs = [store.models.find(name, version) for version in body.versions]
+    return compare(store, refs, [_load(request, ref) for ref in refs], body.dataset_id)
 
 
 @router.get(

@@ -10,7 +10,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
-from app.cli import datasets, jobs, models, predict, train
+from app.cli import datasets, jobs, judging, models, predict, train
 from app.cli.connection import Connection
 from app.cli.flags import CONNECTION_FLAGS, set_parameters, with_flags
 from app.cli.terminal import CommandError, note
@@ -26,7 +26,9 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         models.outputs,
         models.explain,
         models.report,
-        models.promote,
+        judging.evaluate,
+        judging.compare,
+        judging.promote,
         models.download,
     ],
     "Jobs and data sets": [jobs.jobs, jobs.watch, jobs.cancel, datasets.datasets],

@@ -1,4 +1,4 @@
-"""Look at models, promote a version, download one."""
+"""Look at models, and download one."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -140,20 +140,6 @@ def report(
         say()
     say(reply["verdict"], "bold")
     warn(reply["warnings"])
-
-
-def promote(
-    service: Connection,
-    name: ModelName,
-    version: Annotated[int, typer.Argument(metavar="VERSION", help="The version to make live.")],
-    as_json: AsJson = False,
-) -> None:
-    """Make a version live: a newer one, or an older one to roll back."""
-    reply = service.call("PUT", route("models", name, "live"), json={"version": version})
-    if as_json:
-        print_json(reply)
-    else:
-        say(f"{name} version {version} is live.")
 
 
 def download(

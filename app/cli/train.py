@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from app.cli.connection import Connection, Refused, Unreachable, route
-from app.cli.datasets import upload
+from app.cli.datasets import check_source, upload
 from app.cli.flags import AsJson, flags_from, given, with_flags
 from app.cli.jobs import Job, fate, follow, print_outcome, request_cancel
 from app.cli.terminal import CommandError, count, note, print_json, say, say_command, warn
@@ -38,6 +38,13 @@ def train(
         typer.Option("--name", metavar="TEXT", help="The data set's name, if not the file's."),
     ] = None,
     activate: Annotated[bool, typer.Option(help="Make the new version live.")] = True,
+    only_if_better: Annotated[
+        bool,
+        typer.Option(
+            "--only-if-better",
+            help="Make it live only if it is compatible and not measurably worse.",
+        ),
+    ] = False,
     wait: Annotated[bool, typer.Option(help="Follow the job to its end.")] = True,
     as_json: AsJson = False,
     **flags: Any,
@@ -47,12 +54,7 @@ def train(
     # Whatever can be refused before a long upload is refused now.
     check_model_name(model)
     Options(**options)
-    ReadOptions(**fields)
-    if (file is None) == (dataset_id is None):
-        raise CommandError("Give either a FILE to upload, or --dataset ID of an earlier upload.", 2)
-    if dataset_id is not None and fields:
-        flag = next(iter(fields)).replace("_", "-")
-        raise CommandError(f"--{flag} says how to read a file; leave it out with --dataset.", 2)
+    check_source(file, dataset_id, fields)
     service.get("/jobs", limit=0)
 
     if file is None:
@@ -65,6 +67,7 @@ def train(
     _describe(dataset)
 
     body = {"dataset_id": dataset["id"], "model": model, "activate": activate, **options}
+    body |= {"only_if_better": True} if only_if_better else {}
     job = _run(service, body, wait, uploaded=file is not None)
     if wait:
         print_outcome(service, job, as_json)
@@ -79,7 +82,8 @@ def _describe(dataset: dict[str, Any]) -> None:
     outputs = "label" if dataset["task"] == "classification" else "numeric output"
     note(
         f"{dataset['name']}: {count(dataset['n_rows'], 'row')}, "
-        f"{count(dataset['n_features'], 'feature')}, {count(dataset['n_outputs'], outputs)}"
+        f"{count(dataset['n_features'], 'feature')}, {count(dataset['n_outputs'], outputs)}; "
+        f"data set {dataset['id']}"
     )
     warn(with_flags(warning, ReadOptions) for warning in dataset["warnings"])
 

@@ -15,11 +15,17 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from app.errors import StorageFull, as_problem
 from core.errors import InputError
+
+if TYPE_CHECKING:
+    from core.data.dataset import Dataset
+    from core.model import Model
+    from core.training.stand_in import Train
 
 _PR_SET_PDEATHSIG = 1
 
@@ -62,15 +68,43 @@ def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
 
     def carry_out(order: dict[str, Any], progress: Progress) -> dict[str, Any]:
         dataset = load_dataset(Path(order["dataset"]))
+        options, live = Options(**order["options"]), order["live"]
+        # Comparing with a live version may take a second training.
+        half = 0.5 if live else 1.0
+
+        def comparing(_: str, fraction: float) -> None:
+            progress(f"comparing with version {live['version']}", half + fraction / 2)
+
+        def learn(rows: "Dataset", report: Progress = comparing) -> "Model":
+            return train(rows, options, report)
+
         with _cluster(order["dask_address"]):
-            model = train(dataset, Options(**order["options"]), progress)
-        save(model, Path(order["artifact"]))
-        return model.describe()
+            model = learn(dataset, lambda stage, fraction: progress(stage, fraction * half))
+            save(model, Path(order["artifact"]))
+            ruling = live and _ruling(live, model, dataset, learn)
+        return {"description": model.describe(), "ruling": ruling}
 
     # With no order waiting, spend the time on what the first job would have to wait for.
     if not select.select([sys.stdin], [], [], 0)[0]:
         compile_kernel()
     return carry_out
+
+
+def _ruling(
+    live: dict[str, Any], new: "Model", dataset: "Dataset", train: "Train"
+) -> dict[str, Any] | None:
+    """None if the two could not be compared, which is no reason to lose the new version."""
+    from app.storage.container import load_dataset
+    from core.model.artifact import load
+    from core.training.replacement import Version, rule
+
+    try:
+        rows = load_dataset(live["dataset"]) if "dataset" in live else None
+        version = Version(load(live["artifact"], mmap=True), f"version {live['version']}", rows)
+        return asdict(rule(version, new, dataset, train))
+    except Exception as error:
+        traceback.print_exception(error)
+        return None
 
 
 @contextmanager

@@ -52,11 +52,19 @@ class TrainingProcess:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def train(self, dataset: Path, options: dict[str, Any], artifact: Path) -> None:
+    def train(
+        self,
+        dataset: Path,
+        options: dict[str, Any],
+        artifact: Path,
+        live: dict[str, Any] | None = None,
+    ) -> None:
+        """`live` locates the version that the new one is to be compared with."""
         order = {
             "dataset": str(dataset),
             "options": options,
             "artifact": str(artifact),
+            "live": live,
             "dask_address": self._dask_address,
         }
         assert self._process.stdin is not None

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from app.errors import Problem, StorageFull, Unavailable, as_problem
 from app.jobs.claim import Claim, Lost
 from app.jobs.process import Died, Standby, TrainingProcess, memory_limit
+from app.jobs.promotion import Promotion
 from app.storage.store import Store
 
 log = logging.getLogger(__name__)
@@ -91,26 +92,26 @@ class Runner:
     def _train_and_publish(self, claim: Claim) -> None:
         job = claim.job
         dataset = self._with_files(claim, 0.0, partial(self._store.datasets.path, job.dataset_id))
+        promotion = self._with_files(claim, 0.0, partial(Promotion.prepare, self._store, claim))
         with self._store.scratch.folder() as folder:
             artifact = folder / "model.joblib"
             process = self._standby.take()
             try:
-                process.train(dataset, job.options, artifact)
-                description = self._watch(process, claim)
+                process.train(dataset, job.options, artifact, promotion.files)
+                trained = self._watch(process, claim)
             except BaseException:
                 process.kill()
                 raise
             self._standby.give_back(process)
-            warnings = description["report"].get("warnings", [])
             publish = partial(
                 self._store.models.publish,
                 job.model,
                 artifact,
-                description,
+                trained["description"],
                 dataset_id=job.dataset_id,
                 job_id=job.id,
-                activate=job.activate,
-                before_commit=partial(claim.succeed, warnings=warnings),
+                activate=False,
+                before_commit=partial(promotion.finish, trained),
             )
             self._with_files(claim, 0.99, publish)
 

@@ -91,6 +91,10 @@ class JobRequest(TrainingOptions):
     dataset_id: str = Field(max_length=64, description="The `id` that POST /datasets gave.")
     model: str = Field(pattern=MODEL_NAME, description="The model that gets the new version.")
     activate: bool = Field(True, description="Whether the version goes live when it is complete.")
+    only_if_better: bool = Field(
+        False,
+        description="Go live only if compatible with the live version, and not measurably worse.",
+    )
 
     @field_validator("model", mode="before")
     @classmethod
@@ -122,6 +126,7 @@ JOB_EXAMPLE: dict[str, Any] = {
     "dataset_id": "demo",
     "options": {"n_landmarks": 6},
     "activate": True,
+    "only_if_better": False,
     "activated": True,
     "warnings": [],
     "attempts": 1,
@@ -143,6 +148,7 @@ class Job(BaseModel):
     dataset_id: str
     options: dict[str, Any]
     activate: bool
+    only_if_better: bool
     activated: bool = Field(description="Whether the job made its version the live one.")
     warnings: list[str] = Field(description="What to know before relying on the version.")
     attempts: int = Field(description="How often training has been started.")

@@ -30,6 +30,7 @@ class Jobs:
             "dataset_id": request.dataset_id,
             "model": request.model,
             "activate": request.activate,
+            "only_if_better": request.only_if_better,
             "options": _stored(options),
         }
         key = hashlib.sha256(idempotency_key.encode()).hexdigest() if idempotency_key else None
@@ -136,6 +137,7 @@ def as_job(row: Any) -> Job:
         dataset_id=row.dataset_id,
         options=row.options,
         activate=row.activate,
+        only_if_better=row.only_if_better,
         activated=row.activated,
         warnings=row.warnings,
         attempts=row.attempts,

@@ -64,6 +64,9 @@ class Models:
         """What `Model.describe` gave when the version was trained."""
         return dict(self._version(ref, versions.c.description).description)
 
+    def dataset_id(self, ref: VersionRef) -> str:
+        return str(self._version(ref, versions.c.dataset_id).dataset_id)
+
     def details(self, name: str, version: int | None = None) -> ModelDetails:
         with self._database.engine.connect() as connection:
             state = _state(connection, name)
@@ -148,7 +151,7 @@ class Models:
         self.artifact_path(self.find(name, version))
         with self._database.write() as connection:
             _ref(name, _state(connection, name), version)
-            connection.execute(models.update().where(models.c.name == name).values(live=version))
+            make_live(connection, name, version)
 
     def delete(self, name: str, version: int | None = None) -> None:
         with self._ledger.removing() as (connection, keys):
@@ -188,6 +191,15 @@ class Models:
         if row is None:
             raise _just_deleted(ref)
         return row
+
+
+def live_version(connection: sa.Connection, name: str) -> VersionRef | None:
+    state = _states(connection, models.c.name == name).get(name)
+    return state.versions.get(state.live or 0) if state else None
+
+
+def make_live(connection: sa.Connection, name: str, version: int) -> None:
+    connection.execute(models.update().where(models.c.name == name).values(live=version))
 
 
 def _states(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> dict[str, ModelState]:

@@ -1,4 +1,4 @@
-"""Which rows a model was fitted on, remembered in eight bytes a row and without their content."""
+"""Which rows a model was fitted on, as eight bytes a row and without their content."""
 
 import hashlib
 from dataclasses import dataclass

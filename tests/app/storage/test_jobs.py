@@ -8,6 +8,7 @@ import pytest
 from app.errors import Conflict, Invalid, TooMany
 from app.jobs.claim import Claim, Lost
 from app.jobs.process import Standby
+from app.jobs.promotion import Promotion
 from app.jobs.runner import MAX_INTERRUPTIONS, Runner
 from app.jobs.takeover import Identity, Takeover
 from app.storage import tables
@@ -119,3 +120,16 @@ def test_a_key_still_finds_a_job_that_was_stored_with_fewer_options(store, submi
     assert submit("key", seed=3).id == job.id
     with pytest.raises(Invalid, match="another body"):
         submit("key", seed=3, effort="best")
+
+
+@pytest.mark.parametrize("guarded", [True, False])
+def test_a_ruling_holds_only_for_the_version_that_it_judged(store, submit, publish, guarded):
+    publish(store)
+    job = submit(only_if_better=guarded)
+    promotion = Promotion.prepare(store, Claim.take(store.database, job.id))
+    publish(store)
+    trained = {"description": {"report": {}}, "ruling": {"acceptable": True, "warnings": []}}
+    publish(store, activate=False, before_commit=partial(promotion.finish, trained))
+    job = store.jobs.get(job.id)
+    assert (job.activated, store.models.find("m").number) == ((False, 2) if guarded else (True, 3))
+    assert "Version 2 went live during training" in job.warnings[0]

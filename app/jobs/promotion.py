@@ -1,0 +1,62 @@
+"""Whether a job's version goes live, and what its user is told of the version that it replaces."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import sqlalchemy as sa
+
+from app.errors import Damaged, NotFound
+from app.jobs.claim import Claim
+from app.storage.models import VersionRef, live_version, make_live
+from app.storage.store import Store
+
+
+@dataclass(frozen=True)
+class Promotion:
+    """`live` is the version that the job would replace, as found before training.
+
+    `files` tells the training process where that version is, and is None if it cannot be opened.
+    """
+
+    claim: Claim
+    live: VersionRef | None = None
+    files: dict[str, Any] | None = None
+
+    @classmethod
+    def prepare(cls, store: Store, claim: Claim) -> Self:
+        with store.database.engine.connect() as connection:
+            live = live_version(connection, claim.job.model)
+        if live is None or not claim.job.activate:
+            return cls(claim)
+        files = None
+        with suppress(NotFound, Damaged):
+            files = {"version": live.number, "artifact": str(store.models.artifact_path(live))}
+            files["dataset"] = str(store.datasets.path(store.models.dataset_id(live)))
+        return cls(claim, live, files)
+
+    def finish(self, trained: dict[str, Any], connection: sa.Connection, version: int) -> None:
+        """End the job in the transaction that adds its version. `trained` is the child's answer."""
+        job = self.claim.job
+        warnings = list(trained["description"]["report"].get("warnings", []))
+        activate = job.activate
+        if activate and (live := live_version(connection, job.model)):
+            acceptable, found = self._ruling(live, trained["ruling"])
+            activate = acceptable or not job.only_if_better
+            warnings += found
+            if not activate:
+                warnings.append(
+                    f"Because of `only_if_better`, version {live.number} stays live. Version "
+                    f"{version} is kept, and can still be promoted."
+                )
+        if activate:
+            make_live(connection, job.model, version)
+        self.claim.succeed(connection, version, warnings)
+
+    def _ruling(self, live: VersionRef, ruling: dict[str, Any] | None) -> tuple[bool, list[str]]:
+        if live == self.live and ruling is not None:
+            return ruling["acceptable"], ruling["warnings"]
+        cause = "could not be judged" if live == self.live else "went live during training"
+        return False, [
+            f"Version {live.number} {cause}, so the new version was not compared with it."
+        ]
