@@ -134,6 +134,12 @@ def report(
         curve = ([at["n_landmarks"], *map(at["metrics"].get, keys)] for at in reply["curve"])
         print_table(["landmarks", *keys], curve)
         say()
+    if steps := reply.get("forecast", {}).get("steps"):
+        say("RMSE by step", "bold")
+        columns = ("step", "rmse", "last_value_rmse", "seasonal_rmse", "coverage")
+        titles = ["step", "this model", "last value", "a season earlier", "in 90% intervals"]
+        print_table(titles, ([step[key] for key in columns] for step in steps))
+        say()
     if worst := reply["worst_outputs"]:
         say("The worst-served outputs", "bold")
         print_table(["output", worst[0]["metric"]], ((it["name"], it["value"]) for it in worst))

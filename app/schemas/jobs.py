@@ -20,7 +20,7 @@ from pydantic import BaseModel, BeforeValidator, Field, create_model, field_vali
 
 from app.schemas.common import Page, Parameters, Strict, example
 from app.schemas.names import MODEL_NAME, check_model_name
-from core.options import MAX_SEED, Options
+from core.options import MAX_HORIZON, MAX_SEED, Options
 
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
@@ -30,6 +30,9 @@ _BOUNDED: dict[str, Any] = {
     "n_landmarks": Annotated[int, Field(ge=1)] | Literal["auto"],
     "lambda1": Annotated[float, Field(ge=0)] | None,
     "lambda2": Annotated[float, Field(ge=0)] | None,
+    "budget": Annotated[float, Field(ge=0)] | None,
+    "max_error": Annotated[float, Field(ge=0)] | None,
+    "horizon": Annotated[int, Field(ge=1, le=MAX_HORIZON)],
     "seed": Annotated[int, Field(ge=0, le=MAX_SEED)],
 }
 
@@ -49,8 +52,15 @@ def _in_json(hint: Any) -> Any:
 
 def _checked_by_options(name: str) -> BeforeValidator:
     def check(value: Any) -> Any:
-        if name in ("n_landmarks", "seed") and isinstance(value, float) and value.is_integer():
+        if (
+            name in ("n_landmarks", "seed", "horizon")
+            and isinstance(value, float)
+            and value.is_integer()
+        ):
             value = int(value)
+        if name in ("must_include", "must_exclude") and isinstance(value, list):
+            # Sensors are often named by numbers.
+            value = [str(each) if type(each) is int else each for each in value]
         if isinstance(value, bool) and bool not in _members(_TYPES[name]):
             raise ValueError(f"{name} cannot be true or false; /docs lists its values.")
         try:
