@@ -32,8 +32,8 @@ from core.options import (
 from core.outputs.kinds import Labels
 from core.outputs.scores import as_dense
 from core.training.data import Fixed, TrainingData
-from core.training.fit import check_lambda1, fit
-from core.training.tuning.search import choose_params, no_progress
+from core.training.fit import check_lambda1
+from core.training.routes import tune_and_fit
 
 _MATRIX: dict[str, Any] = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
 
@@ -60,6 +60,8 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         scikit-learn's name for `seed`, which it replaces unless it is None.
     weighting : "standard", "range", "plain", "tfidf" or "auto"
         How features are scaled; see `core.encoders.weighting.Weighting`.
+    n_trees : int or "auto"
+        How many label trees carry the own learners, where labels are very many.
 
     Attributes
     ----------
@@ -96,6 +98,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         standardize: bool | Literal["auto"] = "auto",
         alpha: float | Literal["auto"] = "auto",
         weighting: str = "auto",
+        n_trees: int | Literal["auto"] = "auto",
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.n_landmarks = n_landmarks
@@ -118,6 +121,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         self.standardize = standardize
         self.alpha = alpha
         self.weighting = weighting
+        self.n_trees = n_trees
         self.random_state = random_state
 
     def __sklearn_tags__(self) -> Tags:
@@ -165,7 +169,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
             X, Y, replace(Options(**given), task=task), self._fixed(), names=names
         )
         check_lambda1(data)
-        fitted = fit(data, choose_params(data), no_progress, with_errors=False)
+        fitted = tune_and_fit(data)
         # In double precision, so that a row's answer does not depend on the rows beside it.
         self.pipeline_ = from_plain(to_plain(fitted.pipeline), double=True)
         self.chosen_ = fitted.chosen
@@ -191,7 +195,10 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
             raise InputError(f"standardize is {self.standardize!r}; use 'auto', True or False.")
         if self.weighting not in ("auto", *WEIGHTINGS):
             raise InputError(f"weighting is {self.weighting!r}; use 'auto' or one of {WEIGHTINGS}.")
+        if self.n_trees != "auto" and not (isinstance(self.n_trees, Integral) and self.n_trees > 0):
+            raise InputError(f"n_trees is {self.n_trees!r}; use 'auto' or a whole number from 1.")
         return Fixed(
+            n_trees=None if self.n_trees == "auto" else int(self.n_trees),
             polish=bool(self.polish),
             standardize=None if self.standardize == "auto" else bool(self.standardize),
             alpha=None if alpha == "auto" else float(alpha),

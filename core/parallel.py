@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+from core.progress import is_watched, step_done
+
 Arguments = tuple[Any, ...]
 Spreader = Callable[[Callable[..., Any], list[Arguments]], list[Any]]
 
@@ -41,4 +43,9 @@ def on_this_machine(task: Callable[..., Any], arguments: list[Arguments]) -> lis
 
     calls = [delayed(task)(*each) for each in arguments]
     jobs = available_cores() if len(calls) > 1 else 1
-    return list(Parallel(n_jobs=jobs, prefer="threads")(calls))
+    # Not every backend can give results as they come, so only a job asks for that.
+    form, results = "generator" if is_watched() else "list", []
+    for result in Parallel(n_jobs=jobs, prefer="threads", return_as=form)(calls):
+        results.append(result)
+        step_done()
+    return results

@@ -63,13 +63,19 @@ class Splitter:
 
     def report(self, n_outputs: int) -> Split:
         """Rows that may choose, and rows kept for the report: the latest, if rows are ordered."""
+        return self.hold_out(_most_rows(n_outputs))
+
+    def hold_out(self, most: int) -> Split:
+        """One split that holds out `REPORT_SHARE` of the rows, or `most` if that is fewer."""
         n = self.n_rows
-        size = min(round(REPORT_SHARE * n), _most_rows(n_outputs))
+        if n == 1:
+            return self.folds(1)[0]
+        size = min(max(round(REPORT_SHARE * n), 1), most)
         if self.ordered:
             return self._before_and_from(n - size, n)
         order = self._shuffled(1)
         start = _nearest(_starts(self._groups[order]), n - size)
-        return np.sort(order[:start]), np.sort(order[start:][: _most_rows(n_outputs)])
+        return np.sort(order[:start]), np.sort(order[start:][:most])
 
     def validation(self, n_outputs: int, rows: int = 2000) -> list[Split]:
         """As many of five folds as it takes to hold out `rows` rows, so large data gets one.

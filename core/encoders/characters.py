@@ -47,14 +47,14 @@ class CharacterEncoder:
 
     @classmethod
     def fit(cls, table: Table) -> list[Self]:
-        """For the text columns, shortest first, as far as `MAX_CHARACTERS` reaches."""
+        """For the text columns, unless they hold more than `MAX_CHARACTERS` together."""
         texts = {c.name: table.strings[c.name] for c in table.columns if c.kind == "text"}
-        sizes = {name: sum(len(text) for text in texts[name] if text) for name in texts}
-        total, encoders = 0, []
-        for name in sorted(sizes, key=sizes.__getitem__):
-            total += sizes[name]
-            if total <= MAX_CHARACTERS or _is_unspaced(texts[name]):
-                encoders.append(cls._fit(name, texts[name]))
+        few = (
+            sum(len(text) for column in texts.values() for text in column if text) <= MAX_CHARACTERS
+        )
+        encoders = [
+            cls._fit(name, texts[name]) for name in texts if few or _is_unspaced(texts[name])
+        ]
         return [encoder for encoder in encoders if encoder.width]
 
     @classmethod

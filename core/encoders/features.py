@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
@@ -114,7 +115,7 @@ class FeatureEncoder:
         if not self._wide:
             return np.hstack([dense(block) for block in blocks])
         blocks = [block if sparse.issparse(block) else sparse.csr_array(block) for block in blocks]
-        return blocks[0] if len(blocks) == 1 else sparse.hstack(blocks, format="csr")
+        return blocks[0] if len(blocks) == 1 else _side_by_side(blocks)
 
     def to_state(self) -> dict[str, Any]:
         return {
@@ -140,6 +141,16 @@ class FeatureEncoder:
         return cls(
             columns, state["ignored"], state["sparse"], encoders, others, state.get("optional")
         )
+
+
+def _side_by_side(blocks: list[Matrix]) -> Matrix:
+    """Of CSR arrays. For a lone row, scipy's checks would take a tenth of the request's time."""
+    if blocks[0].shape[0] != 1:
+        return sparse.hstack(blocks, format="csr")
+    *starts, width = accumulate((block.shape[1] for block in blocks), initial=0)
+    columns = np.concatenate([b.indices + start for b, start in zip(blocks, starts, strict=True)])
+    parts = np.concatenate([b.data for b in blocks]), columns, np.array([0, len(columns)], np.int32)
+    return sparse.csr_array(parts, shape=(1, width))
 
 
 def _parts_of_format_1(state: dict[str, Any], columns: tuple[Column, ...]) -> list[Any]:

@@ -1,9 +1,9 @@
 """Free text as TF-IDF of words, punctuation, emoji and pairs of them."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import chain, count
 from typing import Any, Self
 
 import numpy as np
@@ -12,11 +12,18 @@ from scipy import sparse
 from core.arrays import Array, Matrix
 from core.data.dataset import Table
 from core.data.spelling import fold
+from core.progress import step_done
 
-# Each term costs a weight for every output that is learnt.
-MAX_TERMS = 50_000
+# Each term costs a weight for every output that is learnt, so the vocabulary grows with the rows
+# that can teach it, between these bounds.
+TERMS_PER_ROW = 3
+FEWEST_TERMS, MOST_TERMS = 50_000, 500_000
 # Pairs are rare, so at full weight they would drown the words that they are made of.
 PAIR_WEIGHT = 0.5
+# Two words' numbers and a row of a block fit in one 64-bit key, which sorts quickly.
+_WORD_BITS, _ROW_BITS = 26, 11
+# In fewer texts, too few pieces recur to repay looking each one up.
+_MANY_TEXTS = 200
 
 # Scripts without spaces give one token a character; the pairs then stand in for words.
 _UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff"
@@ -31,12 +38,53 @@ def tokens(text: str) -> list[str]:
     return (_ASCII_TOKEN if text.isascii() else _TOKEN).findall(text)
 
 
-def _terms(text: str | None) -> list[str]:
-    words = tokens(text) if text else []
-    return words + [f"{first} {second}" for first, second in pairwise(words)]
+class _Pieces(dict[str, tuple[int, ...]]):
+    """The numbers of the tokens in each piece of text between spaces. Most pieces recur."""
+
+    def __init__(self, number: Callable[[str], int]) -> None:
+        self.number = number
+
+    def __missing__(self, piece: str) -> tuple[int, ...]:
+        self[piece] = numbers = tuple(map(self.number, tokens(piece)))
+        return numbers
 
 
-def tfidf(found: list[int], starts: list[int], weights: Array) -> Matrix:
+def _numbered(texts: Array, number: Callable[[str], int]) -> Iterator[tuple[Array, Array]]:
+    """For blocks of texts: their tokens' numbers, with −1 after each text; and the row of each."""
+    pieces, many = _Pieces(number).__getitem__, len(texts) >= _MANY_TEXTS
+    for at in range(0, max(len(texts), 1), 2**_ROW_BITS):
+        numbers: list[int] = []
+        ends = [0]
+        for text in texts[at : at + 2**_ROW_BITS]:
+            if text and many:
+                numbers += chain.from_iterable(map(pieces, text.split()))
+            elif text:
+                numbers += map(number, tokens(text))
+            numbers.append(-1)
+            ends.append(len(numbers))
+        rows = np.repeat(np.arange(len(ends) - 1, dtype=np.int32), np.diff(ends))
+        yield np.array(numbers, np.int32), rows
+        step_done()
+
+
+def _pairs(numbers: Array) -> Array:
+    """A key for each token with the next one, which is negative if either is −1."""
+    wide = numbers.astype(np.int64)
+    return wide[:-1] << _WORD_BITS | wide[1:]
+
+
+def _once_a_row(keys: Array, rows: Array) -> Array:
+    """The keys from 0 up, each as often as there are rows with it. Rows are those of one block."""
+    both = np.sort(keys.astype(np.int64) << _ROW_BITS | rows)
+    return both[(np.diff(both, prepend=-1) != 0) & (both >= 0)] >> _ROW_BITS
+
+
+class _Numbers(dict[str, int]):
+    def __missing__(self, token: str) -> int:
+        return -1
+
+
+def tfidf(found: list[int] | Array, starts: list[int] | Array, weights: Array) -> Matrix:
     """Row i, at unit length, counts the columns `found[starts[i]:starts[i + 1]]`."""
     n = len(starts) - 1
     parts = (np.ones(len(found)), np.array(found, np.int32), np.array(starts, np.int32))
@@ -55,7 +103,17 @@ class TextEncoder:
 
     def __init__(self, column: str, terms: list[str], weights: Array) -> None:
         self.column, self.terms, self.weights = column, terms, weights
-        self._positions = {term: position for position, term in enumerate(terms)}
+        # A word's number is its column. One that is known only within pairs comes after those.
+        self._numbers = _Numbers((term, j) for j, term in enumerate(terms) if " " not in term)
+        columns = [j for j, term in enumerate(terms) if " " in term]
+        parts = [part for j in columns for part in terms[j].split(" ")]
+        for extra, part in enumerate(set(parts) - self._numbers.keys(), len(terms)):
+            self._numbers[part] = extra
+        keys = _pairs(np.array([self._numbers[part] for part in parts], np.int32))[::2]
+        order = np.argsort(keys)
+        # The last key is larger than any, so that a search never runs off the end.
+        self._pair_keys = np.r_[keys[order], np.iinfo(np.int64).max]
+        self._pair_columns = np.r_[np.array(columns, np.int32)[order], np.int32(-1)]
 
     @classmethod
     def fit(cls, table: Table) -> list[Self]:
@@ -64,14 +122,23 @@ class TextEncoder:
 
     @classmethod
     def _fit(cls, column: str, texts: Array) -> Self:
-        rows_with: Counter[str] = Counter()
-        for text in texts:
-            rows_with.update(set(_terms(text)))
-        fewest = 2 if len(texts) >= 50 else 1
-        common = [term for term, count in rows_with.items() if count >= fewest]
-        terms = sorted(common, key=lambda term: (-rows_with[term], term))[:MAX_TERMS]
-        counts = np.array([rows_with[term] for term in terms], dtype=np.float64)
-        rarity = 1 + np.log((1 + len(texts)) / (1 + counts))
+        numbered: dict[str, int] = defaultdict(count().__next__)
+        single, paired = [], []
+        for numbers, rows in _numbered(texts, numbered.__getitem__):
+            single.append(_once_a_row(numbers, rows))
+            paired.append(_once_a_row(_pairs(numbers), rows[:-1]))
+        words, word_rows = np.unique(np.concatenate(single), return_counts=True)
+        pairs, pair_rows = np.unique(np.concatenate(paired), return_counts=True)
+        counts, names = np.r_[word_rows, pair_rows], list(numbered)
+        most = np.clip(TERMS_PER_ROW * len(texts), FEWEST_TERMS, MOST_TERMS)
+        # Of terms that are equally common, words come before pairs.
+        kept = np.argsort(-counts, kind="stable")[:most]
+        kept = kept[counts[kept] >= (2 if len(texts) >= 50 else 1)]
+        terms = [
+            names[key] if j < len(words) else " ".join(names[i] for i in divmod(key, 2**_WORD_BITS))
+            for j, key in zip(kept.tolist(), np.r_[words, pairs][kept].tolist(), strict=True)
+        ]
+        rarity = 1 + np.log((1 + len(texts)) / (1 + counts[kept]))
         return cls(column, terms, rarity * [PAIR_WEIGHT if " " in term else 1.0 for term in terms])
 
     @property
@@ -79,20 +146,34 @@ class TextEncoder:
         return len(self.terms)
 
     def transform(self, table: Table) -> Matrix:
-        texts = table.strings[self.column]
-        found: list[int] = []
-        starts = [0]
-        for text in texts:
-            found += [j for j in map(self._positions.get, _terms(text)) if j is not None]
-            starts.append(len(found))
-        return tfidf(found, starts, self.weights)
+        blocks = _numbered(table.strings[self.column], self._numbers.__getitem__)
+        parts = [self._encoded(*block) for block in blocks]
+        return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
+
+    def _encoded(self, numbers: Array, rows: Array) -> Matrix:
+        columns = self._columns(numbers)
+        known = columns >= 0
+        sizes = np.bincount(rows, known.sum(axis=1))
+        return tfidf(columns[known], np.r_[0, sizes.cumsum()], self.weights)
+
+    def _columns(self, numbers: Array) -> Array:
+        """For each of m tokens, its column and that of the pair that it begins, or −1; m×2."""
+        columns = np.full((len(numbers), 2), -1, np.int32)
+        columns[:, 0] = np.where(numbers < self.width, numbers, -1)
+        keys = _pairs(numbers)
+        at = np.searchsorted(self._pair_keys, keys)
+        columns[:-1, 1] = np.where(self._pair_keys[at] == keys, self._pair_columns[at], -1)
+        return columns
 
     def occurrences(self, words: list[str]) -> Iterator[tuple[int, int]]:
         """For each known term in a text of these words: a word that it lies in, and its column."""
         placed = [(at, token) for at, word in enumerate(words) for token in tokens(word)]
-        for (first, one), (second, other) in list(pairwise(placed)):
-            placed += [(first, f"{one} {other}"), (second, f"{one} {other}")]
-        return ((at, self._positions[term]) for at, term in placed if term in self._positions)
+        numbers = np.array([self._numbers[token] for _, token in placed], np.int32)
+        for i, (word, pair) in enumerate(self._columns(numbers).tolist()):
+            if word >= 0:
+                yield placed[i][0], word
+            if pair >= 0:
+                yield from ((at, pair) for at, _ in placed[i : i + 2])
 
     def to_state(self) -> dict[str, Any]:
         return {"column": self.column, "terms": self.terms, "weights": self.weights}

@@ -6,6 +6,7 @@ outputs of a block lie side by side in memory, so one pass over X updates them a
 instructions.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -100,19 +101,51 @@ def _pass_over_rows(
     return gradient
 
 
-_FLAGS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "nsz", "arcp"},
-}
-try:
-    _epoch = numba.njit(cache=True, **_FLAGS)(_pass_over_rows)
-except RuntimeError:  # no writable folder for the compiled code
-    _epoch = numba.njit(**_FLAGS)(_pass_over_rows)
+def compiled(function: Callable[..., Any]) -> Any:
+    """As machine code that lets other threads run, cached on disk where a folder is writable."""
+    flags: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", "nsz", "arcp"},
+    }
+    try:
+        return numba.njit(cache=True, **flags)(function)
+    except RuntimeError:
+        return numba.njit(**flags)(function)
+
+
+_epoch = compiled(_pass_over_rows)
+
+
+@compiled
+def _products(indptr: Array, indices: Array, data: Array, W: Array, scores: Array) -> None:
+    for i in range(len(indptr) - 1):
+        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            _add_row(scores, i, data[p], W, indices[p])
+
+
+def block_scores(X: Matrix, W: Array, intercept: Array) -> Array:
+    """X·W + intercept for CSR X (n×d, float32) and W (d×WIDTH), several times faster than scipy."""
+    scores = np.tile(intercept, (X.shape[0], 1))
+    _products(*csr_parts(X), np.ascontiguousarray(W), scores)
+    return scores
+
+
+def csr_parts(X: Matrix) -> tuple[Array, Array, Array]:
+    """In the one set of types that the kernels are compiled for."""
+    return X.indptr.astype(np.int64, copy=False), X.indices.astype(np.int32, copy=False), X.data
 
 
 def solve_block(
-    X: Matrix, Y: Array, rows: Array, offset: Array, alpha: float, loss: int, tol: float, seed: int
+    X: Matrix,
+    Y: Array,
+    rows: Array,
+    offset: Array,
+    alpha: float,
+    loss: int,
+    tol: float,
+    seed: int,
+    epochs: int = MAX_EPOCHS,
 ) -> tuple[Array, Array]:
     """Fit the columns of Y (n×b, b ≤ WIDTH) on `rows` of X (CSR, float32); return w and b.
 
@@ -125,10 +158,10 @@ def solve_block(
     intercept[:width] = offset
     duals, W = _aligned_zeros(n), _aligned_zeros(X.shape[1])
     state = (targets, duals, W, intercept, _aligned_zeros(2))
-    csr = X.indptr.astype(np.int64, copy=False), X.indices.astype(np.int32, copy=False), X.data
+    csr = csr_parts(X)
     rng = np.random.default_rng(seed)
     goal = None
-    for _ in range(MAX_EPOCHS):
+    for _ in range(epochs):
         order = _shuffled(rows, rng)
         gradient = _epoch(*csr, order, *state, np.float32(alpha), loss)
         goal = tol**2 * gradient + 1e-10 if goal is None else goal
@@ -158,7 +191,8 @@ def compile_kernel() -> None:
 
 
 if __name__ == "__main__":
-    # The cache is keyed by the module's name, so compile the imported copy.
-    from core.learners import dual
+    # The cache is keyed by the module's name, so compile the imported copy. A label tree
+    # runs every kernel.
+    from core.learners.label_tree.growing import compile_kernels
 
-    dual.compile_kernel()
+    compile_kernels()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense, has_missing, known_moments, row_product
+from core.data.splitter import Split
 from core.model.predictors import Predictor
 
 # How many rows' worth of evidence the stacked decoder grants to the refitted one.
@@ -23,7 +24,7 @@ class Decoder:
     0 or 1. With a `network`, the result is the mean of the linear map's and the network's.
     """
 
-    coef: Array | None
+    coef: Matrix | None
     intercept: Array
     hard: bool = False
     network: Predictor | None = None
@@ -39,6 +40,16 @@ class Decoder:
             outputs += self.network(P)
             outputs /= 2
         return outputs
+
+    def feeding(self, output: int) -> Array:
+        """Each landmark's coefficient for one output, (s,)."""
+        return self.fed_by(output) if self.coef is None else dense(self.coef[:, [output]])[:, 0]
+
+    def fed_by(self, landmark: int) -> Array:
+        """Each output's coefficient for the landmark in this place, (k,)."""
+        if self.coef is None:
+            return 1.0 * (np.arange(len(self.intercept)) == landmark)
+        return dense(self.coef[[landmark]])[0]
 
 
 def through_mean(coef: Array, landmark_mean: Array, mean: Array, dtype: type) -> Decoder:
@@ -81,22 +92,26 @@ def pooled_coefs(G: Array, landmarks: Array) -> list[Array]:
     return [np.linalg.inv(inner + share * unit) @ G for share in POOLING]
 
 
-def filtered_coef(G: Array, landmarks: Array, P: Array, truth: Array, refit: Array) -> Array:
-    """The refitted map (s×k), after each principal direction of the landmarks is scaled to fit.
+def direction_filter(P: Array, truth: Array, splits: list[Split]) -> Array:
+    """s×s: scales scores along each principal direction of the landmarks to fit their values.
 
     P holds the landmarks' out-of-fold scores and `truth` their values, both n×s. Along a direction
-    that the inputs do not explain, the scores are only noise, and its factor comes out as 0. The
-    factors are made to rise with the directions' variance, which steadies them.
+    that the inputs do not explain, the scores are only noise, and its factor comes out near 0.
+    Rows that found the directions would understate the factors, so `splits` keeps the two apart.
+    The factors are made to rise with the directions' variance, which steadies them.
     """
     from scipy.optimize import isotonic_regression
 
-    vectors = np.linalg.eigh(G[:, landmarks])[1]
-    along = (P - P.mean(axis=0)) @ vectors.astype(P.dtype)
-    true = np.nan_to_num(truth - known_moments(truth)[0]).astype(P.dtype) @ vectors.astype(P.dtype)
-    size, fit = (np.einsum("ij,ij->j", along, M, dtype=np.float64) for M in (along, true))
+    scores, truth = P - P.mean(axis=0), np.nan_to_num(truth - known_moments(truth)[0])
+    gram, (size, fit) = truth.T @ truth, np.zeros((2, P.shape[1]))
+    for _, held in splits:
+        vectors = np.linalg.eigh(gram - truth[held].T @ truth[held])[1]
+        along = scores[held] @ vectors
+        size += (along * along).sum(axis=0)
+        fit += (along * (truth[held] @ vectors)).sum(axis=0)
     size += 1e-12 * (size.max() or 1)
-    factors = np.clip(isotonic_regression(fit / size, weights=size).x, 0, 2)
-    return (vectors * factors) @ (vectors.T @ refit)
+    vectors = np.linalg.eigh(gram)[1]
+    return (vectors * np.clip(isotonic_regression(fit / size, weights=size).x, 0, 2)) @ vectors.T
 
 
 def stacked_coef(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Array
+from core.model.associations import Associations
 from core.model.filling import Filler
 from core.outputs.intervals import Intervals
 
@@ -18,7 +19,7 @@ class Errors:
     outputs leave. Models of release 1.0.0, and of very few rows, narrow `intervals` instead.
     """
 
-    filler: Filler
+    filler: Filler | Associations
     intervals: Intervals | None
     from_landmarks: Intervals | None = None
     from_others: Intervals | None = None
@@ -31,7 +32,7 @@ class Errors:
             return half
         given = ~np.isnan(known)
         narrowed = (self.from_others or self.intervals).half_width(coverage) * spread_left
-        if self.from_landmarks:
+        if self.from_landmarks and isinstance(self.filler, Filler):
             landmarks = np.isin(np.arange(len(half)), self.filler.landmarks)
             narrowed[(given == landmarks).all(axis=1)] = self.from_landmarks.half_width(coverage)
         return np.where(given.any(axis=1, keepdims=True), narrowed, half) * ~given

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
-from core.arrays import Array
+import numpy as np
+
+from core.arrays import Array, Matrix
+from core.outputs.scores import Ranked, as_matrix, truth_for
 
 
 @dataclass(frozen=True)
@@ -19,3 +22,23 @@ class Mix:
         mixed += own * self.own
         mixed += self.offset
         return mixed
+
+
+@dataclass(frozen=True)
+class RankedMix:
+    """For ranked scores: one `share` of the decoded score, for every label that is listed.
+
+    `own` (k,) says which labels have a learner.
+    """
+
+    share: float
+    own: Array
+
+    def __call__(self, own: Ranked, landmarks: Array, coef: Matrix) -> Ranked:
+        """`coef` (CSR, s×k) decodes the scores of the `landmarks` (s,)."""
+        if not self.share:
+            return own
+        decoded = truth_for(own, as_matrix(own)[:, landmarks] @ coef)
+        values = (1 - self.share) * own.values + self.share * decoded
+        rows, order = np.arange(len(own))[:, None], np.argsort(-values, axis=1, kind="stable")
+        return Ranked(own.columns[rows, order], values[rows, order], own.width)

@@ -287,7 +287,7 @@ class Model:
     def explain(self, output: str) -> dict[str, Any]:
         """The landmarks that feed one output, with their coefficients."""
         j, decoder = self._outputs.find(output), self._relation
-        coef = (self.landmarks_ == j).astype(float) if decoder.coef is None else decoder.coef[:, j]
+        coef = decoder.feeding(j)
         return {
             "output": self.output_names[j],
             "index": j,
@@ -298,13 +298,11 @@ class Model:
 
     def feeds(self, limit: int) -> list[dict[str, Any]]:
         """For each landmark, strongest first, the outputs that it feeds most."""
-        coef, outputs = self._relation.coef, np.arange(len(self.output_names))
+        decoder, outputs = self._relation, np.arange(len(self.output_names))
         return [
             self._named(
                 self.landmarks_[i],
-                outputs=self._largest(
-                    1.0 * (outputs == i) if coef is None else coef[i], outputs, limit
-                ),
+                outputs=self._largest(decoder.fed_by(i), outputs, limit),
             )
             for i in self._strongest_first()
         ]

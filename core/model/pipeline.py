@@ -11,7 +11,8 @@ from core.model.anchor import Anchor
 from core.model.decoders import Decoder
 from core.model.errors import Errors
 from core.model.kernels import KernelFiller
-from core.model.mixing import Mix
+from core.model.label_tree import LabelTrees
+from core.model.mixing import Mix, RankedMix
 from core.model.predictors import Predictor
 from core.model.ranker import Ranker
 from core.model.series.shared import SharedAnchor
@@ -49,13 +50,13 @@ class Pipeline:
     mean: Array
     decoder: Decoder
     weighting: Weighting | None
-    predictor: Predictor | None
+    predictor: Predictor | LabelTrees | None
     anchor: Anchor | SharedAnchor | None
     kind: OutputKind
     relation: Decoder | None = None
     with_inputs: Errors | None = None
     without_inputs: Errors | None = None
-    mix: Mix | None = None
+    mix: Mix | RankedMix | None = None
     ranker: Ranker | None = None
     kernels: KernelFiller | None = None
 
@@ -73,8 +74,10 @@ class Pipeline:
         assert self.predictor is not None
         return self.decoded(self.predictor(weighted))
 
-    def decoded(self, learnt: Array) -> Array:
+    def decoded(self, learnt: Any) -> Scores:
         """From the predictor's scores to those of all outputs."""
+        if isinstance(self.mix, RankedMix):
+            return self.mix(learnt, self.landmarks, self.decoder.coef)
         if self.mix is None:
             return self.decoder(learnt)
         return self.mix(self.decoder(learnt[:, self.landmarks]), learnt)
@@ -107,7 +110,7 @@ class Pipeline:
                 values = with_rows(values, blank, self.kind.score_for(self.mean))
             if known is None:
                 return Estimate(values, errors, blank=blank)
-            informed = np.asarray(~np.isnan(known).all(axis=1))
+            values, informed = as_dense(values), np.asarray(~np.isnan(known).all(axis=1))
             values[informed] = self.kind.expected(values[informed])
         assert errors is not None
         shift, left = errors.filler.fill(known - values, intervals)
@@ -148,7 +151,8 @@ class Pipeline:
         if self.kind.categories:
             # Making each category's values sum to 1 may change their order among the others.
             return top(self.expected(estimate), count)
-        best = top(estimate.values, count)
+        scores = estimate.values
+        best = top(scores if count <= listed(scores).shape[1] else as_dense(scores), count)
         return replace(best, values=listed(self.expected(estimate, best)))
 
     def bounds(self, estimate: Estimate, coverage: float) -> tuple[Array, Array]:

@@ -112,8 +112,8 @@ def _shares(pipeline: Pipeline, linear: LinearPredictor, changes: Matrix, base: 
     rise[np.abs(rise) < 1e-6] = 1e-6
     before, after = apply_link(np.vstack([start, start + rise]), linear.link)
     learnt = np.vstack([before, before + margins * (after - before) / rise])
-    scores = pipeline.decoded(learnt)
-    return np.asarray(scores[1:] - scores[0])
+    scores = as_dense(pipeline.decoded(learnt))
+    return scores[1:] - scores[0]
 
 
 def _losses(

@@ -15,12 +15,14 @@ from core.encoders.names import Names
 from core.encoders.shaping import Shaping
 from core.encoders.weighting import Weighting
 from core.model.anchor import Anchor
+from core.model.associations import Associations
 from core.model.decoders import Decoder
 from core.model.errors import Errors
 from core.model.filling import Filler
 from core.model.forest import ForestPredictor, Trees
 from core.model.kernels import Kernel, KernelFiller
-from core.model.mixing import Mix
+from core.model.label_tree import LabelTrees
+from core.model.mixing import Mix, RankedMix
 from core.model.pipeline import Pipeline
 from core.model.predictors import Blend, KernelPredictor, Layers, LinearPredictor, NetworkPredictor
 from core.model.ranker import Habits, Ranker
@@ -48,6 +50,9 @@ PARTS: dict[str, type] = {
     "blend": Blend,
     "decoder": Decoder,
     "mix": Mix,
+    "ranked_mix": RankedMix,
+    "label_trees": LabelTrees,
+    "associations": Associations,
     "ranker": Ranker,
     "names": Names,
     "habits": Habits,

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Array, Matrix
-from core.outputs.scores import Scores, listed, truth_for
+from core.outputs.scores import Ranked, Scores, listed, truth_for
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ class Calibration:
         blocks = fitted.blocks[:-1]
         x = np.add.reduceat(centres * counts, blocks) / np.add.reduceat(counts, blocks)
         y = fitted.x[blocks]
-        return cls(np.r_[min(x[0], 0) - 0.5, x, max(x[-1], 1) + 0.25], np.r_[0.0, y, 1.0])
+        # A label that a row does not list scores 0, and has no chance.
+        lowest = min(x[0], 0) - (1e-9 if isinstance(held_out, Ranked) else 0.5)
+        return cls(np.r_[lowest, x, max(x[-1], 1) + 0.25], np.r_[0.0, y, 1.0])
 
     def __call__(self, scores: Array) -> Array:
         """Cell by cell, in the precision of the scores."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from core.arrays import Array
+from core.progress import step_done
 from core.selection.gram import DenseGram, Gram, blocks, row_dots
 from core.selection.penalty import Penalty, row_norms
 from core.selection.sparsa import sparsa
@@ -70,6 +71,7 @@ def solve(
     accuracy = tolerance / 2
     steps_left = max_steps
     while True:
+        step_done()
         room = max(MIN_GROWTH, len(rows))
         if max_rows is not None:
             if len(rows) > max_rows and steps_left < max_steps:

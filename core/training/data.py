@@ -1,6 +1,6 @@
 """What is to be learnt, and the settings of one way to learn it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -19,11 +19,12 @@ from core.options import Options
 from core.outputs.kinds import Labels, Numbers, OutputKind
 from core.selection import Constraints
 
-Progress = Callable[[str, float], None]
 # Squares of squares of anything larger overflow in the selection.
 MAX_MAGNITUDE = 1e60
 # 400 MB in single precision.
 MAX_SCORE_CELLS = 100_000_000
+# Past this many labels, nearly all rows are plain negatives for each, which a label tree skips.
+MAX_DENSE_LABELS = 3000
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Fixed:
     standardize: bool | None = None
     alpha: float | None = None
     weighting: str | None = None
+    n_trees: int | None = None
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,14 @@ class TrainingData:
         return self.n_outputs * max(self.n_rows, self.X.shape[1] // 2) <= MAX_SCORE_CELLS
 
     @property
+    def needs_label_trees(self) -> bool:
+        too_many = self.n_outputs > MAX_DENSE_LABELS or not self.fits_whole
+        wanted = self.options.own != "none" and self.has_features
+        return wanted and too_many and not self.kind.continuous
+
+    @property
     def has_own_learners(self) -> bool:
+        """Whether every output gets a dense score of its own."""
         return self.options.own != "none" and self.has_features and self.fits_whole
 
     @property

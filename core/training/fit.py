@@ -1,6 +1,6 @@
 """Fitting a model with given hyperparameters on all rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ from core.arrays import Array, dense
 from core.errors import InputError
 from core.model.pipeline import Pipeline
 from core.outputs.scores import as_dense
+from core.progress import Progress
 from core.selection import Covariance, LandmarkPath
-from core.training.data import Hyperparameters, Progress, TrainingData
+from core.training.data import Hyperparameters, TrainingData
 from core.training.decision import fit_decision, wants_all_rows
 from core.training.intervals import fit_errors
 from core.training.kernels import fit_kernels
@@ -25,6 +26,7 @@ class Fitted:
     pipeline: Pipeline
     weights: Array
     chosen: dict[str, Any]
+    params: Hyperparameters = field(default_factory=Hyperparameters)
 
 
 def check_lambda1(data: TrainingData) -> None:
@@ -84,7 +86,7 @@ def fit(
         rows, guess = stages.held_out(params.decoder, landmarks, P)
     if rows is not None:
         if learnt is not None and wants_all_rows(data, pipeline):
-            rows, guess = np.arange(data.n_rows), pipeline.decoded(learnt)
+            rows, guess = np.arange(data.n_rows), as_dense(pipeline.decoded(learnt))
         Y = dense(data.Y[rows])
         if stages.anchor:
             guess = guess + stages.anchor(data.X[rows])
@@ -115,7 +117,7 @@ def fit(
         }
     )
     weights = selection.weights if selection else np.sqrt(stages.covariance.diagonal)
-    return Fitted(pipeline, weights, chosen)
+    return Fitted(pipeline, weights, chosen, params)
 
 
 def _settings(data: TrainingData, params: Hyperparameters, pipeline: Pipeline) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from core.learners.protocol import Inputs, Learner
 from core.model.anchor import Anchor
 from core.model.decoders import (
     Decoder,
-    filtered_coef,
+    direction_filter,
     pooled_coefs,
     refit_coef,
     stacked_coef,
@@ -31,6 +31,9 @@ from core.training.series.shared import fit_anchor
 
 # With the count given, the landmarks do not depend on it: it only settles A's last digits.
 _COUNT_TOL = 1e-2
+# With fewer rows for each landmark, a stacked map of numbers fits their noise. One factor for each
+# principal direction is all that they can teach, and a few hundred held-out rows settle those.
+_ROWS_PER_LANDMARK, _FILTER_ROWS = 4, 200
 # The decoders that are fitted to the learners' scores rather than to the true landmarks.
 STACKING = frozenset({"stacked", "network"})
 
@@ -148,12 +151,14 @@ class Stages:
         @cache
         def stacked() -> Decoder:
             assert P is not None
+            if kind.continuous and len(P) < _ROWS_PER_LANDMARK * len(indices):
+                splits = self.data.splitter.validation(k, _FILTER_ROWS)
+                coef = direction_filter(P, dense(self.Y[:, indices]), splits) @ refit()
+                return through_mean(coef, mean[indices], mean, kind.dtype)
             scale = variance[indices]
             # Where outputs share a unit, a rare one's few rows should not buy a large weight.
             scale = np.full(len(scale), scale.mean()) if kind.shares_unit else scale
             priors = [refit(), *pooled_coefs(G(), indices)]
-            truth = dense(self.Y[:, indices])
-            priors.append(filtered_coef(G(), indices, P, truth, refit()))
             coef, centre = stacked_coef(P, self.Y, mean, variance, priors, scale)
             return through_mean(coef, centre, mean, kind.dtype)
 

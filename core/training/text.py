@@ -8,7 +8,7 @@ from core.encoders import DEFAULT_TEXT_MODEL
 from core.encoders.embeddings import EmbeddingEncoder
 from core.encoders.pretrained import MAX_TOKENS, TextModel, obtain
 from core.errors import InputError
-from core.training.data import Progress
+from core.progress import Progress
 
 OpenTextModel = Callable[[], TextModel]
 

@@ -3,21 +3,21 @@
 from dataclasses import asdict, replace
 
 from core.data.dataset import Dataset
-from core.data.splitter import MIN_ROWS_TO_REPORT
 from core.encoders.features import FeatureEncoder
 from core.encoders.names import Names
 from core.model import Model
 from core.options import Options
-from core.training.data import Fixed, Hyperparameters, Progress, TrainingData
-from core.training.fit import check_lambda1, fit
+from core.progress import Progress, no_progress, part_of, watching
+from core.training.data import Fixed
+from core.training.fit import check_lambda1
+from core.training.many_labels.report import unused_options
 from core.training.plan import make_plan, missed_error
 from core.training.preparation import describe_split, training_data, warnings_about
-from core.training.report.measures import empty_report, measure, summary
+from core.training.report.measures import empty_report, summary
 from core.training.report.tagging import out_of_reach
-from core.training.report.verdict import Evidence
+from core.training.routes import tune_measure_and_fit
 from core.training.series.summary import with_forecasts
 from core.training.text import OpenTextModel, cut_texts, embed_texts, text_model_of_environment
-from core.training.tuning.search import choose_params, no_progress, part_of, search
 
 
 def train(
@@ -27,7 +27,13 @@ def train(
     open_text_model: OpenTextModel = text_model_of_environment,
 ) -> Model:
     """Tune on most rows, report on the rest, then fit on all of them."""
-    progress = progress or no_progress
+    with watching(progress or no_progress) as watched:
+        return _train(dataset, options, watched, open_text_model)
+
+
+def _train(
+    dataset: Dataset, options: Options, progress: Progress, open_text_model: OpenTextModel
+) -> Model:
     embeddings = []
     if options.embeddings:
         embeddings = embed_texts(dataset.features, open_text_model, part_of(progress, 0.0, 0.3))
@@ -39,16 +45,14 @@ def train(
         task_options = options
     encoder = FeatureEncoder.fit(dataset.features, dataset.ignored, embeddings)
     fixed = Fixed(weighting="plain" if encoder.scaled else None)
-    X = encoder.transform(dataset.features)
-    data = training_data(dataset, X, task_options, fixed)
+    data = training_data(dataset, encoder.transform(dataset.features), task_options, fixed)
     if not data.kind.continuous:
         data = replace(data, names=Names.of(dataset.output_names, encoder))
     check_lambda1(data)
     # A forecaster takes about as long as all the rest.
     whole, end = progress, 0.5 if options.horizon > 1 or dataset.times is not None else 0.97
     progress = part_of(whole, 0.0, end)
-    params, evidence = _tune_and_measure(data, dataset.output_names, progress)
-    fitted = fit(data, params, part_of(progress, 0.75, 1.0), with_errors=True)
+    fitted, evidence = tune_measure_and_fit(data, dataset.output_names, progress)
     report, by_output = empty_report(data), {"support": data.kind.support(data.Y)}
     if evidence:
         report = summary(replace(evidence, n_own=fitted.chosen.get("own_learners", 0)), data)
@@ -56,10 +60,10 @@ def train(
     report["split"] = describe_split(dataset, data)
     report["warnings"] += cut_texts(dataset.features, embeddings)
     report["warnings"] += out_of_reach(options.min_precision, fitted.chosen.get("tuned_precision"))
-    report["warnings"] += warnings_about(dataset, data)
+    report["warnings"] += warnings_about(dataset, data) + unused_options(data)
     progress("planning what to measure", 1.0)
     plan = make_plan(
-        data, params, fitted.pipeline.landmarks, evidence.landmarks if evidence else None
+        data, fitted.params, fitted.pipeline.landmarks, evidence.landmarks if evidence else None
     )
     report["warnings"] += missed_error(data, report)
     model = Model(
@@ -76,14 +80,3 @@ def train(
         tags=dataset.tags,
     )
     return with_forecasts(model, data, dataset, part_of(whole, end, 1.0)) if data.lags else model
-
-
-def _tune_and_measure(
-    data: TrainingData, names: list[str], progress: Progress
-) -> tuple[Hyperparameters, Evidence | None]:
-    if data.n_rows < MIN_ROWS_TO_REPORT:
-        return choose_params(data, part_of(progress, 0.05, 0.75)), None
-    tuning, held = data.splitter.report(data.n_outputs)
-    params, searched = search(data.take(tuning), part_of(progress, 0.05, 0.5))
-    evidence = measure(searched, params, data.take(held), names, part_of(progress, 0.5, 0.75))
-    return params, evidence

@@ -9,7 +9,8 @@ from core.arrays import Array, dense
 from core.data.splitter import MAX_HELD_ROWS
 from core.model.anchor import Anchor
 from core.outputs.metrics import Tally, metric_key, standard_error
-from core.training.data import Hyperparameters, Progress, TrainingData
+from core.progress import Progress
+from core.training.data import Hyperparameters, TrainingData
 from core.training.decision import Decision, fit_decision
 from core.training.report.coverage import numeric_findings
 from core.training.report.outputs import given_up, listing, never_given

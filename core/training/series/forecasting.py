@@ -13,7 +13,8 @@ from core.model.series.forecaster import Forecaster, Steps
 from core.model.series.shared import SharedLearner
 from core.model.series.widths import Widths, unrest
 from core.outputs.intervals import Intervals
-from core.training.data import Progress, TrainingData
+from core.progress import Progress
+from core.training.data import TrainingData
 from core.training.series.report import forecast_report
 from core.training.series.shared import Settings, SharedFit
 from core.training.series.windows import Series, Windows

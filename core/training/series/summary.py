@@ -11,7 +11,8 @@ from core.data.dataset import Dataset
 from core.data.dates import spell_dates
 from core.model import Model
 from core.model.series.forecaster import Forecaster
-from core.training.data import Progress, TrainingData
+from core.progress import Progress
+from core.training.data import TrainingData
 from core.training.series.forecasting import fit_forecaster
 
 # The latest rows go into the report, as a history to try, if they hold no more values than this.

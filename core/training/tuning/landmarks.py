@@ -9,7 +9,8 @@ import numpy as np
 
 from core.arrays import known_moments
 from core.outputs.metrics import standard_error
-from core.training.data import Hyperparameters, Progress
+from core.progress import Progress
+from core.training.data import Hyperparameters
 from core.training.kernels import choose_kernels
 from core.training.tuning.targets import largest_budget, validated_error
 from core.training.tuning.validation import Outcome, Pick, Validation, most_landmarks

@@ -3,19 +3,12 @@
 from dataclasses import replace
 
 from core.data.splitter import MIN_ROWS_TO_TUNE
-from core.training.data import Hyperparameters, Progress, TrainingData
+from core.progress import Progress, no_progress, part_of
+from core.training.data import Hyperparameters, TrainingData
 from core.training.tuning.landmarks import LandmarkSearch
 from core.training.tuning.learners import choose_learners, first_params
 from core.training.tuning.targets import unvalidated_budget
 from core.training.tuning.validation import Fold, Validation, decoders_for, most_landmarks
-
-
-def no_progress(stage: str, fraction: float) -> None:
-    """For callers who do not watch."""
-
-
-def part_of(progress: Progress, start: float, end: float) -> Progress:
-    return lambda stage, fraction: progress(stage, start + fraction * (end - start))
 
 
 def search(data: TrainingData, progress: Progress) -> tuple[Hyperparameters, LandmarkSearch]:

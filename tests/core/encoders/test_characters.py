@@ -30,4 +30,4 @@ def test_a_text_is_near_one_that_shares_parts_of_words(known, other, new):
 def test_past_the_budget_only_scripts_without_spaces_get_runs(monkeypatch):
     monkeypatch.setattr(characters, "MAX_CHARACTERS", 100)
     texts = table(body=["a long text " * 20] * 2, title=["short", "brief"], khmer=["ប្រាក់" * 99] * 2)
-    assert [encoder.column for encoder in CharacterEncoder.fit(texts)] == ["title", "khmer"]
+    assert [encoder.column for encoder in CharacterEncoder.fit(texts)] == ["khmer"]

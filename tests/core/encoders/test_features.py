@@ -110,3 +110,25 @@ def test_serving_imports_no_heavy_library():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not {"sklearn", "pyarrow", "pandas"} & set(modules.stdout.split())
+
+
+def test_a_text_is_encoded_alike_alone_and_among_many():
+    rng = np.random.default_rng(0)
+    pieces = [
+        "Don’t",
+        "c#",
+        "STRASSE",
+        "straße,",
+        "日本語",
+        "ﬁn",
+        "e\u0301",
+        "a\u00adb",
+        "\u00a0",
+        "x_y",
+    ]
+    texts = np.array([" ".join(rng.choice(pieces, rng.integers(6))) for _ in range(2100)], object)
+    table = Table((Column("t", "text"),), np.empty((len(texts), 0)), {"t": texts})
+    (encoder,) = TextEncoder.fit(table)
+    together = encoder.transform(table)[1950:].toarray()
+    np.testing.assert_allclose(together, encoder.transform(table.take(slice(1950, None))).toarray())
+    assert {"don't", "strasse ,", "fin", "ab"} <= set(encoder.terms)
