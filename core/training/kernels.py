@@ -18,10 +18,10 @@ POWERS = (1.0, 2.0)
 PENALTIES = (0.1, 1.0, 10.0)
 MAX_CENTRES, MIN_CENTRES = 256, 64
 MAX_ROWS = 3000
-# Rows × centres² × outputs for one kernel: a few seconds.
-_MAX_WORK = 1e11
-# The settings are shared, so a sample of the outputs can choose them.
-_TUNED_OUTPUTS = 100
+# Rows × centres² × outputs for one kernel: a few seconds. Solving costs as much as so many rows.
+_MAX_WORK, _SOLVING_ROWS = 5e10, 2000
+# The settings are shared, so a sample of the outputs and of the folds can choose them.
+_TUNED_OUTPUTS, _TUNED_FOLDS = 64, 3
 # The share of the error that the kernels must remove, since they make a prediction dearer.
 _LEAST_GAIN = 0.005
 
@@ -39,7 +39,8 @@ class _Rows:
         self.linear = (filler.fill(pulses)[0] / self._unit).astype(np.float32)
         rng = np.random.default_rng(splitter.seed)
         self.Z, self.Y = self.standard(dense(stages.Y[splitter.sample(MAX_ROWS, rng)]))
-        most = int(np.clip((_MAX_WORK / self.Y.size) ** 0.5, MIN_CENTRES, MAX_CENTRES))
+        work = (len(self.Y) + _SOLVING_ROWS) * len(self.mean)
+        most = int(np.clip((_MAX_WORK / work) ** 0.5, MIN_CENTRES, MAX_CENTRES))
         self.centres = self.Z[rng.permutation(len(self.Z))[:most]]
 
     def standard(self, Y: Array) -> tuple[Array, Array]:
@@ -69,17 +70,16 @@ class _Rows:
                 cross += K.swapaxes(1, 2) @ np.nan_to_num(y)
             # Centres that coincide leave only rounding errors to tell them apart.
             gram += 1e-5 * np.einsum("jcc->j", gram)[:, None, None] / m * np.eye(m)
+            among += 1e-4 * np.eye(m)
             for coef, penalty in zip(coefs, penalties, strict=True):
-                coef[some] = np.linalg.solve(gram + penalty * (among + 1e-4 * np.eye(m)), cross)[
-                    ..., 0
-                ]
+                coef[some] = np.linalg.solve(gram + penalty * among, cross)[..., 0]
         return [Kernel(metric, coef) for coef in coefs]
 
 
 def choose_kernels(folds: list[tuple[Stages, Array, TrainingData]]) -> tuple[KernelChoice, ...]:
     """From each fold's stages, landmarks and held-out rows. Empty unless the gain is measurable."""
     errors, changes = [], []
-    for stages, landmarks, held in folds:
+    for stages, landmarks, held in folds[-_TUNED_FOLDS:]:
         rows = _Rows(stages, landmarks)
         others = np.setdiff1d(np.flatnonzero(rows.spread), landmarks)
         if not len(others):
