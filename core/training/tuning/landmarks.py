@@ -37,8 +37,8 @@ _SPARSE_COUNT = 128
 _SPARSE_RATIO = 0.05
 # A decoding network's last layer is dense in the outputs.
 _NETWORK_OUTPUTS = 3000
-# The noise, as a share of each variance, that selection for filling in allows for. It lowers the
-# held-out error of drifting data by a few percent, and changes nothing on most other data.
+# The noise, as a share of each variance, that selection for filling in may allow for. It can
+# lower the held-out error of drifting data by a few percent.
 _LIFT = 0.04
 
 
@@ -101,7 +101,7 @@ class LandmarkSearch:
             if options.lambda2 is None and count and count <= _SPARSE_COUNT and k <= MAX_SEARCHED:
                 self._try_variant(count, lambda2_ratio=_SPARSE_RATIO)
             if not self.data.has_features and self.data.kind.continuous:
-                self._try_lift(count)
+                self._try_variant(count, lift=_LIFT)
         self.chosen = self.at(count)
         open_decoder = options.decoder == "auto" and self.data.has_features
         if options.effort == "best" and open_decoder and k <= _NETWORK_OUTPUTS:
@@ -128,19 +128,12 @@ class LandmarkSearch:
                     return self._allowed(fewer)
         return count
 
-    def _try_variant(self, count: int, **variant: Any) -> None:
+    def _try_variant(self, count: int | None, **variant: Any) -> None:
         """Take up a variant of the selection only for a measurable gain."""
         current, other = self.at(count), self._judge(replace(self._sized(count), **variant))
         gap = max(2 * standard_error(other.rows - current.rows), tolerance(other, current))
         if other.merit - current.merit > gap:
             self.params = replace(self.params, **variant)
-
-    def _try_lift(self, count: int | None) -> None:
-        """Taken unless it is worse: measurably so or, with an error to reach, at all."""
-        current, other = self.at(count), self._judge(replace(self._sized(count), lift=_LIFT))
-        slack = standard_error(other.rows - current.rows) * (self.data.options.max_error is None)
-        if other.merit > current.merit - slack:
-            self.params = replace(self.params, lift=_LIFT)
 
     def _try_kernels(self) -> None:
         pick, folds = self.chosen.pick, self.validation.folds
