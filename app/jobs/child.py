@@ -13,8 +13,8 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from core.training.stand_in import Train
 
 _PR_SET_PDEATHSIG = 1
+# Up to here, a job's largest product or factorisation takes a fraction of a second on one core.
+_SMALL_ROWS, _SMALL_CELLS = 2_000, 1_000_000
 
 Progress = Callable[[str, float], None]
 
@@ -60,6 +62,9 @@ def main() -> None:
 
 
 def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
+    from threadpoolctl import threadpool_limits
+
+    from app.jobs.cluster import cluster
     from app.storage.container import load_dataset
     from core.learners.dual import compile_kernel
     from core.model.artifact import save
@@ -78,8 +83,9 @@ def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
         def learn(rows: "Dataset", report: Progress = comparing) -> "Model":
             return train(rows, options, report)
 
-        with _cluster(order["dask_address"]):
+        with threadpool_limits(_blas_threads(dataset)), cluster(order["dask_address"]) as warnings:
             model = learn(dataset, lambda stage, fraction: progress(stage, fraction * half))
+            model.report.setdefault("warnings", []).extend(warnings)
             save(model, Path(order["artifact"]))
             ruling = live and _ruling(live, model, dataset, learn)
         return {"description": model.describe(), "ruling": ruling}
@@ -107,29 +113,15 @@ def _ruling(
         return None
 
 
-@contextmanager
-def _cluster(address: str | None) -> Iterator[None]:
-    if address is None:
-        yield
-        return
-    from joblib import parallel_config
+def _blas_threads(dataset: "Dataset") -> int | None:
+    """One for small data, and otherwise None for all cores.
 
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "LANDMARK_DASK_ADDRESS needs Dask on the worker; "
-            "run: pip install 'landmark-service[dask]'"
-        ) from None
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"The Dask scheduler at {address} cannot be reached ({error}). "
-            "Start it, or unset LANDMARK_DASK_ADDRESS, and submit the job again."
-        ) from None
-    with client, parallel_config(backend="dask", n_jobs=-1):
-        yield
+    BLAS's threads meet at the end of every product. On a busy machine each meeting waits for the
+    scheduler, and a small job is thousands of tiny products that gain nothing from a second core.
+    """
+    n_rows, n_outputs = dataset.Y.shape
+    cells = n_rows * (len(dataset.features.columns) + n_outputs)
+    return 1 if n_rows <= _SMALL_ROWS and cells <= _SMALL_CELLS else None
 
 
 def _explain(error: Exception) -> str:

@@ -1,6 +1,4 @@
 import os
-import subprocess
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -12,7 +10,7 @@ from app.errors import Problem, StoreError
 from app.settings import Settings
 from app.storage.store import Store
 from benchmarks.machines import eventually, training_process
-from benchmarks.server import ROOT, free_port
+from tests.dask_cluster import dask_cluster  # noqa: F401
 
 
 def test_two_apis_and_two_workers_finish_twenty_jobs_although_one_worker_dies(
@@ -161,38 +159,15 @@ def test_no_password_reaches_the_training_process(start_api):
     assert "hunter2" not in variables.values()
 
 
-@pytest.fixture
-def dask_cluster(tmp_path):
-    """A client of a scheduler with two worker processes."""
-    distributed = pytest.importorskip("distributed")
-    port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
-    local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    worker = ["worker", address, "--nthreads=1", "--no-nanny", f"--local-directory={tmp_path}"]
-    processes = [
-        subprocess.Popen([sys.executable, "-m", "dask", *command, *local], cwd=ROOT)
-        for command in (["scheduler", f"--port={port}"], worker, worker)
-    ]
-    try:
-        with distributed.Client(address, timeout=180) as client:
-            client.wait_for_workers(2, timeout=180)
-            yield client
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
-def test_a_job_on_dask_gives_the_same_model(start_api, dask_cluster):
+def test_a_job_on_dask_gives_the_same_model(start_api, dask_cluster):  # noqa: F811
     def tasks_run():
-        return dask_cluster.run(lambda dask_worker: dask_worker.state.executed_count)
+        return dask_cluster.client.run(lambda dask_worker: dask_worker.state.executed_count)
 
-    api = start_api("--demo")
-    assert api.server.train("demo", "alone")["state"] == "succeeded"
-    api.server.stop()
-    api.server.env["LANDMARK_DASK_ADDRESS"] = dask_cluster.scheduler.address
-    api.server.start()
-    assert api.server.train("demo", "spread")["error"] is None
+    api = start_api("--demo", env={"LANDMARK_DASK_ADDRESS": dask_cluster.address})
+    assert "had no workers" in api.server.train("demo", "alone")["warnings"][-1]
+    dask_cluster.add_workers(2)
+    job = api.server.train("demo", "spread")
+    assert job["error"] is None and "Dask" not in str(job["warnings"])
     assert all(tasks_run().values())
 
     ask = {"inputs": np.random.default_rng(0).normal(size=(50, 8)).tolist(), "include": ["scores"]}
