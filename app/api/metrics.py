@@ -24,6 +24,7 @@ from prometheus_client.registry import Collector
 
 from app.errors import as_problem
 from app.storage.store import Store
+from core.model.drift import Drift
 
 router = APIRouter(tags=["Operations"])
 
@@ -43,7 +44,16 @@ SECONDS = Histogram(
     buckets=BUCKETS,
     registry=OWN,
 )
-ROWS = Counter("landmark_predicted_rows", "Rows predicted.", ["model"], registry=OWN)
+# By the field of `Drift` that each adds up.
+ROWS = {
+    field: Counter(f"landmark_{name}_rows", text, ["model"], registry=OWN)
+    for field, name, text in (
+        ("rows", "predicted", "Rows predicted."),
+        ("out_of_range", "out_of_range", "Those with a value far outside the training range."),
+        ("unseen_category", "unseen_category", "Those with a category that training never met."),
+        ("no_label", "no_label", "Those that were given no label."),
+    )
+}
 LOADED_MODELS = Gauge(
     "landmark_loaded_models", "Versions in the caches.", multiprocess_mode="livesum", registry=OWN
 )
@@ -59,8 +69,10 @@ def record_request(method: str, route: str, status: int, seconds: float) -> None
     histogram.observe(seconds)
 
 
-def record_rows(model: str, n_rows: int) -> None:
-    ROWS.labels(model).inc(n_rows)
+def record_rows(model: str, drift: Drift) -> None:
+    for field, counter in _row_series(model):
+        if count := getattr(drift, field):
+            counter.inc(count)
 
 
 def record_cache(n_models: int, n_bytes: int) -> None:
@@ -71,6 +83,12 @@ def record_cache(n_models: int, n_bytes: int) -> None:
 @cache
 def _series(method: str, route: str, status: int) -> tuple[Counter, Histogram]:
     return REQUESTS.labels(method, route, status), SECONDS.labels(method, route)
+
+
+@cache
+def _row_series(model: str) -> list[tuple[str, Counter]]:
+    """All start at 0, so that a rate sees the first odd row."""
+    return [(field, counter.labels(model)) for field, counter in ROWS.items()]
 
 
 class StoreMetrics(Collector):

@@ -8,6 +8,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import anyio
@@ -100,7 +101,7 @@ async def predict_file(
             await _run(scoring.write(target, media_type), request)
         # An open file outlives its folder.
         file = target.open("rb")
-    metrics.record_rows(loaded.name, scoring.n_rows)
+    metrics.record_rows(loaded.name, replace(scoring.drift, rows=scoring.n_rows))
     headers = {
         "Content-Length": str(os.fstat(file.fileno()).st_size),
         "Content-Disposition": f'attachment; filename="predictions.{_SUFFIXES[media_type]}"',

@@ -14,7 +14,9 @@ from app.schemas.names import MODEL_NAME
 DEMO_ROW = [0.5, -1.2, 0.3, 0.8, -0.4, 1.1, 0.0, -0.7]
 DEFAULT_INCLUDE: list[Any] = ["predictions"]
 
-Include = Literal["predictions", "scores", "labels", "top", "intervals", "records", "reasons"]
+Include = Literal[
+    "predictions", "scores", "labels", "top", "intervals", "records", "reasons", "warnings"
+]
 Cell = float | bool | str | None
 
 
@@ -124,4 +126,7 @@ class PredictReply(BaseModel):
     )
     records: list[dict[str, float | bool | str | list[str]]] = Field(
         default_factory=list, description="Each row by the file's output columns, in its terms."
+    )
+    warnings: list[list[str]] = Field(
+        default_factory=list, description="What makes the row unlike the training rows."
     )

@@ -15,6 +15,7 @@ from app.serving.writers import WRITERS, Layout
 from core.data.dataset import Column
 from core.errors import InputError
 from core.model import Model
+from core.model.drift import Drift
 
 # A batch's rows hold or give about this many values, which keeps it to some tens of megabytes.
 BATCH_CELLS = 500_000
@@ -34,6 +35,7 @@ class Scoring:
 
     def __post_init__(self) -> None:
         self.n_rows = 0
+        self.drift = Drift()
         wanted = _wanted(self.loaded.model, self.asked)
         self._ahead = wanted.latest
         self._reader = BatchReader(self.source, self.options, self.limits, wanted)
@@ -75,7 +77,9 @@ class Scoring:
         if "top_k" not in self.asked.model_fields_set:
             del asked["top_k"]
         try:
-            return self.loaded.model.answer(batch.inputs, known=batch.known, **asked)
+            return self.loaded.model.answer(
+                batch.inputs, known=batch.known, drift=self.drift, **asked
+            )
         except InputError as error:
             # The model counts the rows of a batch from 0.
             message = re.sub(

@@ -10,6 +10,7 @@ from app.errors import TooLarge
 from app.serving.registry import Loaded, Registry
 from app.settings import Settings
 from core.model import Model
+from core.model.drift import Drift
 from core.model.model import TOP_K
 from core.parallel import available_cores
 
@@ -29,9 +30,9 @@ CELLS_PER_REASON = 500
 
 class Predictor:
     def __init__(
-        self, registry: Registry, settings: Settings, record_rows: Callable[[str, int], None]
+        self, registry: Registry, settings: Settings, record_rows: Callable[[str, Drift], None]
     ) -> None:
-        """`record_rows` is told the model's name and the number of rows after each prediction."""
+        """`record_rows` is told the model's name and the counts of rows after each prediction."""
         self._registry = registry
         self._record_rows = record_rows
         self._max_cells = settings.max_reply_cells
@@ -66,15 +67,17 @@ class Predictor:
     ) -> dict[str, Any]:
         n_rows = count_rows(inputs, known)
         self.check_size(loaded, n_rows, include, top_k or TOP_K)
+        drift = Drift()
         result = loaded.model.answer(
             inputs,
+            drift=drift,
             known=known,
             include=include,
             top_k=top_k,
             coverage=coverage,
             threshold=threshold,
         )
-        self._record_rows(loaded.name, n_rows)
+        self._record_rows(loaded.name, drift)
         return result
 
     def forecast(
@@ -82,8 +85,12 @@ class Predictor:
     ) -> dict[str, Any]:
         horizon = loaded.model.forecaster.horizon
         self.check_size(loaded, horizon, ["predictions", *include])
-        result = loaded.model.forecast(history, times=times, include=include, coverage=coverage)
-        self._record_rows(loaded.name, horizon)
+        drift = Drift()
+        result = loaded.model.forecast(
+            history, drift=drift, times=times, include=include, coverage=coverage
+        )
+        # Every step ahead rests on the whole history.
+        self._record_rows(loaded.name, Drift(horizon, horizon if drift.out_of_range else 0))
         return result
 
     def check_size(

@@ -9,6 +9,7 @@ import joblib
 from core.encoders.features import FeatureEncoder
 from core.encoders.pretrained import Locate, find_again
 from core.errors import FormatError
+from core.model.drift import Ranges
 from core.model.model import Model
 from core.model.series.forecaster import Forecaster
 from core.model.state import from_plain, to_plain
@@ -35,6 +36,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "format_version": FORMAT_VERSION,
         "encoder": model.encoder.to_state(),
         "pipeline": model.pipeline,
+        "ranges": {name: [each.low, each.high] for name, each in model.ranges.items()},
         "forecaster": model.forecaster,
     } | {name: getattr(model, name) for name in _PLAIN_FIELDS}
     joblib.dump(to_plain(state), Path(path), protocol=4)
@@ -64,6 +66,7 @@ def load(path: str | os.PathLike[str], mmap: bool = False, locate: Locate | None
     return Model(
         encoder=encoder,
         pipeline=from_plain(state["pipeline"]),
+        ranges={name: Ranges(*from_plain(ends)) for name, ends in state.get("ranges", {}).items()},
         forecaster=from_plain(state.get("forecaster")) or Forecaster(),
         **{name: state[name] for name in _PLAIN_FIELDS if name in state},
     )

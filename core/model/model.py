@@ -13,6 +13,7 @@ from core.data.dataset import Dataset, Table, Task
 from core.encoders.features import FeatureEncoder
 from core.errors import InputError
 from core.model.decoders import Decoder
+from core.model.drift import Drift, DriftCheck, Ranges, rows_without_labels
 from core.model.pipeline import Estimate, Pipeline
 from core.model.reasons import Reasons
 from core.model.series.forecast import forecast
@@ -45,6 +46,8 @@ class Model:
     forecaster: Forecaster = field(default_factory=Forecaster)
     # The column whose lists of tags are the outputs, if there was one.
     tags: str | None = None
+    # Of the training rows' "inputs" and "outputs". Release 1.0.0 stored none.
+    ranges: dict[str, Ranges] = field(default_factory=dict)
 
     @property
     def task(self) -> Task:
@@ -69,6 +72,11 @@ class Model:
     @cached_property
     def _outputs(self) -> Outputs:
         return Outputs(self.output_names, self.pipeline.kind)
+
+    @cached_property
+    def _drift_check(self) -> DriftCheck:
+        ranges = self.ranges.get("inputs"), self.ranges.get("outputs")
+        return DriftCheck(self.encoder, self.output_names, *ranges)
 
     @property
     def _relation(self) -> Decoder:
@@ -96,8 +104,13 @@ class Model:
         top_k: int | None = None,
         coverage: float = 0.9,
         threshold: float | None = None,
+        drift: Drift | None = None,
     ) -> dict[str, Any]:
-        """The reply of `/predict`, with arrays for the keys that hold k values a row."""
+        """The reply of `/predict`, with arrays for the keys that hold k values a row.
+
+        The rows are also counted into `drift`, if it is given.
+        """
+        drift = Drift() if drift is None else drift
         # `reasons` are those of the labels that are on, unless the caller speaks of the best few.
         by_rank = "top" in include or (top_k is not None and "labels" not in include)
         top_k = TOP_K if top_k is None else top_k
@@ -106,7 +119,10 @@ class Model:
         for table, X, estimate in self._estimates(
             self._table(inputs), known, "intervals" in include
         ):
-            parts.append(self._answer(estimate, include, top_k, coverage, threshold))
+            parts.append(self._answer(estimate, include, top_k, coverage, threshold, drift))
+            warnings = self._drift_check.add(drift, table, estimate.known, "warnings" in include)
+            if "warnings" in include:
+                parts[-1]["warnings"] = warnings
             if "reasons" in include:
                 reasons = Reasons(self.encoder, self.pipeline, self.output_names)
                 parts[-1]["reasons"] = reasons(table, X, estimate, top_k * by_rank, threshold)
@@ -126,6 +142,7 @@ class Model:
         times: Any = None,
         include: Sequence[str] = ("predictions",),
         coverage: float = 0.9,
+        drift: Drift | None = None,
     ) -> dict[str, Any]:
         """From a series' latest rows, oldest first: `forecast` (horizon × k), `lower` and `upper`
         if "intervals" are included, and the coming `times` if the rows have theirs.
@@ -136,13 +153,19 @@ class Model:
                 "send inputs or known."
             )
         self._check(include, 1, coverage, None)
-        if others := [key for key in include if key not in ("predictions", "intervals")]:
+        if others := [
+            key for key in include if key not in ("predictions", "intervals", "warnings")
+        ]:
             raise InputError(
                 f"include has {others[0]!r}, which a forecast does not give; "
-                "use predictions or intervals."
+                "use predictions, intervals or warnings."
             )
         wanted = coverage if "intervals" in include else None
-        return forecast(self.pipeline, self.forecaster, self._history.read(history, times), wanted)
+        past = self._history.read(history, times)
+        reply = forecast(self.pipeline, self.forecaster, past, wanted)
+        explain = "warnings" in include
+        warnings = self._drift_check.add(drift or Drift(), None, past.values, explain)
+        return reply | {"warnings": warnings} if explain else reply
 
     @cached_property
     def _history(self) -> HistoryReader:
@@ -151,11 +174,12 @@ class Model:
     def _check(
         self, include: Sequence[str], top_k: int, coverage: float, threshold: float | None
     ) -> None:
+        includes = (*self.pipeline.kind.includes, "warnings")
         for key in include:
-            if key not in self.pipeline.kind.includes:
+            if key not in includes:
                 raise InputError(
                     f"include has {key!r}, which a {self.task} model does not give; "
-                    f"use {', '.join(self.pipeline.kind.includes)}."
+                    f"use {', '.join(includes)}."
                 )
         if not (isinstance(top_k, Integral) and top_k >= 1):
             raise InputError(f"top_k is {top_k!r}; use a whole number from 1.")
@@ -214,17 +238,21 @@ class Model:
         top_k: int,
         coverage: float,
         threshold: float | None,
+        drift: Drift,
     ) -> dict[str, Any]:
         pipeline, names = self.pipeline, self.output_names
         reply: dict[str, Any] = {}
+        answers = pipeline.predictions(estimate, threshold)
+        if self.task == "classification":
+            drift.no_label += rows_without_labels(answers)
         if "predictions" in include or "labels" in include:
-            predictions = np.ascontiguousarray(dense(pipeline.predictions(estimate, threshold)))
+            predictions = np.ascontiguousarray(dense(answers))
             if "predictions" in include:
                 reply["predictions"] = predictions
             if "labels" in include:
                 reply["labels"] = [[names[j] for j in row.nonzero()[0]] for row in predictions]
         if "records" in include:
-            kind, answers = pipeline.kind, pipeline.predictions(estimate, threshold)
+            kind = pipeline.kind
             flags = kind.flags(len(names))
             reply["records"] = as_records(answers, names, flags, kind.categories, self.tags)
         if "scores" in include:

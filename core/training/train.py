@@ -13,6 +13,7 @@ from core.training.fit import check_lambda1
 from core.training.many_labels.report import unused_options
 from core.training.plan import make_plan, missed_error
 from core.training.preparation import describe_split, training_data, warnings_about
+from core.training.ranges import training_ranges
 from core.training.report.measures import empty_report, summary
 from core.training.report.tagging import out_of_reach
 from core.training.routes import tune_measure_and_fit
@@ -78,5 +79,6 @@ def _train(
         by_output=by_output,
         plan=plan and [step | {"name": dataset.output_names[step["index"]]} for step in plan],
         tags=dataset.tags,
+        ranges=training_ranges(dataset, data),
     )
     return with_forecasts(model, data, dataset, part_of(whole, end, 1.0)) if data.lags else model

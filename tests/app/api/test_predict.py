@@ -1,5 +1,7 @@
 import gzip
 import json
+import re
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -125,3 +127,21 @@ def test_bad_input_is_named(server, fields, status, named):
     response = predict(server, **fields)
     assert response.status_code == status
     assert named in response.json()["detail"]
+
+
+def test_drift_is_warned_of_when_asked_and_always_counted(server):
+    def counts():
+        text = server.client.get("/metrics").text
+        found = re.findall(r'landmark_(\w+)_rows_total\{model="demo"\} (\S+)', text)
+        return Counter({name: float(value) for name, value in found})
+
+    rows = np.random.default_rng(0).normal(size=(200, 8)).tolist()
+    rows[3][1] = 6500
+    before = counts()
+    body = {"model": "demo", "inputs": rows}
+    labels = server.client.post("/predict", json=body).json()["predictions"]
+    unlabelled = sum(not any(row) for row in labels)
+    assert counts() - before == +Counter(predicted=200, out_of_range=1, no_label=unlabelled)
+    warnings = server.client.post("/predict", json=body | {"include": ["warnings"]}).json()
+    (odd,) = [(i, row) for i, row in enumerate(warnings["warnings"]) if row]
+    assert odd[0] == 3 and "'x2' is 6,500" in odd[1][0]

@@ -1,0 +1,175 @@
+"""What makes a row unlike the training rows, so that its answer deserves less trust."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array, Matrix, dense
+from core.data.dataset import STRING_KINDS, Column, Table
+from core.data.dates import spell_date
+from core.data.spelling import quote
+from core.encoders.categories import CategoryEncoder
+from core.encoders.features import FeatureEncoder
+from core.encoders.words import TextEncoder, tokens
+
+# A row sent in the wrong unit is wrong in every column, and three of them say as much.
+MAX_NAMED = 3
+NO_RANGES = (
+    "This version holds no training ranges, so the row's numbers were not checked; "
+    "train it again to get them."
+)
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Each column's least and greatest training value; NaN for a column that had none."""
+
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, X: Matrix) -> Self:
+        """From training rows X (n×d), with NaN for a missing value."""
+        if sparse.issparse(X):
+            X = sparse.csr_array(X)
+            has_zeros = np.bincount(X.indices, minlength=X.shape[1]) < X.shape[0]
+            low = np.where(has_zeros, 0.0, np.nan)
+            high = low.copy()
+            np.fmin.at(low, X.indices, X.data)
+            np.fmax.at(high, X.indices, X.data)
+            return cls(low, high)
+        return cls(np.fmin.reduce(X).astype(np.float64), np.fmax.reduce(X).astype(np.float64))
+
+    def repeated(self, times: int) -> Self:
+        return type(self)(np.tile(self.low, times), np.tile(self.high, times))
+
+    @cached_property
+    def _limits(self) -> tuple[Array, Array]:
+        """New rows often pass the old extremes a little, so "far" is a whole range beyond them.
+        A column that never varied has no effect, and so no limits.
+        """
+        width = np.where(self.high > self.low, self.high - self.low, np.nan)
+        return self.low - width, self.high + width
+
+    def far(self, X: Matrix) -> Matrix | None:
+        """The cells of X (n×d) that are far out of range, as a boolean matrix. None if none."""
+        least, most = self._limits
+        if not sparse.issparse(X):
+            far = (least > X) | (most < X)
+            return far if far.any() else None
+        found = (X.data < least[X.indices]) | (X.data > most[X.indices])
+        # A zero that is not stored can be far out too, as where every training value was near 100.
+        never_zero = np.flatnonzero((least > 0) | (most < 0))
+        rows, at = np.nonzero(dense(X[:, never_zero]) == 0) if len(never_zero) else ([], [])
+        if not (found.any() or len(rows)):
+            return None
+        zeros = sparse.csr_array((np.ones(len(rows), bool), (rows, never_zero[at])), shape=X.shape)
+        return sparse.csr_array((found, X.indices, X.indptr), shape=X.shape) + zeros
+
+
+@dataclass
+class Drift:
+    """How many rows were answered, and how many of them showed each sign of drift."""
+
+    rows: int = 0
+    out_of_range: int = 0
+    unseen_category: int = 0
+    no_label: int = 0
+
+
+def rows_without_labels(labels: Matrix) -> int:
+    """Of n×k labels, each 0 or 1."""
+    if sparse.issparse(labels):
+        return int(np.count_nonzero(labels.sum(axis=1) == 0))
+    return len(labels) - int(np.count_nonzero(labels.any(axis=1)))
+
+
+class DriftCheck:
+    """`inputs` and `outputs` are None for a model of release 1.0.0, which stored no ranges."""
+
+    def __init__(
+        self,
+        encoder: FeatureEncoder,
+        output_names: list[str],
+        inputs: Ranges | None,
+        outputs: Ranges | None,
+    ) -> None:
+        self._inputs, self._outputs, self._output_names = inputs, outputs, output_names
+        self._numeric = [column for column in encoder.columns if column.kind not in STRING_KINDS]
+        self._categories = [each for each in encoder.encoders if isinstance(each, CategoryEncoder)]
+        self._texts = [each for each in encoder.encoders if isinstance(each, TextEncoder)]
+
+    def add(
+        self, drift: Drift, table: Table | None, known: Array | None, explain: bool
+    ) -> list[list[str]]:
+        """Count some rows into `drift`, by their inputs, their known outputs (n×k) or both.
+        With `explain`, also give each row's warnings.
+        """
+        n = table.n_rows if table is not None else 0 if known is None else len(known)
+        far_rows: set[int] = set()
+        unseen_rows: set[int] = set()
+        said: dict[int, list[str]] = defaultdict(list)
+        numbers = table.numbers if table is not None and self._numeric else None
+        for ranges, X, are_outputs in (
+            (self._inputs, numbers, False),
+            (self._outputs, known, True),
+        ):
+            if X is None or ranges is None or (far := ranges.far(X)) is None:
+                continue
+            rows = np.flatnonzero(far.sum(axis=1)).tolist()
+            far_rows.update(rows)
+            for i in rows if explain else ():
+                said[i] += self._name_far(ranges, dense(X[[i]])[0], dense(far[[i]])[0], are_outputs)
+        for encoder in self._categories if table is not None else ():
+            assert table is not None
+            values = table.strings[encoder.column]
+            # A missing value is no category, even if training never met one.
+            for i in (int(i) for i in np.flatnonzero(encoder.codes(values) < 0) if values[i]):
+                unseen_rows.add(i)
+                said[i].append(
+                    f"Column {quote(encoder.column)} has the category {quote(values[i])}, which "
+                    "the model has not learnt, so the column tells it nothing."
+                )
+        drift.rows += n
+        drift.out_of_range += len(far_rows)
+        drift.unseen_category += len(unseen_rows)
+        if not explain:
+            return []
+        for i, sentence in self._unknown_texts(table) if table is not None else ():
+            said[i].append(sentence)
+        unchecked = self._inputs is None and (numbers is not None or known is not None)
+        return [said[i] + [NO_RANGES] * unchecked for i in range(n)]
+
+    def _name_far(self, ranges: Ranges, row: Array, far: Array, are_outputs: bool) -> list[str]:
+        columns, sentences = np.flatnonzero(far), []
+        for j in columns[:MAX_NAMED]:
+            column = Column(self._output_names[j]) if are_outputs else self._numeric[j]
+            spell = spell_date if column.kind == "date" else "{:,.6g}".format
+            value, low, high = (spell(float(each[j])) for each in (row, ranges.low, ranges.high))
+            sentences.append(
+                f"{'Output' if are_outputs else 'Column'} {quote(column.name)} is {value}, far "
+                f"outside its training range of {low} to {high}, so the answer may be far off."
+            )
+        if len(columns) > MAX_NAMED:
+            sentences.append(f"The same holds for {len(columns) - MAX_NAMED:,} more of its values.")
+        return sentences
+
+    def _unknown_texts(self, table: Table) -> list[tuple[int, str]]:
+        return [
+            (i, f"The text in column {quote(column)} has no word that the model knows.")
+            for column, words in self._words.items()
+            for i, text in enumerate(table.strings[column])
+            if text and not text.isspace() and words.isdisjoint(tokens(text))
+        ]
+
+    @cached_property
+    def _words(self) -> dict[str, set[str]]:
+        """Each text column's terms, less the punctuation that any text may share with them."""
+        return {
+            each.column: {term for term in each.terms if term[0].isalnum() or not term.isascii()}
+            for each in self._texts
+        }
