@@ -11,6 +11,8 @@ from core.arrays import Array
 
 # Each fold's fit sees four fifths of the rows, so what suits it also suits all of them.
 N_FOLDS = 5
+# From here on, a fit on two thirds of the rows ranks choices as one on four fifths does.
+_AMPLE_ROWS = 4000
 # Two rows for each fold.
 MIN_ROWS_TO_TUNE = 10
 # Below this, the report would rest on fewer than five rows.
@@ -43,11 +45,16 @@ class Splitter:
     ordered: bool = False
     groups: Array | None = None
     times: Array | None = None
+    most_folds: int = N_FOLDS
 
     def take(self, rows: Array) -> Self:
         """The splitter of these rows, numbered from 0."""
         groups, times = (None if each is None else each[rows] for each in (self.groups, self.times))
         return replace(self, n_rows=len(rows), groups=groups, times=times)
+
+    def for_tuning(self) -> Self:
+        """With fewer `folds` where rows are ample: comparing choices needs no final precision."""
+        return replace(self, most_folds=3) if self.n_rows >= _AMPLE_ROWS else self
 
     @property
     def can_leave_one_out(self) -> bool:
@@ -106,7 +113,7 @@ class Splitter:
         """
         if self.n_rows == 1:
             return [(np.arange(1), np.arange(1))]
-        fold = self._fold_numbers(n_folds)
+        fold = self._fold_numbers(min(n_folds, self.most_folds))
         return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in np.unique(fold)]
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:

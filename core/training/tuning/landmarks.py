@@ -25,6 +25,9 @@ _MOST_BESIDE_OWN = 256
 LEAST_GAP, MOST_GAP = 0.005, 0.01
 # Unless the effort is 'best', halving the count is also worth this share of the merit.
 _WORTH_OF_HALVING = 0.01
+# Beside own learners, a count is refined only where this share of the merit hangs on it, as it
+# does where a few outputs truly determine the rest.
+_CLIFF = 0.05
 # A loss below this share of the merit does not show in three digits.
 _FREE = 0.001
 # The most merit that a count may risk against a model for every output.
@@ -98,7 +101,8 @@ class LandmarkSearch:
             elif not options.sized:
                 found = self._fewest(progress) if self.data.has_features else self._knee()
                 count = self._allowed(found)
-            if options.lambda2 is None and count and count <= _SPARSE_COUNT and k <= MAX_SEARCHED:
+            cheap = count and count <= _SPARSE_COUNT and k <= MAX_SEARCHED
+            if options.lambda2 is None and count and cheap and not self.data.has_own_learners:
                 self._try_variant(count, lambda2_ratio=_SPARSE_RATIO)
             if not self.data.has_features and self.data.kind.continuous:
                 self._try_variant(count, lift=_LIFT)
@@ -194,7 +198,8 @@ class LandmarkSearch:
 
     def _steep(self, low: int, high: int) -> bool:
         better, worse = self.at(high), self.at(low)
-        return better.merit - worse.merit > 3 * tolerance(better, worse)
+        cliff = _CLIFF * abs(better.merit) * self.data.has_own_learners
+        return better.merit - worse.merit > max(3 * tolerance(better, worse), cliff)
 
     def _knee(self) -> int:
         """With no features more landmarks always help, so each must earn its measuring: it has to

@@ -14,6 +14,7 @@ from core.training.tuning.validation import Fold, Validation, decoders_for, most
 def search(data: TrainingData, progress: Progress) -> tuple[Hyperparameters, LandmarkSearch]:
     """The choice, and the search itself, which can judge further sets of landmarks."""
     progress("tuning the learner", 0.0)
+    data = replace(data, splitter=data.splitter.for_tuning())
     splits = data.splitter.validation(data.n_outputs)
     params, stages = choose_learners(data, splits)
     params = replace(params, standardize=bool(data.fixed.standardize), budget=data.options.budget)
