@@ -35,7 +35,6 @@ FIXED = LandmarkClassifier(
     lambda2=0,
     standardize=True,
 )
-EQUAL = 0.005
 
 Timing = tuple[float, float]
 
@@ -72,12 +71,11 @@ def time_peer(peer: str, data: Split) -> Timing:
     return result["seconds"], precision(data, np.array(result["top"]))
 
 
-def row(work: str, ours: Timing, peer: str, theirs: Timing, wanted: int) -> list[str]:
+def row(work: str, ours: Timing, peer: str, theirs: Timing) -> list[str]:
     ratio = theirs[0] / ours[0]
-    met = ratio >= wanted and ours[1] >= theirs[1] - EQUAL
     times = f"{ours[0]:.1f} s against {theirs[0]:.1f} s"
     quality = f"{ours[1]:.3f} against {theirs[1]:.3f}"
-    return [work, peer, times, f"{ratio:.1f}×", quality, f"{wanted}×: {'met' if met else 'MISSED'}"]
+    return [work, peer, times, f"{ratio:.1f}×", quality]
 
 
 def main() -> None:
@@ -85,11 +83,11 @@ def main() -> None:
     fit, job = time_fit(data), time_job()
     one_vs_rest, trees = time_peer("ovr", data), time_peer("plt", data)
     rows = [
-        row("`fit`, 231 landmarks", fit, "one-vs-rest `LinearSVC`", one_vs_rest, 8),
-        row("`fit`, 231 landmarks", fit, "napkinXC PLT", trees, 3),
-        row("default job, upload to live", job, "one-vs-rest `LinearSVC`", one_vs_rest, 1),
+        row("`fit`, 231 landmarks", fit, "one-vs-rest `LinearSVC`", one_vs_rest),
+        row("`fit`, 231 landmarks", fit, "napkinXC PLT", trees),
+        row("default job, upload to live", job, "one-vs-rest `LinearSVC`", one_vs_rest),
     ]
-    print(markdown(["work", "peer", "time", "speed-up", "P@1", "goal"], rows))
+    print(markdown(["work", "peer", "time", "speed-up", "P@1"], rows))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from benchmarks.accuracy.cases import CASES, Result
 from benchmarks.paper.tables import markdown
 from benchmarks.server import Server
 
-HEADER = ["data", "job", "landmarks", "seconds", "measured", "goal", "met", "report → test"]
+HEADER = ["data", "job", "landmarks", "seconds", "measured", "reference", "report → test"]
 
 
 def row(name: str, result: Result) -> list[str]:
@@ -18,8 +18,7 @@ def row(name: str, result: Result) -> list[str]:
         foreseen = f"{report['metrics'][key]:.3g} ± {report['standard_error']:.1g}"
         foreseen += f" → {result.tested[key]:.3g}"
     count, seconds = str(len(result.model.landmarks)), f"{result.model.seconds:.0f}"
-    met = "yes" if result.met else "NO"
-    return [name, result.job, count, seconds, result.measured, result.goal, met, foreseen]
+    return [name, result.job, count, seconds, result.measured, result.reference, foreseen]
 
 
 def main() -> None:

@@ -1,18 +1,19 @@
-"""What a careful user of scikit-learn would reach, tuned on the training rows alone."""
+"""What a careful user would reach with a model for each output, tuned on the training rows."""
 
-import warnings
+from pathlib import Path
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.feature_extraction.text import TfidfTransformer
+import pandas as pd
+from scipy import sparse
+from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import RidgeCV
-from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
-from sklearn.svm import LinearSVC
+from sklearn.preprocessing import MultiLabelBinarizer, StandardScaler
 
-from core.arrays import Array, dense
-from core.outputs.metrics import f1_score
+from benchmarks.baselines.per_output import OneVsAll
+from benchmarks.baselines.validation import Validation
+from core.arrays import Array, Matrix
+from core.outputs.metrics import label_metrics
 
 
 def ridge_mse(X: Array, Y: Array, X_test: Array, Y_test: Array) -> float:
@@ -20,33 +21,21 @@ def ridge_mse(X: Array, Y: Array, X_test: Array, Y_test: Array) -> float:
     return float(np.mean((ridge.predict(X_test) - Y_test) ** 2))
 
 
-def svm_f1(X: Array, Y: Array, X_test: Array, Y_test: Array) -> float:
-    """One SVM a label; five folds choose the weighting, C and the cut."""
-    bag_of_words = (X == 0).mean() > 0.5
-    weightings = [FunctionTransformer(), TfidfTransformer()] if bag_of_words else [StandardScaler()]
-    results = []
-    for weighting in weightings:
-        Z, Z_test = dense(weighting.fit_transform(X)), dense(weighting.transform(X_test))
-        for C in np.logspace(-2, 1, 4) if bag_of_words else np.logspace(-3, -1, 5):
-            scores = np.empty(Y.shape)
-            for fitted, held in KFold(5, shuffle=True, random_state=0).split(Z):
-                scores[held] = _svm_scores(Z[fitted], Y[fitted], Z[held], C)
-            merit, cut = max((_f1(Y, scores >= cut), cut) for cut in np.linspace(-0.9, 0.3, 25))
-            results.append((merit, cut, C, Z, Z_test))
-    _, cut, C, Z, Z_test = max(results, key=lambda result: result[0])
-    return _f1(Y_test, _svm_scores(Z, Y, Z_test, C) >= cut)
+def svm_metrics(X: Matrix, Y: Matrix, X_test: Matrix, Y_test: Matrix) -> dict[str, float]:
+    """One SVM a label. Validation chooses the weighting, the penalty and the thresholds."""
+    validation = Validation(X, Y, labels=True)
+    tuned = validation.tune_alone(OneVsAll)
+    scores = tuned.scores(X_test)
+    return label_metrics(Y_test, tuned.cut.apply(scores), scores)
 
 
-def _svm_scores(X: Array, Y: Array, X_test: Array, C: float) -> Array:
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        columns = [
-            LinearSVC(C=C, random_state=0).fit(X, y).decision_function(X_test)
-            if y.min() < y.max()
-            else np.full(len(X_test), 2 * y[0] - 1)
-            for y in Y.T
-        ]
-    return np.column_stack(columns)
-
-
-def _f1(Y: Array, on: Array) -> float:
-    return float(f1_score((Y * on).sum(axis=1), (Y + on).sum(axis=1), 1.0).mean())
+def word_features(train: Path, test: Path, tags: str) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+    """Counts of words, marks and pairs of them in the column `text`, and the tags of both files."""
+    parts = [pd.read_csv(path, keep_default_na=False) for path in (train, test)]
+    words = CountVectorizer(token_pattern=r"\w+|[^\w\s]", ngram_range=(1, 2), min_df=2)
+    words.fit(parts[0]["text"])
+    lists = [part[tags].str.split(";") for part in parts]
+    names = MultiLabelBinarizer().fit(pd.concat(lists))
+    X, X_test = (sparse.csr_array(words.transform(part["text"]), dtype=float) for part in parts)
+    Y, Y_test = (sparse.csr_array(names.transform(each), dtype=float) for each in lists)
+    return X, Y, X_test, Y_test

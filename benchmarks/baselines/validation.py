@@ -45,17 +45,30 @@ class Validation:
     def prepare(self) -> tuple[str, list[Rows], Trial]:
         """Let ridge, which is cheap, choose the weighting and the penalty that others start at."""
         if self._prepared is None:
-            options = []
-            for kind in weightings_for(self.X):
-                folds = [Rows(self.X[fitted], self.Y[fitted], kind) for fitted, _ in self.splits]
-                options.append((kind, folds, self._walk(Ridge, 0, folds, {})))
-            self._prepared = max(options, key=lambda option: option[2].merit)
+            self._prepared = self._best_weighting(Ridge)
         return self._prepared
 
     def tune(self, method: type[Baseline], subproblems: int) -> Tuned:
         """The method at its best settings, fitted on all training rows."""
         weighting, folds, ridge = self.prepare()
         best = self._walk(method, subproblems, folds, ridge.settings)
+        return self._fitted(method, subproblems, weighting, best)
+
+    def tune_alone(self, method: type[Baseline]) -> Tuned:
+        """As `tune`, but the method chooses its weighting itself, for rows too wide for ridge."""
+        weighting, _, best = self._best_weighting(method)
+        return self._fitted(method, 0, weighting, best)
+
+    def _best_weighting(self, method: type[Baseline]) -> tuple[str, list[Rows], Trial]:
+        options = []
+        for kind in weightings_for(self.X):
+            folds = [Rows(self.X[fitted], self.Y[fitted], kind) for fitted, _ in self.splits]
+            options.append((kind, folds, self._walk(method, 0, folds, {})))
+        return max(options, key=lambda option: option[2].merit)
+
+    def _fitted(
+        self, method: type[Baseline], subproblems: int, weighting: str, best: Trial
+    ) -> Tuned:
         rows = Rows(self.X, self.Y, weighting)
         scorer = method(rows, subproblems, self.seed).fit(best.settings)
         return Tuned(best.settings, best.cut, lambda X: scorer(rows.weighting.apply(X)))
