@@ -16,6 +16,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +66,7 @@ def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
     from threadpoolctl import threadpool_limits
 
     from app.jobs.cluster import cluster
+    from app.jobs.text_model import open_text_model
     from app.storage.container import load_dataset
     from core.learners.dual import compile_kernel
     from core.model.artifact import save
@@ -76,12 +78,14 @@ def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
         options, live = Options(**order["options"]), order["live"]
         # Comparing with a live version may take a second training.
         half = 0.5 if live else 1.0
+        folder = Path(order["artifact"]).parent
+        text_model = cache(lambda: open_text_model(order["text_model"], folder))
 
         def comparing(_: str, fraction: float) -> None:
             progress(f"comparing with version {live['version']}", half + fraction / 2)
 
         def learn(rows: "Dataset", report: Progress = comparing) -> "Model":
-            return train(rows, options, report)
+            return train(rows, options, report, text_model)
 
         with threadpool_limits(_blas_threads(dataset)), cluster(order["dask_address"]) as warnings:
             model = learn(dataset, lambda stage, fraction: progress(stage, fraction * half))

@@ -58,6 +58,7 @@ class TrainingProcess:
         options: dict[str, Any],
         artifact: Path,
         live: dict[str, Any] | None = None,
+        text_model: dict[str, Any] | None = None,
     ) -> None:
         """`live` locates the version that the new one is to be compared with."""
         order = {
@@ -65,6 +66,7 @@ class TrainingProcess:
             "options": options,
             "artifact": str(artifact),
             "live": live,
+            "text_model": text_model,
             "dask_address": self._dask_address,
         }
         assert self._process.stdin is not None

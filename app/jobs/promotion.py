@@ -31,7 +31,10 @@ class Promotion:
             return cls(claim)
         files = None
         with suppress(NotFound, Damaged):
-            files = {"version": live.number, "artifact": str(store.models.artifact_path(live))}
+            files = {
+                "version": live.number,
+                "artifact": str(store.models.whole_artifact_path(live)),
+            }
             files["dataset"] = str(store.datasets.path(store.models.dataset_id(live)))
         return cls(claim, live, files)
 

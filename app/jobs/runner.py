@@ -12,6 +12,7 @@ from app.errors import Problem, StorageFull, Unavailable, as_problem
 from app.jobs.claim import Claim, Lost
 from app.jobs.process import Died, Standby, TrainingProcess, memory_limit
 from app.jobs.promotion import Promotion
+from app.jobs.text_model import keep_text_model, text_model_order
 from app.storage.store import Store
 
 log = logging.getLogger(__name__)
@@ -93,16 +94,21 @@ class Runner:
         job = claim.job
         dataset = self._with_files(claim, 0.0, partial(self._store.datasets.path, job.dataset_id))
         promotion = self._with_files(claim, 0.0, partial(Promotion.prepare, self._store, claim))
+        text_model = None
+        if job.options.get("embeddings"):
+            text_model = self._with_files(claim, 0.0, partial(text_model_order, self._store))
         with self._store.scratch.folder() as folder:
             artifact = folder / "model.joblib"
             process = self._standby.take()
             try:
-                process.train(dataset, job.options, artifact, promotion.files)
+                process.train(dataset, job.options, artifact, promotion.files, text_model)
                 trained = self._watch(process, claim)
             except BaseException:
                 process.kill()
                 raise
             self._standby.give_back(process)
+            keep = partial(keep_text_model, self._store, trained["description"], folder)
+            self._with_files(claim, 0.99, keep)
             publish = partial(
                 self._store.models.publish,
                 job.model,

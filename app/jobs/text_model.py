@@ -37,5 +37,5 @@ def open_text_model(order: dict[str, Any], folder: Path) -> TextModel:
 
 def keep_text_model(store: "Store", description: dict[str, Any], folder: Path) -> None:
     """Before the version is published, so that no version is ever without its files."""
-    if description["text_model"]:
+    if description.get("text_model"):
         store.encoders.keep(Identity(**description["text_model"]), folder)

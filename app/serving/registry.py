@@ -143,7 +143,8 @@ class Registry:
             with self._loading.setdefault(ref.id, threading.Lock()):
                 if loaded := self._cache.get(ref.id):
                     return loaded
-                model = artifact.load(self._store.models.artifact_path(ref), mmap=True)
+                path = self._store.models.artifact_path(ref)
+                model = artifact.load(path, mmap=True, locate=self._store.encoders.locate)
                 loaded = Loaded(name, version, model, model.nbytes, next(self._uses))
                 self._update_cache({ref.id: loaded})
                 return loaded

@@ -11,6 +11,7 @@ from app.errors import Conflict, Damaged, NotFound
 from app.schemas.common import Paging, moment
 from app.schemas.models import ModelDetails, ModelList, ModelSummary, VersionList, VersionSummary
 from app.storage.database import Database
+from app.storage.encoders import Encoders
 from app.storage.ledger import Ledger, StoredFile
 from app.storage.tables import datasets, models, versions
 
@@ -38,7 +39,8 @@ class ModelState:
 
 
 class Models:
-    def __init__(self, database: Database, ledger: Ledger) -> None:
+    def __init__(self, database: Database, ledger: Ledger, encoders: Encoders) -> None:
+        self._encoders = encoders
         self._database = database
         self._ledger = ledger
 
@@ -59,6 +61,14 @@ class Models:
             if self.find(ref.name, ref.number) != ref:
                 raise _just_deleted(ref) from None
             raise
+
+    def whole_artifact_path(self, ref: VersionRef) -> Path:
+        """As `artifact_path`, once the files of its text model have been checked too."""
+        from core.encoders.pretrained import Identity
+
+        if text_model := self.description(ref).get("text_model"):
+            self._encoders.locate(Identity(**text_model))
+        return self.artifact_path(ref)
 
     def description(self, ref: VersionRef) -> dict[str, Any]:
         """What `Model.describe` gave when the version was trained."""
@@ -148,7 +158,7 @@ class Models:
 
     def promote(self, name: str, version: int) -> None:
         # A damaged artifact must not replace a version that answers.
-        self.artifact_path(self.find(name, version))
+        self.whole_artifact_path(self.find(name, version))
         with self._database.write() as connection:
             _ref(name, _state(connection, name), version)
             make_live(connection, name, version)

@@ -50,7 +50,7 @@ class Store:
         self.ledger = Ledger(self.database, files, self.scratch)
         self.encoders = Encoders(files, self.ledger)
         self.datasets = Datasets(self.database, self.ledger, self.scratch)
-        self.models = Models(self.database, self.ledger)
+        self.models = Models(self.database, self.ledger, self.encoders)
         self.jobs = Jobs(self.database, self.queue, self.settings.max_queued_jobs)
         self.ledger.sweep()
 
