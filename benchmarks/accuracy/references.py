@@ -34,7 +34,7 @@ def word_features(train: Path, test: Path, tags: str) -> tuple[Matrix, Matrix, M
     parts = [pd.read_csv(path, keep_default_na=False) for path in (train, test)]
     words = CountVectorizer(token_pattern=r"\w+|[^\w\s]", ngram_range=(1, 2), min_df=2)
     words.fit(parts[0]["text"])
-    lists = [part[tags].str.split(";") for part in parts]
+    lists = [part[tags].str.split("[;,|]", regex=True) for part in parts]
     names = MultiLabelBinarizer().fit(pd.concat(lists))
     X, X_test = (sparse.csr_array(words.transform(part["text"]), dtype=float) for part in parts)
     Y, Y_test = (sparse.csr_array(names.transform(each), dtype=float) for each in lists)

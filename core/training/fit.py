@@ -7,6 +7,7 @@ import numpy as np
 
 from core.arrays import Array, dense
 from core.errors import InputError
+from core.model.decoders import Decoder
 from core.model.pipeline import Pipeline
 from core.outputs.scores import as_dense
 from core.progress import Progress
@@ -116,8 +117,14 @@ def fit(
             "converged": bool(selection.converged) if selection else True,
         }
     )
-    weights = selection.weights if selection else np.sqrt(stages.covariance.diagonal)
+    weights = selection.weights if selection else _reach(stages, decoder)
     return Fitted(pipeline, weights, chosen, params)
+
+
+def _reach(stages: Stages, decoder: Decoder) -> Array:
+    """Where every output is a landmark: the spread of what each adds to all of them."""
+    norms = 1 if decoder.coef is None else np.linalg.norm(decoder.coef, axis=1)
+    return np.sqrt(stages.covariance.diagonal) * norms
 
 
 def _settings(data: TrainingData, params: Hyperparameters, pipeline: Pipeline) -> dict[str, Any]:

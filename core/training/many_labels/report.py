@@ -43,14 +43,22 @@ def measure_many(trial: Trial, held: TrainingData, names: list[str]) -> Evidence
 
 
 def unused_options(data: TrainingData) -> list[str]:
-    """A warning for each option that label trees cannot follow."""
+    """A warning for each option that cannot be followed with so many outputs."""
+    if not data.needs_label_trees:
+        if data.options.own == "none" or not data.has_features or data.has_own_learners:
+            return []
+        return [
+            f"{data.n_outputs:,} numbers are too many for a learner each on these rows and inputs, "
+            "so only the landmarks are learnt. See /outputs for what that costs, and train on "
+            "fewer outputs at a time if it is too much."
+        ]
     used = {"learner": "svm", "decoder": "refit", "max_error": None}
     return [
         f"With {data.n_outputs:,} labels, own learners are label trees, which use {name} "
         f"{value!r} and not {getattr(data.options, name)!r}. To keep your choice, set "
         "own_learners to 'none'."
         for name, value in used.items()
-        if data.needs_label_trees and getattr(data.options, name) not in ("auto", None, value)
+        if getattr(data.options, name) not in ("auto", None, value)
     ]
 
 

@@ -162,20 +162,17 @@ def summary(evidence: Evidence, data: TrainingData) -> dict[str, Any]:
             for j in worst[:N_WORST]
         ],
         **evidence.findings,
-        "warnings": _warnings(evidence, data) + evidence.findings.get("warnings", []),
+        "warnings": _warnings(evidence) + evidence.findings.get("warnings", []),
     }
 
 
-def _warnings(evidence: Evidence, data: TrainingData) -> list[str]:
+def _warnings(evidence: Evidence) -> list[str]:
     lost = evidence.given_up
     if not len(lost):
         return []
-    remedy = "Set own_learners to 'auto' to give them a learner each."
-    if data.options.own != "none":
-        remedy = "There are too many for a learner each; train on fewer outputs at a time."
     return [
         f"Landmarks alone give up {len(lost):,} of the outputs: {listing(lost, evidence.names)}. "
-        + remedy
+        "Set own_learners to 'auto' to give them a learner each."
     ]
 
 

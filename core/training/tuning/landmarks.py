@@ -121,16 +121,26 @@ class LandmarkSearch:
         return replace(self.params, count=count, decoder=self.chosen.decoder)
 
     def _add_own_learners(self, count: int | None) -> int | None:
-        """A list of all outputs tells nothing, so a shorter one is taken if it costs nothing."""
-        judge, decoder = self.validation.judge, [self.chosen.decoder]
-        self.chosen = whole = judge(self.chosen.pick, decoder, mixed=True)
-        if count == self.data.constraints.most and not self.data.options.sized:
-            for fewer in self._ladder()[-3:]:
-                other = judge(self.pick(fewer), decoder, mixed=True)
-                if whole.merit - other.merit <= _FREE * abs(whole.merit):
-                    self.chosen, self.alone = other, self.at(fewer)
-                    return self._allowed(fewer)
-        return count
+        """A list of all outputs tells nothing, so a shorter one is taken if it costs nothing.
+
+        All outputs under `refit` are just their own learners, to which any landmarks can only add.
+        """
+        judge, decoder = self.validation.judge, self.chosen.decoder
+        self.chosen = whole = judge(self.chosen.pick, [decoder], mixed=True)
+        shorter = self._ladder()[-3:]
+        if count != self.data.constraints.most or self.data.options.sized or not shorter:
+            return count
+        tried = {}
+        for fewer in shorter:
+            tried[fewer] = judge(self.pick(fewer), [self.at(fewer).decoder], mixed=True)
+            if whole.merit - tried[fewer].merit <= _FREE * abs(whole.merit):
+                break
+        else:
+            if decoder != "refit":
+                return count
+        fewer = max(tried, key=lambda each: tried[each].merit)
+        self.chosen, self.alone = tried[fewer], self.at(fewer)
+        return self._allowed(fewer)
 
     def _try_variant(self, count: int | None, **variant: Any) -> None:
         """Take up a variant of the selection only for a measurable gain."""

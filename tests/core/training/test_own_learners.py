@@ -66,6 +66,12 @@ def test_outputs_that_landmarks_serve_better_stay_decoded_unless_all_are_asked_f
     assert sources[0].count("decoded") > 30 and sources[1].count("own") == 55
 
 
+def test_numbers_too_many_for_a_learner_each_are_warned_of(monkeypatch):
+    monkeypatch.setattr("core.training.data.MAX_SCORE_CELLS", 1)
+    (warning,) = train(unrelated(False)[0], Options()).report["warnings"]
+    assert "only the landmarks are learnt" in warning
+
+
 def test_each_outputs_figures_are_kept_with_the_model(tmp_path):
     rows, X, Y = unrelated(True)
     save(train(rows, Options()), tmp_path / "model.joblib")

@@ -126,7 +126,10 @@ def test_data_without_features_fills_in_from_its_landmarks():
 def test_hidden_outputs_are_unknown_rather_than_zero(task):
     data, complete = trained(task)
     hidden = np.where(np.random.default_rng(0).random(data.Y.shape) < 0.3, np.nan, data.Y)
-    model = train(dataset(data.X, hidden, task), Options(n_landmarks=complete.n_landmarks))
+    model = train(
+        dataset(data.X, hidden, task),
+        Options(n_landmarks=complete.n_landmarks, own_learners="auto"),
+    )
     ours, best = (m.evaluate(dataset(data.X_test, data.Y_test, task)) for m in (model, complete))
     if task == "regression":
         assert ours["mse"] < 1.1 * best["mse"]
