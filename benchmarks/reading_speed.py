@@ -14,9 +14,11 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from app.ingest.reading import ReadOptions, read_dataset
 from benchmarks.server import Server
 
-REPEATS = 3
+REPEATS = 5
+OPTIONS = ReadOptions(targets="last:2")
 
 
 def numbers(n_rows: int, n_columns: int) -> pd.DataFrame:
@@ -57,18 +59,19 @@ def cpu_seconds(work: Callable[[], object], process: psutil.Process) -> float:
 
 
 def uploads(server: Server, path: Path, names: list[str]) -> None:
-    """The server's time covers receiving, parsing, typing, checking and storing."""
-    print("| file | shape | MB | upload, s | MB/s | pandas, s | MB/s |")
-    print("|---|---|--:|--:|--:|--:|--:|")
+    """Reading is parsing, typing and checking. An upload also receives and stores the data."""
+    print("| file | shape | MB | pandas, s | reading, s | whole upload, s |")
+    print("|---|---|--:|--:|--:|--:|")
     for name in names:
         make, settings = CASES[name]
         table = make()
         table.to_csv(path, index=False)
         size = path.stat().st_size / 1e6
-        upload = partial(server.upload, path, targets="last:2")
-        ours = cpu_seconds(upload, psutil.Process(server.process.pid))
+        upload = partial(server.upload, path, targets=OPTIONS.targets)
+        whole = cpu_seconds(upload, psutil.Process(server.process.pid))
         theirs = cpu_seconds(partial(pd.read_csv, path, **settings), psutil.Process())
-        figures = " | ".join(f"{seconds:.2f} | {size / seconds:.0f}" for seconds in (ours, theirs))
+        ours = cpu_seconds(partial(read_dataset, path, OPTIONS), psutil.Process())
+        figures = " | ".join(f"{seconds:.2f}" for seconds in (theirs, ours, whole))
         print(f"| {name} | {len(table):,} × {table.shape[1]:,} | {size:.0f} | {figures} |")
 
 
