@@ -39,6 +39,7 @@ bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.selection_speed
 	$(BIN)/python -m benchmarks.fit_speed
 	$(BIN)/python -m benchmarks.serving_speed
+	$(BIN)/python -m benchmarks.reading_speed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.measuring
 

@@ -180,7 +180,7 @@ class BatchReader:
             for slot in np.flatnonzero(np.isnan(X).any(axis=0)) if slots is None else slots:
                 gaps[numeric[slot]] = np.isnan(dense(X[:, [slot]])).ravel()
         for name, rows in gaps.items():
-            if rows.any() and name not in self._wanted.optional:
+            if rows.any() and name not in self._wanted.optional and name not in self._absent:
                 line = frame.lines[rows.argmax()]
                 place = f"{frame.unit} {line}, column {quote(name)}"
                 self._first_missing = self._first_missing or place

@@ -99,10 +99,12 @@ def _output(model: Model, name: str) -> Column:
 def _wanted(model: Model, asked: FileRequest) -> Wanted:
     if asked.forecast and not model.lags:
         raise InputError("This model was trained without `lags`; leave out `forecast`.")
-    encoder = model.encoder
+    encoder, categories = model.encoder, model.pipeline.kind.categories
+    outputs = [_output(model, name) for name in model.output_names]
+    outputs += [Column(name, "category") for name in categories.names] if categories else []
     return Wanted(
         features=encoder.columns,
-        outputs=tuple(_output(model, name) for name in model.output_names),
+        outputs=tuple(outputs),
         sparse=encoder.sparse,
         lags=model.lags,
         spellings=encoder.spellings,

@@ -126,7 +126,7 @@ class ParquetWriter(Writer):
             names += titles
             if isinstance(values, np.ndarray):
                 columns += map(pa.array, np.ascontiguousarray(values.T))
-            elif titles[0] in ("labels", "warnings") and isinstance(values[0], list):
+            elif isinstance(values[0], list) and titles[0] != "reasons":
                 columns.append(pa.array(values, pa.list_(pa.string())))
             elif isinstance(values[0], list):
                 columns.append(pa.array([_dumps(value).decode() for value in values]))

@@ -89,3 +89,24 @@ def test_a_predict_key_may_score_within_the_limits_of_an_upload(start_server):
     assert score(server, FILE, key).status_code == 200
     assert score(server, FILE, key, route="/models/predictions/evaluate").status_code == 403
     assert score(server, FILE + f"a,{LINE}" * 200, key).status_code == 413
+
+
+def test_measured_outputs_are_read_in_the_training_files_terms(server, tmp_path):
+    path = tmp_path / "training"
+    lines = (
+        f"{i % 7},5;{['ops', 'dev'][i % 2]};{['ja', 'nein'][i % 3 > 0]};1.{100 + i} €\n"
+        for i in range(40)
+    )
+    path.write_text("a;team;ok;cost\n" + "".join(lines))
+    server.train(server.upload(path, targets="last:3")["id"], "terms", learner="ridge")
+    expected = {"team": "dev", "ok": True, "cost": 1500}
+    content = "a\tteam\tok\tcost\n2\tDev\tja\t1.500 €\n".encode()
+    fields = {"route": "/models/terms/predictions", "known": "true", "include": "records"}
+    assert score(server, content, **fields).text == "team,ok,cost\ndev,true,1500.0\n"
+    reply = score(server, content, {"Accept": PARQUET}, **fields)
+    assert pq.read_table(io.BytesIO(reply.content)).to_pylist() == [expected]
+    body = {"model": "terms", "inputs": [[2]], "include": ["records"]}
+    body["known"] = [{"team": "dev", "ok": "ja", "cost": 1500}]
+    assert server.client.post("/predict", json=body).json()["records"] == [expected]
+    refused = score(server, content.replace(b"Dev", b"hr"), **fields).json()["detail"]
+    assert refused.startswith("Line 2, output 'team': 'hr'")
