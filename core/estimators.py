@@ -15,6 +15,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from core.arrays import Array, Matrix, dense, stored
+from core.data.checks import group_numbers
+from core.data.dataset import RowKey
 from core.encoders.weighting import WEIGHTINGS
 from core.errors import InputError
 from core.model.pipeline import Estimate
@@ -34,6 +36,7 @@ from core.outputs.scores import as_dense
 from core.training.data import Fixed, TrainingData
 from core.training.fit import check_lambda1
 from core.training.routes import tune_and_fit
+from core.training.weights import weighted_rows
 
 _MATRIX: dict[str, Any] = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
 
@@ -158,16 +161,16 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
             del self.output_names_
         return X
 
-    def _fit(self, X: Matrix, Y: Matrix, task: TaskOption) -> Self:
+    def _fit(self, X: Matrix, Y: Matrix, task: TaskOption, sample_weight: Any, groups: Any) -> Self:
         if self.task not in ("auto", task):
             raise InputError(f"task is {self.task!r}, but {type(self).__name__} does {task}.")
         given = {f.name: getattr(self, f.name) for f in fields(Options) if hasattr(self, f.name)}
         given["seed"] = self._seed()
+        options = replace(Options(**given), task=task)
         named = hasattr(self, "output_names_") and len(self.output_names_) == Y.shape[1]
         names = list(map(str, self.output_names_)) if named else None
-        data = TrainingData.of(
-            X, Y, replace(Options(**given), task=task), self._fixed(), names=names
-        )
+        X, Y, groups = _weighted(X, Y, sample_weight, groups, int(options.seed))
+        data = TrainingData.of(X, Y, options, self._fixed(), groups=groups, names=names)
         check_lambda1(data)
         fitted = tune_and_fit(data)
         # In double precision, so that a row's answer does not depend on the rows beside it.
@@ -222,7 +225,8 @@ class LandmarkClassifier(ClassifierMixin, _LandmarkEstimator):
         tags.classifier_tags.multi_label = True
         return tags
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Rows with equal `groups` stay on one side of every split. A weight counts as copies."""
         X = self._inputs(X, y)
         y = check_array(y, ensure_2d=False, dtype=None, input_name="y", **_MATRIX)
         self.multilabel_ = y.ndim == 2 and (y.shape[1] > 1 or sparse.issparse(y))
@@ -239,7 +243,7 @@ class LandmarkClassifier(ClassifierMixin, _LandmarkEstimator):
             check_classification_targets(y)
             self.classes_, codes = np.unique(y, return_inverse=True)
             Y = sparse.eye_array(len(self.classes_), format="csr")[codes]
-        return self._fit(X, Y, "classification")
+        return self._fit(X, Y, "classification", sample_weight, groups)
 
     def predict(self, X: Any) -> Array:
         check_is_fitted(self, "pipeline_")
@@ -271,11 +275,12 @@ class LandmarkRegressor(RegressorMixin, _LandmarkEstimator):
 
     {_LandmarkEstimator.__doc__}"""
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Rows with equal `groups` stay on one side of every split. A weight counts as copies."""
         X = self._inputs(X, y)
         Y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y", **_MATRIX)
         self._flat = Y.ndim == 1
-        return self._fit(X, Y[:, None] if self._flat else Y, "regression")
+        return self._fit(X, Y[:, None] if self._flat else Y, "regression", sample_weight, groups)
 
     def predict(self, X: Any) -> Array:
         Y = np.concatenate([as_dense(estimate.values) for estimate in self._estimates(X)])
@@ -293,6 +298,29 @@ class LandmarkRegressor(RegressorMixin, _LandmarkEstimator):
             if rows.sum() >= 2
         ]
         return float(np.mean(scores)) if scores else math.nan
+
+
+def _weighted(
+    X: Matrix, Y: Matrix, sample_weight: Any, groups: Any, seed: int
+) -> tuple[Matrix, Matrix, Array | None]:
+    """The rows, each as often as its weight asks, and their groups numbered from 0."""
+    n = X.shape[0]
+    if groups is not None:
+        if np.shape(groups) != (n,):
+            raise InputError(f"groups has shape {np.shape(groups)}; give one for each of {n} rows.")
+        values = [None if value != value else value for value in np.asarray(groups, object)]
+        groups = group_numbers(RowKey("groups", np.array(values, object)))
+    if sample_weight is None:
+        return X, Y, groups
+    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if weights.shape != (n,) or (weights < 0).any() or not weights.any():
+        raise InputError(
+            f"sample_weight needs one weight for each of {n} rows, none negative and not all zero."
+        )
+    rows = weighted_rows(weights, seed)
+    # Copies of a row stay together even where chance could have made them.
+    copies = rows if (rows[1:] == rows[:-1]).any() else None
+    return X[rows], Y[rows], copies if groups is None else groups[rows]
 
 
 def _to_score(y: Any, predicted: Array, sample_weight: Any) -> tuple[Array, Array, Array]:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Path, Query, Request
 from fastapi.responses import FileResponse
 
 from app.api.dependencies import CurrentStore, PageQuery
-from app.errors import problem_responses
+from app.errors import Damaged, NotFound, problem_responses
 from app.schemas.comparison import ComparisonRequest, VersionComparison
 from app.schemas.models import (
     DeleteQuery,
@@ -26,6 +26,7 @@ from app.schemas.models import (
 )
 from app.schemas.outputs import OutputList, OutputsQuery
 from app.storage.models import VersionRef
+from core.model.judging import evaluation_warnings
 
 router = APIRouter(prefix="/models", tags=["Models"])
 
@@ -111,9 +112,18 @@ def evaluate_model(
 ) -> Evaluation:
     ref = store.models.find(name, body.version or query.version)
     dataset = store.datasets.load(body.dataset_id)
-    metrics = _load(request, ref).evaluate(dataset)
+    model = _load(request, ref)
+    metrics = model.evaluate(dataset)
+    try:
+        training = store.datasets.load(store.models.dataset_id(ref))
+    except (NotFound, Damaged):
+        training = None
     return Evaluation(
-        **_of(ref), dataset_id=body.dataset_id, n_rows=dataset.Y.shape[0], metrics=metrics
+        **_of(ref),
+        dataset_id=body.dataset_id,
+        n_rows=dataset.Y.shape[0],
+        metrics=metrics,
+        warnings=evaluation_warnings(model, dataset, training),
     )
 
 

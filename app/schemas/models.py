@@ -272,3 +272,7 @@ class Evaluation(OfVersion):
     dataset_id: str
     n_rows: int
     metrics: Metrics
+    warnings: list[str] = Field(
+        default_factory=list,
+        description="Outputs that the model lacks, and training rows.",
+    )

@@ -33,14 +33,14 @@ def data_warnings(dataset: Dataset, place: Place = row_and_column) -> list[str]:
     table = dataset.features
     numeric = [column.name for column in table.columns if column.kind not in STRING_KINDS]
     fate = "Training treats such outputs as unknown"
-    warnings = _of_wild_cells(dataset.Y, dataset.output_names, place, fate)
+    warnings = of_wild_cells(dataset.Y, dataset.output_names, place, fate)
     # A series' inputs are its outputs over again.
     if not dataset.lags:
         fate = "Training treats such inputs as missing, unless validation shows them to be real"
         dates = {column.name for column in table.columns if column.kind == "date"}
         kept = [j for j, name in enumerate(numeric) if name not in dates]
         numbers = table.numbers[:, kept] if dates else table.numbers
-        warnings += _of_wild_cells(numbers, [numeric[j] for j in kept], place, fate)
+        warnings += of_wild_cells(numbers, [numeric[j] for j in kept], place, fate)
         warnings += [] if dataset.groups else _of_likely_groups(dataset, numeric)
     return warnings
 
@@ -52,7 +52,8 @@ def group_numbers(groups: RowKey) -> Array:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
-def _of_wild_cells(M: Matrix, names: list[str], place: Place, fate: str) -> list[str]:
+def of_wild_cells(M: Matrix, names: list[str], place: Place, fate: str) -> list[str]:
+    """A sentence for each column of M (n×d) that has any. `fate` says what becomes of them."""
     found, warnings = list(wild_cells(M)), []
     for j, rows in found[:_MOST_NAMED]:
         value = float(M[rows[0], j])

@@ -115,7 +115,7 @@ def outputs_as(
             places[outputs[absent[outputs]]] = k + len(fillers)
             fillers.append(0 * dense(Y[:, [first]]).ravel())
     unknown = [names[j] for j in np.flatnonzero(places == k + 1).tolist()]
-    extra = np.column_stack(fillers).astype(Y.dtype)
+    extra = np.column_stack(fillers).astype(np.result_type(Y.dtype, np.float32))
     if not sparse.issparse(Y):
         return np.hstack([Y, extra]).take(places, axis=1), unknown
     widened = sparse.hstack([Y, sparse.csr_array(extra)], format="csr")[:, places]

@@ -65,14 +65,14 @@ LEARNERS = {
     "svm": LearnerEntry("linear.svm", _LABELS),
     "ridge": LearnerEntry("linear.ridge"),
     "logistic": LearnerEntry("linear.logistic", _LABELS, Penalties(0.1), slow_if_weak=True),
-    "kernel": LearnerEntry("kernel.KernelRidge", linear=False, gamma=0.5, quick=(1000, 500_000)),
     "trees": LearnerEntry(
         "trees.ExtraTrees",
-        penalties=Penalties(3.0, 3.0, 1, 2, 1),
+        penalties=Penalties(1.0, 4.0, 0, 2, 1),
         linear=False,
         quick=(5000, 500_000),
         most_cells=3e6,
     ),
+    "kernel": LearnerEntry("kernel.KernelRidge", linear=False, gamma=0.5, quick=(1000, 500_000)),
     "mlp": LearnerEntry("network.Network", penalties=Penalties(0.3, 4.0, 3, 3, 1), linear=False),
 }
 

@@ -18,7 +18,7 @@ N_TREES = 30
 # A split costs time for each output, so many outputs are stood in for by their leading components.
 MAX_TARGETS = 16
 # Each split tries this share of the inputs, but all of a few, and no more than time allows.
-_SHARE_TRIED, _LEAST_TRIED, _MOST_TRIED = 0.33, 12, 200
+_SHARE_TRIED, _LEAST_TRIED, _MOST_TRIED = 2 / 3, 12, 300
 # Leaves grow with the rows past this many for a tree, which bounds the model's size.
 _MOST_LEAVES = 4000
 

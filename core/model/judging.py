@@ -5,14 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from core.arrays import Array, Matrix, dense
+from core.data.checks import of_wild_cells, row_and_column
 from core.data.dataset import Dataset
 from core.data.joining import outputs_as
+from core.data.names import list_names
 from core.data.seen import SeenRows
 from core.model.model import Model
+from core.outputs.matching import Outputs
 from core.outputs.scores import Scores
 
 # Rows are answered in blocks of about this many cells, which keeps the temporaries near 16 MB.
 _BLOCK_CELLS = 2_000_000
+# Up to this share of training rows, an evaluation is still mostly about new ones.
+_FEW_SEEN = 0.05
 
 
 def judged(model: Model, dataset: Dataset, rows: Array) -> Iterator[tuple[Array, Matrix, Scores]]:
@@ -40,3 +45,31 @@ def fitted_on(model: Model, training: Dataset, dataset: Dataset) -> Array:
     seen = SeenRows.of(training.features, training.Y)
     Y = outputs_as(dataset, model.output_names, {})[0]
     return seen.among(model.encoder.align(dataset.features), Y)
+
+
+def evaluation_warnings(model: Model, dataset: Dataset, training: Dataset | None) -> list[str]:
+    """What to know of `model.evaluate(dataset)`. `training` is its own data set, if still there."""
+    kind, n, warnings = model.pipeline.kind, dataset.Y.shape[0], []
+    if strangers := Outputs(model.output_names, kind).strangers(dataset):
+        fate = "Counted as missed wherever they are on"
+        if kind.continuous:
+            fate = "Not scored, though a category's row with such a value counts as wrong"
+            fate = fate if kind.categories else "Not scored"
+        warnings.append(
+            f"The model does not know {len(strangers):,} of the data set's outputs: "
+            f"{list_names(strangers)}. {fate}."
+        )
+    fate = "It counts in these figures as it stands"
+    warnings += of_wild_cells(dataset.Y, dataset.output_names, row_and_column, fate)
+    if training is None:
+        warnings.append(
+            "The model's own data set is gone, so whether these are its training rows is not known."
+        )
+    elif seen := int(fitted_on(model, training, dataset).sum()):
+        which = "These are" if seen == n else f"{seen:,} of these {n:,} rows are"
+        effect = "are too good" if seen > _FEW_SEEN * n else "may be slightly too good"
+        warnings.append(
+            f"{which} training rows of this version, so the figures {effect}. For its quality on "
+            "new rows, see its report or evaluate on another file."
+        )
+    return warnings

@@ -20,7 +20,7 @@ from core.model.series.forecast import forecast
 from core.model.series.forecaster import Forecaster
 from core.model.series.history import HistoryReader
 from core.model.state import size_of
-from core.outputs.matching import Outputs
+from core.outputs.matching import Outputs, widened
 from core.outputs.records import as_records
 from core.outputs.scores import as_dense, top_columns
 
@@ -269,22 +269,25 @@ class Model:
         return reply
 
     def evaluate(self, dataset: Dataset) -> dict[str, float]:
-        """The metrics on another data set. A model without features is given its landmarks."""
+        """The metrics on another data set. A model without features is given its landmarks.
+
+        Labels that the model does not know count as missed.
+        """
         pipeline, Y = self.pipeline, self._outputs.align(dataset)
         table = self.encoder.align(dataset.features) if self.feature_names else None
-        tally = pipeline.kind.tally(pipeline.mean)
+        tally = pipeline.kind.tally(np.pad(pipeline.mean, (0, Y.shape[1] - len(pipeline.mean))))
         for at in range(0, Y.shape[0], self._block_rows):
             rows = slice(at, at + self._block_rows)
             truth = dense(Y[rows])
             if table is None:
-                known = np.full(truth.shape, np.nan)
+                known = np.full((len(truth), len(pipeline.mean)), np.nan)
                 known[:, pipeline.landmarks] = truth[:, pipeline.landmarks]
                 estimate = pipeline.estimate(None, known)
             else:
                 block = table.take(rows)
                 X, blank = self.encoder.transform(block), self.encoder.blank(block)
                 estimate = pipeline.estimate(X, blank=blank)
-            tally.add(truth, pipeline.predictions(estimate), estimate.values)
+            tally.add(truth, *widened(truth, pipeline.predictions(estimate), estimate.values))
         return tally.metrics()
 
     def describe(self) -> dict[str, Any]:

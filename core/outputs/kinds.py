@@ -49,8 +49,6 @@ class OutputKind:
     # Whether a score is itself the answer, so that its size matters and not only its order.
     continuous: ClassVar[bool] = True
     shares_unit: ClassVar[bool] = False
-    # Whether a sparse file may leave out an output that is 0 in all its rows.
-    may_be_absent: ClassVar[bool] = False
 
     metric: str = "mse"
     categories: Categories | None = field(default=None, kw_only=True)
@@ -193,7 +191,6 @@ class Labels(OutputKind):
     dropout = (0.2, 0.5)
     continuous = False
     shares_unit = True
-    may_be_absent = True
 
     metric: str = "f1"
     calibration: Calibration | None = None

@@ -1,6 +1,7 @@
 """Matching a caller's outputs, measured or from another data set, to a model's."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,13 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix, stored
 from core.data.dataset import Column, Dataset
+from core.data.joining import match, outputs_as
 from core.data.names import NameIndex, list_names
 from core.data.spelling import category_key, parse_output, quote
 from core.errors import InputError
 from core.outputs.kinds import OutputKind
+from core.outputs.metrics import PRECISION_RANKS
+from core.outputs.scores import Scores, hide_unknown, top
 
 
 class Outputs:
@@ -88,28 +92,42 @@ class Outputs:
                     )
                 yield self.names[categories.members[i][keys.index(key)]], 1
 
+    def strangers(self, dataset: Dataset) -> list[str]:
+        """The data set's outputs that the model lacks, but for labels that no row has."""
+        extra = np.flatnonzero(match(dataset.output_names, self.names) < 0)
+        if len(extra) and not self.kind.continuous:
+            extra = extra[self.kind.support(dataset.Y[:, extra]) > 0]
+        return [dataset.output_names[j] for j in extra]
+
     def align(self, dataset: Dataset) -> Matrix:
-        """The data set's Y in the model's order. A list of tags omits those that never occur."""
-        found = [self._index.find(name) for name in dataset.output_names]
-        source = {j: column for column, j in enumerate(found) if j is not None}
-        absent = [name for j, name in enumerate(self.names) if j not in source]
-        if absent and not (self.kind.may_be_absent and source and sparse.issparse(dataset.Y)):
+        """The data set's Y in the model's order, and for labels its `strangers` after those."""
+        names = self.names if self.kind.continuous else [*self.names, *self.strangers(dataset)]
+        groups = self.kind.categories
+        categories = dict(zip(groups.names, groups.values, strict=True)) if groups else {}
+        Y, absent = outputs_as(dataset, names, categories)
+        if (match(self.names, dataset.output_names) < 0).all():
+            absent = self.names
+        if absent:
             raise InputError(
                 f"The data set lacks {len(absent)} of the model's outputs, such as "
                 f"{absent[0]!r}; upload it with the same outputs as the training data."
             )
-        Y = dataset.Y[:, list(source.values())]
         if not self.kind.allows(stored(Y)):
             raise InputError(
                 "The model predicts labels, but the data set's outputs hold values other than "
                 "0 and 1; evaluate on a data set of labels."
             )
-        if not absent:
-            Y = Y[:, np.argsort(list(source))]
-        else:
-            Y = sparse.coo_array(Y)
-            columns = np.array(list(source))[Y.col]
-            Y = sparse.csr_array((Y.data, (Y.row, columns)), shape=(Y.shape[0], len(self.names)))
         if np.isnan(stored(Y)).sum() == Y.shape[0] * Y.shape[1]:
             raise InputError("Every output of the data set is missing; there is nothing to score.")
         return Y
+
+
+def widened(Y: Array, predictions: Matrix, scores: Scores) -> tuple[Matrix, Scores]:
+    """Labels and their scores (n×k), as wide as the truth Y. Its other labels are never given."""
+    n, k = predictions.shape
+    if Y.shape[1] == k:
+        return predictions, scores
+    given = sparse.csr_array(predictions, copy=True)
+    given.resize(n, Y.shape[1])
+    best = top(hide_unknown(scores, Y[:, :k]), max(PRECISION_RANKS))
+    return given, replace(best, width=Y.shape[1])

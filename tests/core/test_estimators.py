@@ -18,7 +18,10 @@ from core.outputs.metrics import label_metrics
 SMALL = {"k": 40, "d": 15, "s": 5, "n_test": 400}
 EXCEPTIONS = {
     "check_classifier_multioutput": "predict cuts at the threshold tuned for the metric, not at 0.5"
-}
+} | dict.fromkeys(
+    (f"check_sample_weight_equivalence_on_{form}_data" for form in ("dense", "sparse")),
+    "the check shuffles the weighted rows, and tuning draws its folds by position",
+)
 
 
 @parametrize_with_checks(
@@ -164,3 +167,27 @@ def test_random_state_is_the_seed():
     )
     np.testing.assert_array_equal(one, same)
     assert not np.array_equal(one, other)
+
+
+@pytest.mark.parametrize("scale", [1, 2.37])
+def test_weights_decide_between_rows_that_disagree(scale):
+    rng = np.random.default_rng(0)
+    X, side = rng.normal(size=(300, 2)), np.arange(300) % 3
+    Y = X * np.array([1, -1, 50])[side, None]
+    weights = np.array([4 * scale, 1, 0])[side]
+    model = LandmarkRegressor(learner="ridge").fit(X, Y, sample_weight=weights)
+    slopes = np.diag(model.predict(np.eye(2)) - model.predict(np.zeros((2, 2))))
+    signed = (weights * np.array([1, -1, 0])[side]) @ X**2 / (weights @ X**2)
+    np.testing.assert_allclose(slopes, signed, atol=0.12)
+
+
+def test_groups_keep_the_penalty_from_rewarding_memory():
+    rng = np.random.default_rng(0)
+    patient = np.repeat(np.arange(30), 6)
+    X = rng.normal(size=(30, 40))[patient] + 0.05 * rng.normal(size=(180, 40))
+    Y, new = rng.normal(size=(30, 2))[patient], rng.normal(size=(200, 40))
+    model = LandmarkRegressor(learner="ridge")
+    fooled = model.fit(X, Y).predict(new).std()
+    assert model.fit(X, Y, groups=[f"p{i}" for i in patient]).predict(new).std() < fooled / 2
+    with pytest.raises(ValueError, match="one for each of 180 rows"):
+        model.fit(X, Y, groups=patient[:5])

@@ -34,6 +34,10 @@ _MOST_LOSS, _WILD_SHARE = 3.0, 0.01
 _MOST_SINGLE_SHAPES = 8
 # With fewer rows, validation cannot show that a curve is real.
 _LEAST_CURVED_ROWS = 100
+# A blend that proves needless loses little accuracy, so it needs less evidence than other changes.
+# It does cost time: the share of the loss that a first and a second non-linear member must remove.
+_HELPER_ERRORS = 1.0
+_HELPER_GAIN, _SECOND_HELPER_GAIN = 0.01, 0.05
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,10 @@ class _Candidate:
     def loss(self) -> float:
         return float(self.losses.sum())
 
-    def clearly_beats(self, other: Self) -> bool:
+    def clearly_beats(self, other: Self, errors: float = _CLEAR_ERRORS) -> bool:
         """A few extreme rows can make either look better, so the gain must outweigh its noise."""
         gains = other.losses - self.losses
-        return bool(gains.mean() > _CLEAR_ERRORS * standard_error(gains))
+        return bool(gains.mean() > errors * standard_error(gains))
 
 
 def first_params(data: TrainingData) -> Hyperparameters:
@@ -139,14 +143,16 @@ def _clear_helpers(probe: "_Probe", linear: _Candidate, names: list[str]) -> lis
     """Those learners that clearly improve on the linear one. Each costs time in every answer, and
     none follows a trend beyond the training rows, so a tie goes to the line.
     """
-    helpers = []
+    members, best = [linear], linear
     for name in names:
         start = _start(name)
         cheap = probe.stages[0].learner(start).factorised
-        first = probe.best_penalty(start) if cheap else probe.at(start)
-        if probe.blend([linear, first])[1].clearly_beats(linear):
-            helpers.append(probe.best(name))
-    return helpers
+        mixed = probe.blend([*members, probe.best_penalty(start) if cheap else probe.at(start)])[1]
+        least = _SECOND_HELPER_GAIN if members[1:] else _HELPER_GAIN
+        if mixed.clearly_beats(best, _HELPER_ERRORS) and mixed.loss < (1 - least) * best.loss:
+            members.append(probe.best(name))
+            best = probe.blend(members)[1]
+    return members[1:]
 
 
 def _reshaped(data: TrainingData, probe: "_Probe", best: _Candidate) -> tuple["_Probe", _Candidate]:
