@@ -1,6 +1,6 @@
 """Filling in beside pysensors, and forecasts beside a pooled LightGBM, through a real server.
 
-python -m benchmarks.measuring [--only CASE...] [--no-peers]
+python -m benchmarks.measuring [--only CASE...] [--no-peers] [--no-best]
 """
 
 import argparse
@@ -41,7 +41,7 @@ def run_peer(task: str, *numbers: int, **arrays: Any) -> dict[str, Any]:
     return dict(json.loads(done.stdout.splitlines()[-1]))
 
 
-def filling_in(file: str, count: int, server: Server, peer: Peer) -> None:
+def filling_in(file: str, count: int, server: Server, peer: Peer, best: bool) -> None:
     past, future = split(file)
     dataset, k = upload_arrays(server, None, past), past.shape[1]
 
@@ -57,21 +57,21 @@ def filling_in(file: str, count: int, server: Server, peer: Peer) -> None:
     model = job(n_landmarks=count)
     figures = {"default": error(model), "seconds": model.seconds}
     order = [step["index"] for step in model.get("/plan")["steps"]]
-    sizes = {"half": count // 2, "plan's end": len(order)}
-    figures |= {f"plan, {name}": error(model, order[:size]) for name, size in sizes.items()}
+    figures["plan, first half"] = error(model, order[: count // 2])
     costs = np.random.default_rng(0).integers(1, 6, k).astype(float)
     priced = dict(zip(model.get()["output_names"], costs.tolist(), strict=True))
-    figures |= {f"selected, {name}": error(job(n_landmarks=size)) for name, size in sizes.items()}
+    figures["selected, half"] = error(job(n_landmarks=count // 2))
     figures["with costs"] = error(model := job(costs=priced, budget=2 * count))
     assert costs[model.landmarks].sum() <= 2 * count
-    model = job(n_landmarks=count, effort="best")
-    figures |= {"best": error(model), "best, seconds": model.seconds}
+    if best:
+        model = job(n_landmarks=count, effort="best")
+        figures |= {"best": error(model), "best, seconds": model.seconds}
     theirs = peer("sensors", count, train=past, test=future, costs=costs, budget=2 * count) or {}
     _show(f"{file}, {count}", figures | {f"pysensors, {key}": it for key, it in theirs.items()})
 
 
 def forecasting(
-    file: str, lags: int, horizon: int, minutes: int, server: Server, peer: Peer
+    file: str, lags: int, horizon: int, minutes: int, server: Server, peer: Peer, best: bool
 ) -> None:
     """Rows get times `minutes` apart, unless that is 0. Test windows lie in the last fifth."""
     past, future = split(file)
@@ -107,7 +107,7 @@ def forecasting(
 
     last = future[lags - 1 : len(future) - horizon, None]
     figures = {"last row": float(np.sqrt(((last - truth) ** 2).mean()))}
-    for effort in ("fast", "best"):
+    for effort in ("fast", "best") if best else ("fast",):
         model = train(server, dataset, "forecaster", horizon=horizon, effort=effort)
         found = scores(model, list(range(len(names)))) | {"seconds": model.seconds}
         if effort == "fast":
@@ -129,7 +129,7 @@ def _show(title: str, figures: dict[str, float]) -> None:
     )
 
 
-CASES: dict[str, Callable[[Server, Peer], None]] = {
+CASES: dict[str, Callable[[Server, Peer, bool], None]] = {
     "los-speed": partial(filling_in, "series/los-speed.csv", 50),
     "sst-pacific": partial(filling_in, "measured/sst-pacific.csv.gz", 30),
     "spi-items": partial(filling_in, "measured/spi-items.csv.gz", 27),
@@ -144,11 +144,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--no-best", action="store_true", help="Skip the jobs with effort best.")
     arguments = parser.parse_args()
     peer: Peer = (lambda *_, **__: None) if arguments.no_peers else run_peer
     with tempfile.TemporaryDirectory() as store, Server(store) as server:
         for name in arguments.only:
-            CASES[name](server, peer)
+            CASES[name](server, peer, not arguments.no_best)
 
 
 if __name__ == "__main__":
