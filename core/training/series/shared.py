@@ -185,7 +185,11 @@ def fit_anchor(X: Matrix, Y: Matrix, kind: str) -> Anchor | SharedAnchor:
     """One of `ANCHORS`, from lagged rows X, n×(lags·k), and the rows Y (n×k) that follow them."""
     if kind != "shared":
         return Anchor.fit(X, Y, kind)
-    return SharedAnchor(SharedFit(Series(X, Y), Y.shape[0]).learner(Settings(penalty=1e-3)))
+    # Only the most cautious of the series' own regressions, since no rows are here to tune by.
+    shares = np.zeros((Y.shape[1], len(LOCAL_PENALTIES) + 1))
+    shares[:, len(LOCAL_PENALTIES) - 1] = 1
+    settings = Settings(penalty=1e-3, shares=shares)
+    return SharedAnchor(SharedFit(Series(X, Y), Y.shape[0]).learner(settings))
 
 
 def _joined(
