@@ -41,6 +41,7 @@ bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.serving_speed
 	$(BIN)/python -m benchmarks.reading_speed
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.measuring
 
 accuracy: $(VENV)/.tools
