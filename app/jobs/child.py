@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _PR_SET_PDEATHSIG = 1
 # Up to here, a job's largest product or factorisation takes a fraction of a second on one core.
-_SMALL_ROWS, _SMALL_CELLS = 2_000, 1_000_000
+_SMALL_ROWS, _SMALL_CELLS = 2_000, 4_000_000
 
 Progress = Callable[[str, float], None]
 
