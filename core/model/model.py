@@ -71,7 +71,7 @@ class Model:
 
     @cached_property
     def _outputs(self) -> Outputs:
-        return Outputs(self.output_names, self.pipeline.kind)
+        return Outputs(self.output_names, self.pipeline.kind, self.encoder.other_column)
 
     @cached_property
     def _drift_check(self) -> DriftCheck:

@@ -106,7 +106,7 @@ def test_measured_outputs_are_read_in_the_training_files_terms(server, tmp_path)
     reply = score(server, content, {"Accept": PARQUET}, **fields)
     assert pq.read_table(io.BytesIO(reply.content)).to_pylist() == [expected]
     body = {"model": "terms", "inputs": [[2]], "include": ["records"]}
-    body["known"] = [{"team": "dev", "ok": "ja", "cost": 1500}]
+    body["known"] = [{"team": "dev", "ok": "ja", "cost": "1.500 €"}]
     assert server.client.post("/predict", json=body).json()["records"] == [expected]
     refused = score(server, content.replace(b"Dev", b"hr"), **fields).json()["detail"]
     assert refused.startswith("Line 2, output 'team': 'hr'")
