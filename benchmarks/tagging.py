@@ -13,16 +13,12 @@ from benchmarks.server import Server
 
 JOBS: list[tuple[str, dict[str, Any]]] = [
     ("cooking", {}),
-    ("cooking", {"embeddings": True}),
     ("cooking", {"embeddings": True, "effort": "best"}),
     ("cooking", {"min_precision": 0.9}),
-    ("nlupp-small", {}),
     ("nlupp-small", {"embeddings": True}),
     ("nlupp-small", {"min_precision": 0.9}),
-    ("nlupp-large", {}),
     ("nlupp-large", {"embeddings": True}),
     ("nlupp-large", {"min_precision": 0.9}),
-    ("goemotions", {"metric": "macro_f1"}),
     ("goemotions", {"embeddings": True, "metric": "macro_f1"}),
     ("goemotions", {"min_precision": 0.9}),
 ]
