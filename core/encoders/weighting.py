@@ -1,12 +1,13 @@
 """Imputing and scaling of encoded features, learnt from training rows."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense, stored
+from core.arrays import Array, Matrix, dense, has_missing, stored
 from core.encoders.shaping import Shapes, Shaping
 
 WEIGHTINGS = ("standard", "range", "plain", "tfidf")
@@ -78,8 +79,20 @@ class Weighting:
         scale = np.divide(1, 1 if kind == "plain" else spread, out=np.zeros(d), where=varies)
         return cls(kind, fill, shift, scale / (np.sqrt(square @ scale**2) or 1))
 
+    @classmethod
+    def none(cls, d: int) -> Self:
+        """Leaves d columns as they are, but for a missing value, which becomes 0."""
+        return cls("plain", np.zeros(d), np.zeros(d), np.ones(d))
+
+    @cached_property
+    def _changes_nothing(self) -> bool:
+        plain = self.kind == "plain" and not self.shaping
+        return plain and not self.shift.any() and bool((self.scale == 1).all())
+
     def apply(self, X: Matrix, dtype: type = np.float64) -> Matrix:
         """The weighted rows, n×d; X itself is not changed."""
+        if self._changes_nothing and sparse.issparse(X) and not has_missing(X):
+            return X.astype(dtype, copy=False)
         if self.shaping:
             X = self.shaping.apply(X)
         if sparse.issparse(X):

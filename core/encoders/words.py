@@ -87,13 +87,20 @@ class _Numbers(dict[str, int]):
 def tfidf(found: list[int] | Array, starts: list[int] | Array, weights: Array) -> Matrix:
     """Row i, at unit length, counts the columns `found[starts[i]:starts[i + 1]]`."""
     n = len(starts) - 1
-    parts = (np.ones(len(found)), np.array(found, np.int32), np.array(starts, np.int32))
-    X = sparse.csr_array(parts, shape=(n, len(weights)))
-    X.sum_duplicates()
-    X.data = (1 + np.log(X.data)) * weights[X.indices]
-    rows = np.repeat(np.arange(n), np.diff(X.indptr))
-    X.data /= np.sqrt(np.bincount(rows, X.data**2))[rows]
-    return X
+    return _counted(np.repeat(np.arange(n), np.diff(starts)), np.asarray(found, int), n, weights)
+
+
+def _counted(rows: Array, columns: Array, n: int, weights: Array) -> Matrix:
+    cells = np.sort(rows.astype(np.int64) << 32 | columns)
+    edges = np.ones(len(cells) + 1, bool)
+    np.not_equal(cells[1:], cells[:-1], out=edges[1:-1])
+    (edges,) = edges.nonzero()
+    cells = cells[edges[:-1]]
+    rows, columns = cells >> 32, cells.astype(np.int32)
+    values = (1 + np.log(edges[1:] - edges[:-1])) * weights[columns]
+    values /= np.sqrt(np.bincount(rows, values * values))[rows]
+    starts = rows.searchsorted(np.arange(n + 1)).astype(np.int32)
+    return sparse.csr_array((values, columns, starts), shape=(n, len(weights)))
 
 
 class TextEncoder:
@@ -152,9 +159,9 @@ class TextEncoder:
 
     def _encoded(self, numbers: Array, rows: Array) -> Matrix:
         columns = self._columns(numbers)
-        known = columns >= 0
-        sizes = np.bincount(rows, known.sum(axis=1))
-        return tfidf(columns[known], np.r_[0, sizes.cumsum()], self.weights)
+        (known,) = (columns.ravel() >= 0).nonzero()
+        n = int(rows[-1]) + 1 if len(rows) else 0
+        return _counted(rows[known // 2], columns.ravel()[known], n, self.weights)
 
     def _columns(self, numbers: Array) -> Array:
         """For each of m tokens, its column and that of the pair that it begins, or −1; m×2."""

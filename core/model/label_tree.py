@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix
-from core.outputs.scores import Ranked, top_columns
+from core.outputs.scores import Ranked
 
 # The leaves that a row opens in each tree.
 BEAM = 10
@@ -56,7 +56,11 @@ class LabelTrees:
         for i in range(shape[0]):
             span = slice(starts[i], starts[i + 1])
             scores = self._scores(features[span], inputs[span])
-            columns[i] = top_columns(scores[None], shape[1])[0]
+            # Few labels have a score, and ranking only those is several times quicker.
+            among = np.flatnonzero(scores > 0)
+            among = among if len(among) >= shape[1] else np.arange(self.n_labels)
+            best = among[np.argpartition(scores[among], -shape[1])[-shape[1] :]]
+            columns[i] = best[np.lexsort((best, -scores[best]))]
             values[i] = scores[columns[i]]
         # The scores of likely labels span many powers of ten; their fourth roots suit a threshold.
         return Ranked(columns, np.sqrt(np.sqrt(values)), self.n_labels)
@@ -64,10 +68,12 @@ class LabelTrees:
     def _scores(self, features: Array, inputs: Array) -> Array:
         """(k,): the mean over the trees of a label's score times its leaf's, or 0 if not opened."""
         n_trees, n_leaves, width = self.labels.shape
-        nodes = (inputs @ self.weights[features] + self.intercepts).reshape(n_trees, -1)
-        trees, routed = np.arange(n_trees)[:, None], nodes[:, :n_leaves]
+        nodes = (self.weights[features].T @ inputs).reshape(n_trees, -1)
+        starts = self.intercepts.reshape(n_trees, -1)
+        trees, routed = np.arange(n_trees)[:, None], nodes[:, :n_leaves] + starts[:, :n_leaves]
         opened = np.argsort(-routed, axis=1)[:, :BEAM]
-        places = nodes[:, n_leaves:].reshape(n_trees, n_leaves, width)[trees, opened]
+        sums, offsets = (M[:, n_leaves:].reshape(n_trees, n_leaves, width) for M in (nodes, starts))
+        places = sums[trees, opened] + offsets[trees, opened]
         cost = _shortfall(places) + _shortfall(routed[trees, opened])[:, :, None]
         labels = self.labels[trees, opened].ravel()
         return np.bincount(labels, np.exp(-cost).ravel() / n_trees, self.n_labels + 1)[:-1]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, has_missing
+from core.arrays import Array, Matrix
 from core.encoders.weighting import Weighting
 from core.learners.label_tree.growing import ALPHA, grow
 from core.model.errors import Errors
@@ -118,10 +118,9 @@ def _split(data: TrainingData) -> tuple[Array, Array]:
 def _pipeline(
     data: TrainingData, rows: Array | None, selection: Selection, trees: int, progress: Progress
 ) -> Pipeline:
-    X, Y = (data.X, data.Y) if rows is None else (data.X[rows], data.Y[rows])
-    weighting = _weighting(data, X)
+    Y, weighting = data.Y if rows is None else data.Y[rows], _weighting(data)
     predictor = grow(
-        X if _is_identity(weighting, X) else weighting.apply(X),
+        weighting.apply(data.X if rows is None else data.X[rows]),
         Y,
         trees,
         data.fixed.alpha or ALPHA,
@@ -140,19 +139,14 @@ def _pipeline(
     )
 
 
-def _weighting(data: TrainingData, X: Matrix) -> Weighting:
+def _weighting(data: TrainingData) -> Weighting:
     """Counts get TF-IDF. Other sparse rows stay as they are, since the trees scale them anyway."""
-    kind = data.weightings[0]
-    if sparse.issparse(X):
-        weighted = data.fixed.weighting is None and (X.data % 1).any()
-        if kind == "plain" or weighted:
-            d = X.shape[1]
-            return Weighting("plain", np.zeros(d), np.zeros(d), np.ones(d))
+    X, kind = data.X, data.weightings[0]
+    if sparse.issparse(X) and (
+        kind == "plain" or (not data.fixed.weighting and (X.data % 1).any())
+    ):
+        return Weighting.none(X.shape[1])
     return Weighting.fit(X, kind)
-
-
-def _is_identity(weighting: Weighting, X: Matrix) -> bool:
-    return weighting.kind == "plain" and bool((weighting.scale == 1).all()) and not has_missing(X)
 
 
 def _with_share(pipeline: Pipeline, share: float) -> Pipeline:
