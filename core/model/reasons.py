@@ -95,8 +95,11 @@ def _weighted_parts(
         parts = [Part(encoder.columns[j].name) for j in weighted.indices]
         return parts, sparse.csr_array(cells, shape=(len(parts), x.shape[1])), nothing
     parts, terms = take_apart(encoder, row, x)
-    base = sparse.csr_array(weigh(nothing))
-    return parts, sparse.csr_array(weigh(terms)) - base[np.zeros(len(parts), int)], base
+    base, values = sparse.csr_array(weigh(nothing)), dense(x)[0]
+    # A column may be reshaped on the way, so the parts that share it are all stretched alike.
+    rise = dense(weigh(x))[0] - dense(base)[0]
+    terms.data *= np.divide(rise, values, out=np.zeros(len(rise)), where=values != 0)[terms.indices]
+    return parts, terms, base
 
 
 def _shares(pipeline: Pipeline, linear: LinearPredictor, changes: Matrix, base: Matrix) -> Array:
