@@ -98,7 +98,7 @@ def whole_job(records: Records, **options: Any) -> Run:
 
 def bare_fit(records: Records) -> Run:
     X, Y, X_judged, names = records.matrices(apart=False)
-    model = LandmarkClassifier(n_trees=1)
+    model = LandmarkClassifier(n_trees=2)
     compile_kernels()
     start = time.perf_counter()
     model.fit(X, Y)
@@ -129,7 +129,7 @@ def peer_fit(peer: str, apart: bool, records: Records) -> Run:
 
 RUNS: dict[str, tuple[str, Callable[[Records], Run]]] = {
     "job": ("Landmark, default job from the raw file", whole_job),
-    "fit": ("Landmark, `fit` with one tree", bare_fit),
+    "fit": ("Landmark, `fit` with two trees", bare_fit),
     "omikuji": ("Omikuji", partial(peer_fit, "omikuji", False)),
     "omikuji-apart": ("Omikuji, title and abstract apart", partial(peer_fit, "omikuji", True)),
     "napkinxc": ("napkinXC PLT", partial(peer_fit, "napkinxc", False)),

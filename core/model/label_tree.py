@@ -14,7 +14,7 @@ BEAM = 10
 N_RANKED = 100
 # At unit length, a smaller input is noise that costs half of the work. A row whose inputs are
 # all small, as an embedding's are, loses only those well below its typical one.
-_LEAST_INPUT, _SHARE_OF_TYPICAL = 0.05, 0.9
+_LEAST_INPUT, _SHARE_OF_TYPICAL = 0.04, 0.9
 
 
 def thinned(X: Matrix, damping: Array) -> Matrix:
