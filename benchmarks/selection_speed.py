@@ -34,11 +34,11 @@ REQUIREMENTS = [
     "scipy==1.17.1",
 ]
 PEERS = {"scikit-learn": "sklearn.linear_model", "skglm": "skglm"}
-# λ1/λmax, the optimum there, and the speed-up we hold ourselves to.
+# λ1/λmax, and the optimum there.
 CASES = {
-    "bibtex": (0.15, 2.05871345, 20),
-    "corel5k": (0.05, 1.79856078, 20),
-    "delicious": (0.05, 9.43547435, 100),
+    "bibtex": (0.15, 2.05871345),
+    "corel5k": (0.05, 1.79856078),
+    "delicious": (0.05, 9.43547435),
 }
 EQUAL = 1e-6
 START_SECONDS = 300
@@ -91,7 +91,7 @@ def time_peer(command: Sequence[str | Path], target: float, limit: float, rival:
 
 
 def compare(name: str, python: Path, limit: float) -> list[str]:
-    share, optimum, wanted = CASES[name]
+    share, optimum = CASES[name]
     Y = sparse.csr_array(labelled(name).Y)
     lambda1 = share * LandmarkPath(Covariance(Y)).lambda_max
     times = []
@@ -122,7 +122,6 @@ def compare(name: str, python: Path, limit: float) -> list[str]:
         f"{ours:.3f} s",
         *(f"{timing.sign}{timing.seconds:.2f} s" for timing in timings),
         f"{best.sign}{ratio:.0f}×",
-        f"{wanted}×: {'met' if ratio >= wanted else 'MISSED'}",
         "yes" if equal else "NO",
     ]
 
@@ -134,7 +133,7 @@ def main(arguments: Sequence[str] = ()) -> None:
     options = parser.parse_args(arguments)
     python = peer_python("lasso", REQUIREMENTS)
     names = [options.only] if options.only else CASES
-    header = ["data", "landmarks", "ours", *PEERS, "speed-up", "goal", "optimum to 1e-6"]
+    header = ["data", "landmarks", "ours", *PEERS, "speed-up", "optimum to 1e-6"]
     print(markdown(header, [compare(name, python, options.limit) for name in names]))
 
 

@@ -8,13 +8,14 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from importlib.metadata import version
 from multiprocessing import get_context
 from pathlib import Path
 from types import ModuleType
 
 from benchmarks.paper import real_labels, recovery, sample_size, stocks, subproblems
 from benchmarks.paper.data import data_folder
-from benchmarks.paper.tables import Record, fill_in
+from benchmarks.paper.tables import Record, distinct, fill_in
 from core.parallel import available_cores
 
 EXPERIMENTS = dict(enumerate([sample_size, recovery, subproblems, real_labels, stocks], start=1))
@@ -53,9 +54,10 @@ def main(arguments: Sequence[str] = ()) -> None:
             elif not saved.exists():
                 raise SystemExit(f"{saved} does not exist; run without --redraw first.")
             print(f"\n{experiment.__doc__}")
-            tables = experiment.report(json.loads(saved.read_text()), out / "figures")
-            for name, table in tables.items():
-                fill_in(out / "experiments.md", name, table)
+            records = json.loads(saved.read_text())
+            (release,) = distinct(records, "release")
+            for name, table in experiment.report(records, out / "figures").items():
+                fill_in(out / "experiments.md", name, f"{table}\n\nMeasured on release {release}.")
                 print(f"\n{table}", flush=True)
     finally:
         pool.shutdown(cancel_futures=True)
@@ -79,7 +81,8 @@ def _run(
     for done, future in enumerate(as_completed(futures), start=1):
         future.result()
         print(f"{name}: {done} of {len(jobs)}, {time.monotonic() - start:.0f} s", file=sys.stderr)
-    return [record for future in futures for record in future.result()]
+    release = {"release": version("landmark-service")}
+    return [record | release for future in futures for record in future.result()]
 
 
 if __name__ == "__main__":

@@ -7,11 +7,12 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, ScalarFormatter
 
-from benchmarks.paper.methods import DEFAULTS, FIXED_COUNT, PUBLISHED
+from benchmarks.paper.methods import DEFAULTS, FIXED_COUNT, PUBLISHED, PURE
 from benchmarks.paper.tables import Record, distinct, mean_and_error, where
 
 _STYLES = {
     DEFAULTS: ("black", "o", "-"),
+    PURE: ("#777777", "o", "-"),
     FIXED_COUNT: ("black", "o", ":"),
     PUBLISHED: ("#d55e00", "s", "-"),
     "one-vs-all SVM": ("#0072b2", "^", "--"),

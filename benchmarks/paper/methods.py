@@ -19,6 +19,7 @@ from core.outputs.thresholds import tune_thresholds
 from core.selection import Covariance, LandmarkPath
 
 DEFAULTS = "landmarks, defaults"
+PURE = "landmarks, no own learners"
 FIXED_COUNT = "landmarks, defaults with s given"
 PUBLISHED = "landmarks, as published"
 _TUNED = ("standardize", "alpha", "weighting", "lambda2")
@@ -68,7 +69,9 @@ def _baseline(validation: Validation, name: str, data: Split, s: int) -> Record:
 
 
 def _landmarks(name: str, data: Split, s: int, labels: bool, seed: int) -> Record:
-    settings: dict[str, Any] = {"seed": seed} | ({} if name == DEFAULTS else {"n_landmarks": s})
+    settings: dict[str, Any] = {"seed": seed}
+    if name != DEFAULTS:
+        settings |= {"own_learners": "none"} | ({} if name == PURE else {"n_landmarks": s})
     if name == PUBLISHED:
         settings |= {"polish": False, "decoder": "paper", "learner": "svm" if labels else "ridge"}
     estimator = LandmarkClassifier if labels else LandmarkRegressor

@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.baselines import LABEL_BASELINES
 from benchmarks.paper.data import labelled
 from benchmarks.paper.figures import curves, log_axis, panels
-from benchmarks.paper.methods import DEFAULTS, FIXED_COUNT, PUBLISHED, compare, planted_split
+from benchmarks.paper.methods import DEFAULTS, FIXED_COUNT, PUBLISHED, PURE, compare, planted_split
 from benchmarks.paper.tables import Record, cell, distinct, markdown, where
 
 # corel5k gets the share of landmarks, 0.278, that the paper gave its own set of images.
@@ -43,7 +43,7 @@ def run(name: str, n: int) -> list[Record]:
     data = planted_split(80, 24, 4, True, 0) if name == "generated" else labelled(name)
     rows = np.sort(np.random.default_rng(0).permutation(data.Y.shape[0])[:n])
     part = replace(data, X=data.X[rows], Y=data.Y[rows])
-    ours = [DEFAULTS, FIXED_COUNT, PUBLISHED] if n == max(SIZES[name]) else [DEFAULTS, PUBLISHED]
+    ours = [DEFAULTS, PURE, *[FIXED_COUNT] * (n == max(SIZES[name])), PUBLISHED]
     records = compare(part, [*ours, *LABEL_BASELINES], COUNTS[name], labels=True, seed=0)
     return [record | {"data": name, "n": n} for record in records]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.baselines import LABEL_BASELINES, NUMBER_BASELINES
 from benchmarks.paper.figures import curves, log_axis, panels
-from benchmarks.paper.methods import DEFAULTS, PUBLISHED, compare, planted_split
+from benchmarks.paper.methods import DEFAULTS, PUBLISHED, PURE, compare, planted_split
 from benchmarks.paper.tables import Record, cell, distinct, markdown, where
 
 
@@ -20,7 +20,7 @@ def jobs(tiny: bool, seeds: int) -> list[Callable[[], list[Record]]]:
 
 def run(k: int, labels: bool, s: int, n: int, seed: int) -> list[Record]:
     baselines = LABEL_BASELINES if labels else NUMBER_BASELINES
-    methods = [DEFAULTS, PUBLISHED, *(name for name in baselines if name != "training mean")]
+    methods = [DEFAULTS, PURE, PUBLISHED, *(name for name in baselines if name != "training mean")]
     records = compare(planted_split(n, k, s, labels, seed), methods, s, labels=labels, seed=seed)
     return [record | {"labels": labels, "s": s, "n": n} for record in records]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.baselines import NUMBER_BASELINES, Validation
 from benchmarks.paper.data import Split, closing_prices
-from benchmarks.paper.methods import DEFAULTS, FIXED_COUNT, PUBLISHED, compare, mse
+from benchmarks.paper.methods import DEFAULTS, FIXED_COUNT, PUBLISHED, PURE, compare, mse
 from benchmarks.paper.tables import Record, cell, distinct, markdown, where
 from core.arrays import Array
 from core.data.dataset import Dataset, Table
@@ -55,7 +55,10 @@ def run(returns: Array, s: int) -> list[Record]:
 def _forecast(past: Array, future: Array, s: int) -> dict[str, float]:
     data = Split(past[:-1], past[1:], np.vstack([past[-1:], future[:-1]]), future)
     series = Dataset(Table.of_numbers(data.X), data.Y, _names(past), "regression", lags=1)
-    errors = {DEFAULTS: mse(future, train(series, Options()).predict(data.X_test))}
+    errors = {
+        name: mse(future, train(series, options).predict(data.X_test))
+        for name, options in ((DEFAULTS, Options()), (PURE, Options(own_learners="none")))
+    }
     methods = [PUBLISHED, *(name for name in NUMBER_BASELINES if name != MEAN)]
     records = compare(data, methods, s, labels=False, seed=0, ordered=True)
     return errors | {record["method"]: record["mse"] for record in records}

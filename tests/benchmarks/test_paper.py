@@ -1,11 +1,13 @@
 import re
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from benchmarks.paper.methods import PURE
 from benchmarks.paper.recovery import rows_needed
 from benchmarks.paper.stocks import log_returns
 from benchmarks.paper.subproblems import share_needed
@@ -25,6 +27,8 @@ def test_the_tiny_run_writes_every_figure_and_redraws_tables_in_place(tmp_path):
     page = tmp_path / "experiments.md"
     written = page.read_text()
     assert "nan" not in written
+    assert written.count(f"| {PURE} |") == 4
+    assert f"Measured on release {version('landmark-service')}." in written
     manual = (ROOT / "docs" / "experiments.md").read_text()
     figures = {f"figures/{path.name}" for path in (tmp_path / "figures").glob("*.png")}
     assert figures == set(re.findall(r"figures/[\w-]+\.png", manual))
