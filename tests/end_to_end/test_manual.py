@@ -22,7 +22,7 @@ SETUP = re.compile(r"^(make |pip |landmark serve|\. \.venv).*", re.M)
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     """Not the shared server: the guides count on their models' version numbers."""
-    with Server(tmp_path_factory.mktemp("store")) as running:
+    with Server(tmp_path_factory.mktemp("store"), env={"LANDMARK_JOB_NICENESS": "0"}) as running:
         yield running
 
 
@@ -48,7 +48,7 @@ def follow(service, tmp_path):
 
 
 def last_reply(printed):
-    return json.loads([line for line in printed.splitlines() if line.startswith("{")][-1])
+    return json.JSONDecoder().raw_decode(printed, printed.rindex('{"model"'))[0]
 
 
 def rows_of(path):
