@@ -48,7 +48,6 @@ class FeatureEncoder:
         self._reader = RowReader(columns, ignored, sparse, self.optional)
         levels = sum(each.width for each in encoders if not isinstance(each, NumberEncoder))
         self._wide = sparse or levels > MAX_DENSE_LEVELS or any(each.sparse for each in encoders)
-        self.n_encoded = sum(each.width for each in encoders) if encoders else len(columns)
 
     @classmethod
     def fit(cls, table: Table, ignored: Sequence[str] = (), more: Sequence[Encoder] = ()) -> Self:
@@ -108,7 +107,7 @@ class FeatureEncoder:
         return align(table, self.columns, self.sparse, self.optional)
 
     def transform(self, table: Table) -> Matrix:
-        """Rows × `n_encoded`."""
+        """Rows × the encoders' widths together."""
         if not self.scaled:
             return table.numbers
         blocks = [encoder.transform(table) for encoder in self.encoders]

@@ -12,7 +12,6 @@ from core.data.dataset import Dataset
 from core.data.joining import match, outputs_as
 from core.data.names import list_names
 from core.errors import InputError
-from core.model.judging import judged
 from core.model.model import Model
 from core.outputs.metrics import LabelTally, NumberTally, Tally, standard_error
 from core.outputs.scores import Ranked, as_dense, top
@@ -150,7 +149,8 @@ def _tallies(
         judge: Tally = NumberTally(known_moments(Y[rows])[0])
     else:
         tally = judge = LabelTally(len(names))
-    for block, predictions, scores in judged(model, dataset, rows):
+    outputs = outputs_as(dataset, model.output_names, {})[0]
+    for block, predictions, scores in model.judged(dataset, outputs, rows):
         if judge is tally:
             on, best = sparse.coo_array(predictions), top(scores, _RANKED)
             given = sparse.csr_array((on.data, (on.row, places[on.col])), (len(block), len(names)))

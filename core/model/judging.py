@@ -1,10 +1,8 @@
-"""A model's answers for the rows of a data set, and which of those rows it was fitted on."""
+"""Which rows of a data set a model was fitted on, and what else to know of its figures there."""
 
-from collections.abc import Iterator
 
-import numpy as np
 
-from core.arrays import Array, Matrix, dense
+from core.arrays import Array
 from core.data.checks import of_wild_cells, row_and_column
 from core.data.dataset import Dataset
 from core.data.joining import outputs_as
@@ -12,32 +10,9 @@ from core.data.names import list_names
 from core.data.seen import SeenRows
 from core.model.model import Model
 from core.outputs.matching import Outputs
-from core.outputs.scores import Scores
 
-# Rows are answered in blocks of about this many cells, which keeps the temporaries near 16 MB.
-_BLOCK_CELLS = 2_000_000
 # Up to this share of training rows, an evaluation is still mostly about new ones.
 _FEW_SEEN = 0.05
-
-
-def judged(model: Model, dataset: Dataset, rows: Array) -> Iterator[tuple[Array, Matrix, Scores]]:
-    """Blocks of these rows, each with its answers and its scores (rows × k).
-
-    A model without features is given its landmarks.
-    """
-    pipeline, k = model.pipeline, len(model.output_names)
-    table = model.encoder.align(dataset.features) if model.feature_names else None
-    Y = outputs_as(dataset, model.output_names, {})[0]
-    step = max(_BLOCK_CELLS // max(k, 1000), 1)
-    for at in range(0, len(rows), step):
-        block = rows[at : at + step]
-        if table is None:
-            known = np.full((len(block), k), np.nan)
-            known[:, pipeline.landmarks] = dense(Y[block][:, pipeline.landmarks])
-            estimate = pipeline.estimate(None, known)
-        else:
-            estimate = pipeline.estimate(model.encoder.transform(table.take(block)))
-        yield block, pipeline.predictions(estimate), estimate.values
 
 
 def fitted_on(model: Model, training: Dataset, dataset: Dataset) -> Array:

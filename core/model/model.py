@@ -22,7 +22,7 @@ from core.model.series.history import HistoryReader
 from core.model.state import size_of
 from core.outputs.matching import Outputs, widened
 from core.outputs.records import as_records
-from core.outputs.scores import as_dense, top_columns
+from core.outputs.scores import Scores, as_dense, top_columns
 
 # Rows are answered in blocks of about this many cells, which keeps the temporaries near 16 MB.
 _BLOCK_CELLS = 2_000_000
@@ -273,22 +273,34 @@ class Model:
 
         Labels that the model does not know count as missed.
         """
-        pipeline, Y = self.pipeline, self._outputs.align(dataset)
+        mean, Y = self.pipeline.mean, self._outputs.align(dataset)
+        tally = self.pipeline.kind.tally(np.pad(mean, (0, Y.shape[1] - len(mean))))
+        for block, predictions, scores in self.judged(dataset, Y, np.arange(Y.shape[0])):
+            truth = dense(Y[block])
+            tally.add(truth, *widened(truth, predictions, scores))
+        return tally.metrics()
+
+    def judged(
+        self, dataset: Dataset, Y: Matrix, rows: Array
+    ) -> Iterator[tuple[Array, Matrix, Scores]]:
+        """Blocks of these rows, each with its answers and its scores (rows × k).
+
+        Y starts with the data set's outputs in the model's order. A model without features is
+        given its landmarks from it.
+        """
+        pipeline = self.pipeline
         table = self.encoder.align(dataset.features) if self.feature_names else None
-        tally = pipeline.kind.tally(np.pad(pipeline.mean, (0, Y.shape[1] - len(pipeline.mean))))
-        for at in range(0, Y.shape[0], self._block_rows):
-            rows = slice(at, at + self._block_rows)
-            truth = dense(Y[rows])
+        for at in range(0, len(rows), self._block_rows):
+            block = rows[at : at + self._block_rows]
             if table is None:
-                known = np.full((len(truth), len(pipeline.mean)), np.nan)
-                known[:, pipeline.landmarks] = truth[:, pipeline.landmarks]
+                known = np.full((len(block), len(pipeline.mean)), np.nan)
+                known[:, pipeline.landmarks] = dense(Y[block][:, pipeline.landmarks])
                 estimate = pipeline.estimate(None, known)
             else:
-                block = table.take(rows)
-                X, blank = self.encoder.transform(block), self.encoder.blank(block)
+                part = table.take(block)
+                X, blank = self.encoder.transform(part), self.encoder.blank(part)
                 estimate = pipeline.estimate(X, blank=blank)
-            tally.add(truth, *widened(truth, pipeline.predictions(estimate), estimate.values))
-        return tally.metrics()
+            yield block, pipeline.predictions(estimate), estimate.values
 
     def describe(self) -> dict[str, Any]:
         """Everything but the arrays, ready for JSON."""

@@ -42,7 +42,7 @@ def test_rows_as_the_file_spells_them_encode_as_in_training():
     ]
     X = ENCODER.transform(TABLE)
     assert sparse.issparse(X)
-    assert X.shape == (3, ENCODER.n_encoded)
+    assert X.shape == (3, sum(each.width for each in ENCODER.encoders))
     np.testing.assert_allclose(encoded(rows), X.toarray())
     np.testing.assert_allclose(X.toarray()[:, 0], [1, -1, 0])
 

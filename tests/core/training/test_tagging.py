@@ -9,6 +9,7 @@ from scipy import sparse
 from core.data.dataset import Column, Dataset, Table
 from core.errors import InputError
 from core.model.artifact import load, save
+from core.model.comparison import Comparison
 from core.options import Options
 from core.outputs.scores import as_dense, top
 from core.training.train import train
@@ -99,6 +100,14 @@ def test_an_empty_text_gets_no_label_and_the_base_rates(model):
     assert reply["labels"][:3] == reply["reasons"][:3] == [[], [], []]
     assert NAMES[0] in reply["labels"][3]
     np.testing.assert_allclose(reply["scores"][0], TRAINING.Y.mean(axis=0), atol=1e-3)
+
+
+def test_a_comparison_counts_empty_texts_as_evaluate_does(model):
+    rows = questions(40, seed=2)
+    rows.features.strings["text"][::2] = ""
+    compared = Comparison.of(model, model, rows, np.arange(40)).metrics[0]
+    for key in ("f1", "precision", "recall"):
+        assert compared[key] == pytest.approx(model.evaluate(rows)[key])
 
 
 def test_reasons_name_the_word_behind_each_label(model):
