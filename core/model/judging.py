@@ -1,7 +1,5 @@
 """Which rows of a data set a model was fitted on, and what else to know of its figures there."""
 
-
-
 from core.arrays import Array
 from core.data.checks import of_wild_cells, row_and_column
 from core.data.dataset import Dataset

@@ -93,3 +93,25 @@ def test_the_guide_to_forecasting(follow, service, tmp_path):
     assert reply["times"] == [row["time"] for row in rows_of(tmp_path / "next.csv")]
     for step in service.client.get("/models/bikes/report").json()["forecast"]["steps"]:
         assert step["rmse"] < min(step["last_value_rmse"], step["seasonal_rmse"])
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+    pages, broken, listed = sorted((ROOT / "docs").rglob("*.md")), [], set()
+    for page in [ROOT / "README.md", *pages]:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page)):
+            target = (page.parent / file).resolve() if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+            if page.parent == ROOT:
+                listed.add(target)
+    assert broken == []
+    assert set(pages) <= listed
