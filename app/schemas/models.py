@@ -22,6 +22,8 @@ _SUMMARY: dict[str, Any] = {
     "n_landmarks": 2,
     "n_features": 2,
     "n_outputs": 3,
+    "lags": 0,
+    "metric": "f1",
     "metrics": _METRICS,
     "dataset_id": "demo",
     "job_id": None,
@@ -73,6 +75,8 @@ class ModelSummary(BaseModel):
     n_landmarks: int
     n_features: int
     n_outputs: int
+    lags: int = Field(description="For a series, the rows that it looks back on; otherwise 0.")
+    metric: str = Field(description="The key in `metrics` that tuning served.")
     metrics: Metrics = Field(description="On held-out rows, as in the report.")
     dataset_id: str
     job_id: str | None
@@ -122,7 +126,6 @@ class ModelDetails(ModelSummary):
             "output_names": ["tag_a", "tag_b", "tag_c"],
             "columns": [{"name": "price", "kind": "number"}, {"name": "title", "kind": "text"}],
             "sparse": False,
-            "lags": 0,
             "options": {"n_landmarks": "auto", "effort": "fast"},
             "chosen": {"learner": "svm", "decoder": "stacked"},
         }
@@ -133,7 +136,6 @@ class ModelDetails(ModelSummary):
     columns: list[ColumnKind]
     sparse: bool = Field(description="Whether a key that is absent from a row means 0.")
     text_model: TextModel | None = Field(None, description="The source of its `embeddings`.")
-    lags: int
     options: dict[str, Any] = Field(description="The job's options, as given.")
     chosen: dict[str, Any] = Field(description="What tuning picked.")
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.ingest.batches import Batch
 from core.arrays import dense
+from core.data.dates import spell_dates
 from core.model import Model
 
 
@@ -32,4 +33,8 @@ def forecast_lines(
     (reply,) = replies
     steps = [str(step + 1) for step in range(len(reply["forecast"]))]
     leading = {"time": reply["times"]} if "times" in reply else {"step": steps}
-    return leading, {new: reply[key] for key, new in keys.items()}
+    # Only a JSON reply has room for the rows that the forecast started from.
+    history: dict[str, Any] = {"history": np.ascontiguousarray(window)}
+    if times is not None:
+        history["history_times"] = spell_dates(times)
+    return leading, {new: reply[key] for key, new in keys.items()} | history

@@ -81,7 +81,7 @@ class Models:
         with self._database.engine.connect() as connection:
             state = _state(connection, name)
         row = self._version(_ref(name, state, version), *versions.c)
-        return ModelDetails(**row.description | dict(_summary(row, state)))
+        return ModelDetails(**row.description | dict(self._summary(row, state)))
 
     def page(self, paging: Paging) -> ModelList:
         states = self.snapshot()
@@ -90,7 +90,7 @@ class Models:
         shown = names[paging.offset : paging.offset + paging.limit]
         files = [_ref(name, states[name], None).id for name in shown]
         rows = self._database.rows(sa.select(*_SUMMARY).where(versions.c.file.in_(files)))
-        summaries = {row.model: _summary(row, states[row.model]) for row in rows}
+        summaries = {row.model: self._summary(row, states[row.model]) for row in rows}
         items = [summaries[name] for name in shown if name in summaries]
         return ModelList(items=items, total=len(names))
 
@@ -127,7 +127,7 @@ class Models:
             "n_features": len(description["feature_names"]),
             "n_outputs": len(description["output_names"]),
             "metrics": description["report"]["metrics"],
-            "metric": description["report"]["metric"],
+            **_purpose(description),
         }
         named = models.c.name == name
         with self._ledger.adding(artifact, "models") as (connection, stored):
@@ -179,10 +179,25 @@ class Models:
             if version is None:
                 connection.execute(models.delete().where(models.c.name == name))
 
+    def _summary(self, row: Any, state: ModelState) -> ModelSummary:
+        summary = row.summary
+        # Release 1.0.0 kept these only in the description, which is large.
+        if "lags" not in summary:
+            ref = VersionRef(row.model, row.number, row.file, row.checksum)
+            summary = summary | _purpose(self.description(ref))
+        return ModelSummary(
+            name=row.model,
+            version=row.number,
+            live_version=state.live,
+            versions=list(state.versions),
+            dataset_id=row.dataset_id,
+            job_id=row.job_id,
+            created_at=moment(row.created_at),
+            **summary,
+        )
+
     def _listed(self, row: Any, state: ModelState) -> VersionSummary:
-        ref = VersionRef(row.model, row.number, row.file, row.checksum)
-        # Release 1.0.0 kept the metric's name only in the description, which is large.
-        metric = row.summary.get("metric") or self.description(ref)["report"]["metric"]
+        metric = self._summary(row, state).metric
         return VersionSummary(
             version=row.number,
             live=row.number == state.live,
@@ -241,14 +256,5 @@ def _just_deleted(ref: VersionRef) -> NotFound:
     return NotFound(f"Version {ref.number} of model '{ref.name}' has just been deleted.")
 
 
-def _summary(row: Any, state: ModelState) -> ModelSummary:
-    return ModelSummary(
-        name=row.model,
-        version=row.number,
-        live_version=state.live,
-        versions=list(state.versions),
-        dataset_id=row.dataset_id,
-        job_id=row.job_id,
-        created_at=moment(row.created_at),
-        **row.summary,
-    )
+def _purpose(description: dict[str, Any]) -> dict[str, Any]:
+    return {"lags": description["lags"], "metric": description["report"]["metric"]}
