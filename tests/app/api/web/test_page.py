@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from app.ingest.read_options import ReadOptions
+from app.schemas.jobs import JobRequest
 from benchmarks.server import environment
-from core.options import Options
+from tests.app.api.web.steps import card, downloaded, fits, press
 
 TAG = "<img src=x onerror=alert(1)>"
 OUTPUTS = [TAG, "a, b", "c*", "it's $HOME", "__proto__"]
@@ -27,20 +29,16 @@ def odd_file(tmp_path):
     return tmp_path / "web odd.csv"
 
 
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-
-
 def test_from_a_file_with_odd_names_to_a_prediction(page, server, odd_file):
     requested = []
     page.on("request", lambda request: requested.append(request.url))
     page.goto(server.url)
     page.get_by_role("link", name="Train", exact=True).click()
+    expect(page.get_by_role("radio")).to_have_count(4)
+    expect(page.get_by_label("Drop a file here")).to_be_hidden()
+    page.get_by_label("Tag texts or rows").check()
     page.get_by_label("Drop a file here").set_input_files(odd_file)
+    page.get_by_label("Columns", exact=True).check()
     press(page, "Clear outputs")
     press(page, "Start training")
     expect(page.get_by_role("alert")).to_contain_text("No outputs are chosen")
@@ -48,15 +46,18 @@ def test_from_a_file_with_odd_names_to_a_prediction(page, server, odd_file):
     page.get_by_label(f"Output: {TAG}").click()
     page.get_by_label("Output: __proto__").click(modifiers=["Shift"])
     page.get_by_label("Leave out: c1").check()
-    page.get_by_text("Options (tuned").click()
-    for option in fields(Options):
-        expect(page.get_by_text(option.metadata["help"])).to_be_visible()
+    expect(page.get_by_label("Learner", exact=True)).to_be_hidden()
+    page.get_by_text("Expert options").click()
+    named = set(page.locator("form [name]").evaluate_all("all => all.map((it) => it.name)"))
+    picked = {"targets", "tags", "lags", "labels_file", "y_file", "ignore", "types"}
+    assert {option.name for option in fields(ReadOptions)} - named == picked
+    assert set(JobRequest.model_fields) - named == {"dataset_id", "model"}
     uploads = server.client.get("/datasets").json()["total"]
     page.get_by_label("Landmarks", exact=True).fill("9")
     press(page, "Start training")
     expect(page.get_by_role("alert")).to_contain_text("only 5 outputs")
     page.get_by_label("Landmarks", exact=True).fill("3")
-    page.get_by_label("Learner").select_option("ridge")
+    page.get_by_label("Learner", exact=True).select_option("ridge")
     press(page, "Start training")
     page.get_by_role("link", name="Open version 1").click()
 
@@ -69,16 +70,16 @@ def test_from_a_file_with_odd_names_to_a_prediction(page, server, odd_file):
     page.get_by_label("<b>size</b>").fill("1.5")
     page.get_by_label("o'clock `id`").fill("-2")
     press(page, "Predict")
-    shown = page.get_by_role("region", name="Try a row").locator("tbody .clip")
-    expect(shown).to_have_count(5)
+    shown = page.locator(".tags .tag")
+    expect(shown.nth(3)).to_be_visible()
     body = {"model": "web-odd", "inputs": [[1.5, -2]], "include": ["top"]}
     top = server.client.post("/predict", json=body).json()["top"]
-    assert shown.all_inner_texts() == [label["name"] for label in top[0]]
+    assert shown.all_inner_texts() == [label["name"] for label in top[0]][: shown.count()]
     assert page.locator("main img, main b").count() == 0
     assert all(url.startswith(server.url) for url in requested)
 
     if shutil.which("curl"):
-        call = page.get_by_label("The same call with curl").inner_text()
+        call = page.get_by_label("The same call with curl").text_content()
         env = environment({"no_proxy": "127.0.0.1"})
         assert json.loads(subprocess.check_output(["sh", "-c", call], env=env))["top"] == top
 
@@ -89,11 +90,12 @@ def test_a_models_page_by_keyboard_and_on_a_narrow_screen(page, server):
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(f"{server.url}/#/models/demo")
     expect(page.get_by_text(report["verdict"])).to_be_visible()
-    expect(page.locator(".curve .point")).to_have_count(len(report["curve"]))
-    expect(page.locator(".curve line.series")).to_have_count(len(report["baselines"]))
+    curve = card(page, "Quality").locator(".chart")
+    expect(curve.locator(".point")).to_have_count(len(report["curve"]))
+    expect(curve.locator("line.series")).to_have_count(len(report["baselines"]))
     page.get_by_label("Metric").select_option("hamming_loss")
     expect(page.get_by_role("img", name="Hamming loss against")).to_be_visible()
-    assert page.locator(".ranking .clip").all_inner_texts() == [it["name"] for it in feeds]
+    expect(page.locator(".ranking .clip")).to_have_text([it["name"] for it in feeds])
 
     page.get_by_label("Find an output").focus()
     page.keyboard.press("Tab")
@@ -122,18 +124,15 @@ def test_filling_in_numbers_and_promoting(page, server):
         page.get_by_label("Output", exact=True).nth(place).fill(name)
         page.get_by_label("Value").nth(place).fill(value)
     press(page, "Predict")
-    values = page.get_by_role("region", name="Try a row").locator("tbody td:nth-child(2)")
+    values = card(page, "Try a row").locator("tbody td:nth-child(2)")
     expect(values).to_have_count(4)
     np.testing.assert_allclose(list(map(float, values.all_inner_texts())), [3, 1, 4, 5], atol=0.2)
 
     press(page, "Make live")
-    expect(page.get_by_text("Version 1", exact=True).first).to_be_visible()
     expect(page.get_by_role("row", name="Version 1 live")).to_be_visible()
     assert server.client.get("/models/web-fill").json()["live_version"] == 1
-    with page.expect_download() as download:
-        page.get_by_role("row", name="Version 1").get_by_role("button", name="Download").click()
     artifact = server.client.get("/models/web-fill/artifact").content
-    assert download.value.path().read_bytes() == artifact
+    assert downloaded(page, "Download", page.get_by_role("row", name="Version 1 live")) == artifact
 
     page.once("dialog", lambda dialog: dialog.accept())
     page.get_by_role("row", name="Version 2").get_by_role("button", name="Delete").click()
@@ -141,37 +140,25 @@ def test_filling_in_numbers_and_promoting(page, server):
     assert server.client.get("/models/web-fill/artifact?version=2").status_code == 404
 
 
-@pytest.mark.parametrize(
-    ("way", "features", "outputs"),
-    [("A column of tags", 3, 2), ("The next row of a series", 2, 2), ("A second file", 3, 1)],
-)
-def test_other_outputs_on_data_too_small_to_report_on(
-    page, server, tmp_path, way, features, outputs
-):
-    rows = [[i, (i * i) % 7, 1 + i % 3, "a|b" if i % 2 else "a"] for i in range(8)]
-    with (tmp_path / "small.csv").open("w", newline="") as file:
-        csv.writer(file).writerows([["load", "speed", "gear", "kinds"], *rows])
+def test_a_second_file_of_numbers_too_small_to_report_on(page, server, tmp_path):
+    rows = "".join(f"{i},{(i * i) % 7},{1 + i % 3}\n" for i in range(8))
+    (tmp_path / "small.csv").write_text("load,speed,gear\n" + rows)
     (tmp_path / "y.csv").write_text("heat\n" + "".join(f"{i / 3}\n" for i in range(8)))
-    page.goto(f"{server.url}/#/train")
+    page.goto(f"{server.url}/#/train?job=numbers")
     page.get_by_label("Drop a file here").set_input_files(tmp_path / "small.csv")
-    page.get_by_label(way).check()
-    if way == "A column of tags":
-        page.get_by_label("Tags column").select_option("kinds")
-        page.get_by_label("Type: gear").select_option("category")
-    else:
-        page.get_by_label("Leave out: kinds").check()
-    if way == "The next row of a series":
-        page.get_by_label("Leave out: gear").check()
-    if way == "A second file":
-        page.get_by_label("Second file", exact=True).set_input_files(tmp_path / "y.csv")
+    page.get_by_label("A second file").check()
+    page.get_by_label("Type: gear").select_option("category")
+    page.get_by_label("Second file", exact=True).set_input_files(tmp_path / "y.csv")
     press(page, "Start training")
     page.get_by_role("link", name="Open version").click()
     expect(page.get_by_text("nothing was measured")).to_be_visible()
+    page.get_by_label("gear").fill("reverse")
     press(page, "Predict")
-    expect(page.get_by_role("region", name="Try a row").locator("tbody tr")).to_have_count(outputs)
+    expect(card(page, "Try a row").locator("tbody .clip")).to_have_text(["heat"])
+    expect(card(page, "Try a row").locator(".notice", has_text="reverse")).to_be_visible()
+    expect(card(page, "Landmarks")).to_have_count(0)
     columns = server.client.get("/models/small").json()["columns"]
-    assert len(columns) == features
-    assert (columns[-1]["kind"] == "category") == (way == "A column of tags")
+    assert [column["kind"] for column in columns] == ["number", "number", "category"]
 
 
 def test_keys_empty_states_and_errors(page, start_server, odd_file, tmp_path):
@@ -187,7 +174,7 @@ def test_keys_empty_states_and_errors(page, start_server, odd_file, tmp_path):
     expect(page.get_by_role("alert")).to_contain_text("not accepted")
     enter("reader")
     expect(page.get_by_role("heading", name="No models yet")).to_be_visible()
-    page.get_by_role("link", name="Train a model").click()
+    page.get_by_role("link", name="Predict numbers").click()
     expect(page.get_by_role("alert")).to_contain_text("may only predict")
     enter("full")
 
@@ -215,7 +202,7 @@ def test_keys_empty_states_and_errors(page, start_server, odd_file, tmp_path):
 
 def test_a_dropped_file_whose_job_fails_can_be_deleted(page, start_server, odd_file):
     server = start_server()
-    page.goto(f"{server.url}/#/train")
+    page.goto(f"{server.url}/#/train?job=tagging")
     dragged = page.evaluate_handle(
         """(text) => {
           const dragged = new DataTransfer();
@@ -225,7 +212,7 @@ def test_a_dropped_file_whose_job_fails_can_be_deleted(page, start_server, odd_f
         odd_file.read_text(),
     )
     page.locator(".drop").dispatch_event("drop", {"dataTransfer": dragged})
-    page.get_by_text("Options (tuned").click()
+    page.get_by_text("Expert options").click()
     page.get_by_label("Lambda1", exact=True).fill("1000")
     press(page, "Start training")
     expect(page.get_by_role("alert")).to_contain_text("selects no landmark")

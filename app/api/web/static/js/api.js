@@ -48,21 +48,31 @@ export async function call(method, url, body) {
 export const get = (url) => call("GET", url);
 export const getFile = async (url) => (await request("GET", url)).blob();
 
-/** Post a form. This takes XMLHttpRequest because fetch cannot report an upload's progress. */
-export function upload(url, fields, onProgress) {
+/** Post a form, and give {blob, header}. Unlike fetch, XMLHttpRequest reports its progress. */
+export async function postForm(url, fields, onProgress, accept = "*/*") {
   const form = new FormData();
   for (const [name, value] of Object.entries(fields)) if (value != null) form.append(name, value);
-  return new Promise((resolve, reject) => {
-    const post = new XMLHttpRequest();
+  const post = new XMLHttpRequest();
+  await new Promise((resolve, reject) => {
     post.open("POST", url);
-    for (const header of Object.entries(authorization())) post.setRequestHeader(...header);
+    post.responseType = "blob";
+    for (const header of Object.entries({ ...authorization(), Accept: accept }))
+      post.setRequestHeader(...header);
     post.upload.onprogress = (event) => onProgress(event.loaded / event.total);
     post.onerror = () =>
       reject(new ApiError(0, `${UNREACHABLE} If the file has changed, choose it again.`));
-    post.onload = () =>
-      post.status < 300
-        ? resolve(JSON.parse(post.responseText))
-        : reject(refusal(post.status, post.responseText));
+    post.onload = resolve;
     post.send(form);
   });
+  if (post.status >= 300) throw refusal(post.status, await post.response.text());
+  return { blob: post.response, header: (name) => post.getResponseHeader(name) };
 }
+
+export async function upload(url, fields, onProgress) {
+  const { blob } = await postForm(url, fields, onProgress, "application/json");
+  return JSON.parse(await blob.text());
+}
+
+/** The address of one of a version's routes, with a query. */
+export const routeOf = ({ name, version }, route, query = {}) =>
+  `${path`models/${name}`}/${route}?${new URLSearchParams({ version, ...query })}`;

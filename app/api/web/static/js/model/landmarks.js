@@ -1,14 +1,14 @@
 // The ranked landmarks beside a picture of what they feed. The picture holds a few dozen names at
 // a time, so it reads the same at ten outputs and at ten thousand.
 
-import { get, path } from "../api.js";
+import { get, routeOf } from "../api.js";
 import { fill, h } from "../dom.js";
-import { count, whole } from "../format.js";
-import { button, card, errorNotice, suggestions } from "../widgets.js";
+import { whole } from "../format.js";
+import { button, card, errorNotice, nameInput } from "../widgets.js";
 import { flow } from "./flow.js";
 import { ranking } from "./ranking.js";
 
-export const LINKS_FETCHED = 30;
+const LINKS_FETCHED = 30;
 const LINKS_OF_ONE = 16;
 const LANDMARKS_AT_ONCE = innerWidth < 600 ? 3 : 6;
 const LINKS_EACH = 4;
@@ -18,7 +18,11 @@ const linksOf = (landmark) =>
     .filter(({ name }) => name !== landmark.name)
     .map(({ name, coefficient }) => ({ from: landmark.name, to: name, coefficient }));
 
-export function landmarksCard(model, landmarks, feeds) {
+/** Null if no landmark passes anything to another output. */
+export async function landmarksCard(model, landmarks) {
+  const { landmarks: all } = await get(routeOf(model, "feeds", { limit: LINKS_FETCHED }));
+  const feeds = all.filter((landmark) => linksOf(landmark).length);
+  if (!feeds.length) return null;
   const title = h("h3", { tabindex: -1 });
   const picture = h("div.stack");
   const ranked = ranking(landmarks, showLandmark);
@@ -50,12 +54,7 @@ export function landmarksCard(model, landmarks, feeds) {
     fill(steps, buttons.length ? buttons : step("Back to the overview", first));
     fill(
       picture,
-      links.length
-        ? flow(links, clicks)
-        : h(
-            "p.notice",
-            "There is nothing to draw: no landmark here passes anything to another output.",
-          ),
+      links.length ? flow(links, clicks) : h("p.muted", "It has no link to another output."),
     );
   }
 
@@ -74,15 +73,13 @@ export function landmarksCard(model, landmarks, feeds) {
   }
 
   function showLandmark(name) {
-    const landmark = feeds.find((it) => it.name === name);
+    const landmark = all.find((it) => it.name === name);
     draw(`What ${name} feeds most`, linksOf(landmark).slice(0, LINKS_OF_ONE), name);
   }
 
   async function showOutput(name) {
     const asked = ++turn;
-    const reply = await get(
-      path`models/${model.name}/explain?version=${model.version}&output=${name}`,
-    ).catch((error) => error);
+    const reply = await get(routeOf(model, "explain", { output: name })).catch((error) => error);
     if (asked !== turn) return;
     if (reply instanceof Error) return fill(picture, errorNotice(reply.message));
     const links = reply.landmarks
@@ -91,26 +88,20 @@ export function landmarksCard(model, landmarks, feeds) {
     draw(`What feeds ${name} most`, links, name);
   }
 
-  const names = suggestions(model.output_names);
-  const search = h("input", {
+  const search = nameInput(model.output_names, {
     type: "search",
-    list: names.id,
     placeholder: "Find an output",
     "aria-label": "Find an output",
-    onchange: () => search.value && showOutput(search.value),
+    onchange: ({ target: { value } }) => value && showOutput(value),
   });
   showGroup(0);
 
-  const others = model.output_names.length - landmarks.length;
-  const lead = others
-    ? `${count(others, "other output")} ${others > 1 ? "follow" : "follows"} from the landmarks.`
-    : "Every output is a landmark in this model.";
   return card(
     "Landmarks",
-    `${lead} Choose a name to see more of its links.`,
+    "The outputs that explain the others. Choose a name to see more of its links.",
     h(
       "div.split.aside",
-      h("div.stack", search, names, ranked.element),
+      h("div.stack", search.element, ranked.element),
       h(
         "div.stack",
         h("div.row.apart", title, steps),

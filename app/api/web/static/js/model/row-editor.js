@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { count } from "../format.js";
-import { button, choices, field, suggestions } from "../widgets.js";
+import { button, choices, field, nameInput } from "../widgets.js";
 
 const MOST_FIELDS = 24;
 // With a leading zero, digits are more likely a code than a number.
@@ -19,7 +19,9 @@ function valueOf(text, kind = "number") {
 
 function everyField(columns) {
   const controls = columns.map(({ kind }) =>
-    kind === "text" ? h("textarea", { rows: 3 }) : h("input", { placeholder: kind }),
+    kind === "text"
+      ? h("textarea", { rows: 4, placeholder: "Type or paste a text" })
+      : h("input", { placeholder: kind }),
   );
   return {
     element: h(
@@ -41,12 +43,12 @@ function everyField(columns) {
 /** Name and value pairs, for a few of many columns. `start` holds the first pairs. */
 export function pairs(noun, columns, start, hint) {
   const kinds = new Map(columns.map(({ name, kind }) => [name, kind]));
-  const names = suggestions([...kinds.keys()]);
+  const names = [...kinds.keys()];
   const list = h("div.stack");
   function add([name, value]) {
     const pair = h(
       "div.pair",
-      h("input", { list: names.id, value: name, placeholder: noun, "aria-label": noun }),
+      nameInput(names, { value: name, placeholder: noun, "aria-label": noun }).element,
       h("input", { value, placeholder: "Value", "aria-label": "Value" }),
       button(
         "Remove",
@@ -62,16 +64,16 @@ export function pairs(noun, columns, start, hint) {
   }
   const more = button(
     `Add ${noun.toLowerCase()}`,
-    () => add(["", ""]).firstChild.focus(),
+    () => add(["", ""]).querySelector("input").focus(),
     ".quiet",
   );
   start.forEach(add);
   return {
-    element: h("div.stack", list, names, h("p.row.apart", h("span.hint", hint), more)),
+    element: h("div.stack", list, h("p.row.apart", h("span.hint", hint), more)),
     read: () =>
       Object.fromEntries(
         [...list.children]
-          .map((pair) => [pair.children[0].value, pair.children[1].value])
+          .map((pair) => [...pair.querySelectorAll("input")].map(({ value }) => value))
           .filter(([name, text]) => name && text.trim())
           .map(([name, text]) => [name, valueOf(text, kinds.get(name))]),
       ),

@@ -1,32 +1,26 @@
-// A model's versions: look at one, make one live, download or delete one.
+// A model's versions: look at one, make one live, compare two, download or delete one.
 
-import { call, getFile, path } from "../api.js";
+import { call, getFile, path, routeOf } from "../api.js";
 import { h } from "../dom.js";
-import { figure } from "../format.js";
-import { action, badge, button, card, disclosure, facts, table } from "../widgets.js";
+import { save } from "../files.js";
+import { figure, metricName, setting, when, whole } from "../format.js";
+import { action, badge, button, card, clipped, disclosure, facts, table } from "../widgets.js";
+import { comparison } from "./compare.js";
 
-async function download(name, version) {
-  // A plain link could not carry the key.
-  const href = URL.createObjectURL(await getFile(path`models/${name}/artifact?version=${version}`));
-  h("a", { href, download: `${name}-${version}.joblib` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-}
+const download = async (name, version) =>
+  save(await getFile(routeOf({ name, version }, "artifact")), `${name}-${version}.joblib`);
 
 const settings = (values) =>
   facts(
     Object.entries(values)
       .filter(([, value]) => value != null)
-      .map(([name, value]) => [
-        name,
-        typeof value === "number" && !Number.isInteger(value) ? figure(value) : String(value),
-      ]),
+      .map(([name, value]) => [name, setting(value)]),
     ".small",
   );
 
-export function versionsCard(
-  { name, version: shown, versions, live_version: live, options, chosen },
-  reload,
-) {
+/** `history` is the reply of the model's /versions. */
+export function versionsCard(model, history, reload) {
+  const { name, version: shown, live_version: live, options, chosen } = model;
   const outlet = h("div.stack");
   const promote = (version) =>
     action(outlet, async () => {
@@ -40,7 +34,7 @@ export function versionsCard(
       if (version === shown) location.hash = "#/models";
       else reload();
     });
-  const title = (version) =>
+  const title = ({ version }) =>
     h(
       "span.row",
       version === shown
@@ -48,7 +42,7 @@ export function versionsCard(
         : h("a", { href: path`#/models/${name}?version=${version}` }, `Version ${version}`),
       version === live && badge("live"),
     );
-  const actions = (version) => [
+  const actions = ({ version }) => [
     version !== live && [
       button("Make live", promote(version), ".quiet"),
       button("Delete", remove(version), ".quiet.danger"),
@@ -65,12 +59,19 @@ export function versionsCard(
     table(
       [
         ["Version", title],
+        ["Trained", (it) => when(it.created_at)],
+        ["Data", (it) => (it.dataset_name ? clipped(it.dataset_name) : h("span.muted", "deleted"))],
+        ["Outputs", (it) => whole(it.n_outputs), ".number.optional"],
+        ["Quality", (it) => `${metricName(it.metric)} ${figure(it.value)}`, ".number"],
         ["Actions", actions, ".number"],
       ],
-      [...versions].sort((a, b) => b - a),
-      ".tall",
+      history.items,
+      ".tall.stacking",
     ),
+    history.total > history.items.length &&
+      h("p.hint", `The newest ${whole(history.items.length)} of ${whole(history.total)}.`),
     outlet,
+    model.versions.length > 1 && comparison(model),
     disclosure(
       `How version ${shown} was trained`,
       h("h3", "Asked for"),

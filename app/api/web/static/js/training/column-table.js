@@ -8,8 +8,11 @@ import { matching } from "./patterns.js";
 const KINDS = ["number", "boolean", "category", "date", "text"];
 const ROWS_AT_ONCE = 100;
 
-/** `picked` is {outputs, ignored, types}: two sets of names and a map, which are edited in place. */
-export function columnTable(columns, picked, withOutputs, onchange) {
+/**
+ * `picked` is {outputs, ignored, types}: two sets of names and a map, which are edited in place.
+ * `ticks` says, under the same names, which of the sets get a column of boxes.
+ */
+export function columnTable(columns, picked, ticks, onchange) {
   const names = columns.map(({ name }) => name);
   const byName = new Map(columns.map((column) => [column.name, column]));
   const list = h("div.stack");
@@ -57,11 +60,11 @@ export function columnTable(columns, picked, withOutputs, onchange) {
     const scrolled = limit > ROWS_AT_ONCE ? list.firstChild.scrollTop : 0;
     const rows = table(
       [
-        withOutputs && ["Output", checkbox(picked.outputs, "Output", ".is-output")],
+        ticks.outputs && ["Output", checkbox(picked.outputs, "Output", ".is-output")],
         ["Column", clipped],
         ["Type", type],
         ["Examples", (name) => clipped(byName.get(name).examples.join(", ")), ".muted.optional"],
-        ["Leave out", checkbox(picked.ignored, "Leave out", ""), ".number"],
+        ticks.ignored && ["Leave out", checkbox(picked.ignored, "Leave out", ""), ".number"],
       ].filter(Boolean),
       found.slice(0, limit),
       ".tall",
@@ -93,5 +96,5 @@ export function columnTable(columns, picked, withOutputs, onchange) {
   const all = button("", () => mark(picked.outputs, found, true));
   const none = button("Clear outputs", () => mark(picked.outputs, names, false));
   draw();
-  return h("div.stack", h("div.row", filter, withOutputs && [all, none]), list);
+  return h("div.stack", h("div.row", filter, ticks.outputs && [all, none]), list);
 }

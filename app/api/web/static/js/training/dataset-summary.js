@@ -1,8 +1,7 @@
 // The shape of a data set, and what its reader warned of.
 
-import { h } from "../dom.js";
 import { capital, taskName, whole } from "../format.js";
-import { facts } from "../widgets.js";
+import { facts, notices } from "../widgets.js";
 
 export const datasetSummary = (dataset) => [
   facts([
@@ -11,5 +10,5 @@ export const datasetSummary = (dataset) => [
     ["Outputs", whole(dataset.n_outputs)],
     ["Kind of output", capital(taskName(dataset.task))],
   ]),
-  dataset.warnings.map((warning) => h("p.notice", warning)),
+  notices(dataset.warnings),
 ];

@@ -2,66 +2,81 @@
 
 import { call, path, upload } from "../api.js";
 import { fill, h } from "../dom.js";
-import { count } from "../format.js";
-import { card, disclosure, errorNotice, field, uploadProgress } from "../widgets.js";
+import { count, when } from "../format.js";
+import { PURPOSES } from "../purposes.js";
+import { card, disclosure, dropZone, loader, uploadProgress } from "../widgets.js";
 import { optionFields } from "./option-fields.js";
 import { PICKED_FIELDS, outputPicker } from "./output-picker.js";
 
-const FORMATS = "CSV, TSV, Excel, Parquet, JSON, ARFF, XMC, LIBSVM or npz, also gzipped or zipped.";
+const FORMATS =
+  "CSV, TSV, Excel, Parquet, JSON, ARFF, XMC, LIBSVM, npz and others, also gzipped or zipped.";
 
-/** Give {elements, create}. onPreview gets the file once it is read, and null while it is not. */
-export function newDataset(properties, onPreview) {
-  const input = h("input", { type: "file", onchange: preview });
-  const reading = optionFields(properties, ["file", "name", ...PICKED_FIELDS]);
-  const settings = disclosure("If the file is not read as you expect", reading.element);
+/**
+ * Give {element, setPurpose, create}. `base` is a data set that the file extends at first.
+ * onPreview gets the file once it is read, and null while it is not.
+ */
+export function newDataset(properties, datasets, { numbered, base }, onPreview) {
+  const earlier = { listed: datasets.map((it) => [it.id, `${it.name}, ${when(it.created_at)}`]) };
+  const reading = optionFields(
+    {
+      ...properties,
+      extends: { ...properties.extends, ...earlier },
+      like: { ...properties.like, ...earlier },
+    },
+    ["file", ...PICKED_FIELDS],
+    { extends: base?.id },
+  );
+  const needs = h("span");
   const status = h("div.stack");
   const outputs = h("div.stack");
-  let picker = null;
-  let made = null;
-  let turn = 0;
+  let [file, purpose, columns, picker, made] = [];
 
-  async function preview() {
-    const [file] = input.files;
-    const asked = ++turn;
-    onPreview(null);
-    fill(outputs);
-    if (!file) return fill(status);
-    const fields = { ...reading.read(), file };
-    const reply = await upload("datasets/preview", fields, uploadProgress(status, file.name)).catch(
-      (error) => error,
-    );
-    if (asked !== turn) return;
-    if (reply instanceof Error) return fill(status, errorNotice(reply.message));
-    const shape = `${count(reply.n_rows, "row")} and ${count(reply.columns.length, "column")}`;
-    fill(status, h("p", { role: "status" }, `Read as ${reply.format}: ${shape}.`));
-    picker = outputPicker(reply);
-    fill(outputs, card("2. Pick the outputs", null, picker.element));
-    onPreview(file);
+  const inherits = () => Boolean(reading.read().extends ?? reading.read().like);
+  function showOutputs() {
+    picker = columns && !inherits() && outputPicker(columns, purpose, properties);
+    fill(outputs, picker && card(`${numbered ? "3. " : ""}Pick the outputs`, null, picker.element));
   }
-  reading.element.addEventListener("change", preview);
-
-  const zone = h(
-    "div.drop.stack",
-    {
-      ondragover: (event) => {
-        event.preventDefault();
-        zone.classList.add("over");
-      },
-      ondragleave: () => zone.classList.remove("over"),
-      ondrop: (event) => {
-        event.preventDefault();
-        zone.classList.remove("over");
-        input.files = event.dataTransfer.files;
-        preview();
-      },
+  const preview = loader(
+    status,
+    async () => {
+      columns = null;
+      onPreview(null);
+      showOutputs();
+      return (
+        file &&
+        upload("datasets/preview", { ...reading.read(), file }, uploadProgress(status, file.name))
+      );
     },
-    field("Drop a file here, or choose one", input, FORMATS),
+    (reply) => {
+      if (!reply) return null;
+      columns = reply;
+      showOutputs();
+      onPreview(file);
+      const shape = `${count(reply.n_rows, "row")} and ${count(reply.columns.length, "column")}`;
+      const rest = inherits() ? " Its outputs and types are those of the earlier data set." : "";
+      return h("p", { role: "status" }, `Read as ${reply.format}: ${shape}.${rest}`);
+    },
+  );
+  const zone = dropZone("Drop a file here, or choose one", FORMATS, (chosen) => {
+    file = chosen;
+    preview();
+  });
+  // The name changes nothing in how the file is read, so the columns that were picked stay.
+  const onchange = ({ target }) => target.name !== "name" && preview();
+  const isShown = (name) => Boolean(base) && name === "extends";
+  const settings = h(
+    "div.stack",
+    { onchange },
+    reading.element(isShown),
+    disclosure(
+      "Read the file another way, or add it to an earlier one",
+      reading.element((name) => !isShown(name)),
+    ),
   );
 
   /** A second try with other training options does not upload the file again. */
   async function create(outlet) {
-    const [file] = input.files;
-    const fields = { ...reading.read(), ...picker.read(), file };
+    const fields = { ...reading.read(), ...(picker && picker.read()), file };
     const same = (a, b) => Object.keys({ ...a, ...b }).every((name) => a[name] === b[name]);
     if (made && same(made.fields, fields)) return made.dataset;
     const dataset = await upload("datasets", fields, uploadProgress(outlet, file.name));
@@ -70,5 +85,13 @@ export function newDataset(properties, onPreview) {
     return dataset;
   }
 
-  return { elements: [card("1. Choose a file", null, zone, status, settings), outputs], create };
+  function setPurpose(chosen) {
+    purpose = chosen;
+    needs.textContent = base
+      ? `Its rows are added to the ${count(base.n_rows, "row")} of ${base.name}. To train on the file alone, unset Extends.`
+      : PURPOSES[purpose].needs;
+    showOutputs();
+  }
+  const first = card(`${numbered ? "2. " : ""}Choose a file`, needs, zone, status, settings);
+  return { element: h("div.stack.loose", first, outputs), setPurpose, create };
 }

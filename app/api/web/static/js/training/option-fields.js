@@ -2,10 +2,11 @@
 
 import { get } from "../api.js";
 import { h } from "../dom.js";
+import { pastedRows } from "../files.js";
 import { capital } from "../format.js";
 import { field, select } from "../widgets.js";
 
-/** The properties of the bodies of POST /jobs and of a multipart POST /datasets. */
+/** The properties of the bodies that start a job, upload a file and score a file. */
 export async function requestSchemas() {
   const api = await get("openapi.json");
   const resolve = (schema) =>
@@ -22,6 +23,7 @@ export async function requestSchemas() {
   return {
     job: properties("/jobs", "application/json"),
     upload: properties("/datasets", "multipart/form-data"),
+    scoring: properties("/models/{name}/predictions", "multipart/form-data"),
   };
 }
 
@@ -31,17 +33,27 @@ const entries = (text) =>
     .map(([plain, quoted]) => quoted?.replaceAll('""', '"') ?? plain.trim())
     .filter(Boolean);
 
-function namedNumber(entry) {
-  const [, name = entry, value = ""] = entry.match(/^(.*)[:=](.*)$/s) ?? [];
-  return [name.trim(), value.trim() && isFinite(value) ? Number(value) : value];
+/** Entries such as "a: 2, b: 3", or two columns pasted from a file, with or without a header. */
+function namedNumbers(text) {
+  const isNumber = (value = "") => value.trim() && isFinite(value);
+  const rows = pastedRows(text.trim());
+  const isTable = rows.every((row) => row.length === 2) && isNumber(rows.at(-1)[1]);
+  const pairs = isTable
+    ? rows.slice(isNumber(rows[0][1]) ? 0 : 1)
+    : entries(text.replaceAll("\n", ",")).map(
+        (it) => it.match(/^(.*)[:=](.*)$/s)?.slice(1) ?? [it, ""],
+      );
+  return Object.fromEntries(
+    pairs.map(([name, value]) => [name.trim(), isNumber(value) ? Number(value) : value]),
+  );
 }
 
 const COLLECTIONS = {
-  array: ["name, name", entries],
-  object: ["name: 2, name: 0.5", (text) => Object.fromEntries(entries(text).map(namedNumber))],
+  array: ["input", "name, name", entries],
+  object: ["textarea", "name: 2, name: 0.5\nor paste two columns", namedNumbers],
 };
 
-function collection([placeholder, parse]) {
+function collection([tag, placeholder, parse]) {
   const read = (text) => {
     try {
       const value = JSON.parse(text);
@@ -51,10 +63,12 @@ function collection([placeholder, parse]) {
     }
     return parse(text);
   };
-  return [h("input", { placeholder, autocomplete: "off" }), read];
+  return [h(tag, { placeholder, autocomplete: "off" }), read];
 }
 
-function control({ members, default: usual }) {
+/** `listed` holds the [value, text] to choose from, where the page knows them. */
+function control({ members, default: usual, listed }) {
+  if (listed) return [select([["", "not set"], ...listed]), String];
   const kinds = members.filter(({ type }) => type !== "null");
   const unset = usual == null ? [["", "auto"]] : [];
   if (kinds[0].type === "boolean") {
@@ -69,26 +83,36 @@ function control({ members, default: usual }) {
     const words = kinds.flatMap((kind) => kind.enum).map((word) => [word, word]);
     return [select([...unset, ...words], usual), parse];
   }
-  return [h("input", { placeholder: usual ?? "auto", autocomplete: "off" }), parse];
+  return [h("input", { placeholder: usual ?? "not set", autocomplete: "off" }), parse];
 }
 
 const label = (name) => (name === "n_landmarks" ? "Landmarks" : capital(name.replaceAll("_", " ")));
 
-/** Give {element, read}; read() holds only the fields that were filled in. */
-export function optionFields(properties, without) {
+/**
+ * Give {element, read}. element(test) lays out the fields whose names pass, and they keep their
+ * values when laid out anew. read() holds only the fields that were filled in.
+ */
+export function optionFields(properties, without = [], values = {}) {
   const options = Object.entries(properties)
     .filter(([name]) => !without.includes(name))
-    .map(([name, schema]) => [name, schema.description, ...control(schema)]);
+    .map(([name, schema]) => {
+      const [input, parse] = control(schema);
+      const value = values[name];
+      input.name = name;
+      if (value != null) input.value = typeof value === "object" ? JSON.stringify(value) : value;
+      return { name, input, parse, element: field(label(name), input, schema.description) };
+    });
   return {
-    element: h(
-      "div.fields",
-      options.map(([name, help, input]) => field(label(name), input, help)),
-    ),
+    element: (test = () => true) =>
+      h(
+        "div.fields",
+        options.filter(({ name }) => test(name)).map(({ element }) => element),
+      ),
     read: () =>
       Object.fromEntries(
         options
-          .filter(([, , input]) => input.value !== "")
-          .map(([name, , input, parse]) => [name, parse(input.value)]),
+          .filter(({ input }) => input.value !== "")
+          .map(({ name, input, parse }) => [name, parse(input.value)]),
       ),
   };
 }

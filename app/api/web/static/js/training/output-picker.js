@@ -2,9 +2,15 @@
 
 import { fill, h } from "../dom.js";
 import { count } from "../format.js";
-import { choices, field, select } from "../widgets.js";
+import { PURPOSES } from "../purposes.js";
+import { choices, disclosure, field, select } from "../widgets.js";
 import { columnTable } from "./column-table.js";
+import { optionFields } from "./option-fields.js";
 import { named } from "./patterns.js";
+
+// A first guess that sees a trend, and leaves a short series enough rows to learn from.
+const USUAL_LAGS = 12;
+const ROWS_PER_LAG = 20;
 
 /** The fields of an upload that this picker fills. */
 export const PICKED_FIELDS = [
@@ -15,21 +21,38 @@ export const PICKED_FIELDS = [
   "y_file",
   "ignore",
   "types",
+  "groups",
+  "time",
 ];
 
 /** Give {element, read}; read() gives those fields, or throws if no outputs are chosen. */
-export function outputPicker({ columns, likely_targets, likely_tags, outputs_in_file }) {
+export function outputPicker(
+  { n_rows, columns, likely_targets, likely_tags, outputs_in_file },
+  purpose,
+  properties,
+) {
   const names = columns.map(({ name }) => name);
+  const suited = PURPOSES[purpose].ways;
+  const numeric = columns.filter(({ kind }) => kind === "number" || kind === "boolean");
   const picked = {
-    outputs: new Set(named(names, likely_targets)),
+    outputs: new Set(
+      purpose === "measuring" ? numeric.map(({ name }) => name) : named(names, likely_targets),
+    ),
     ignored: new Set(),
     types: new Map(),
   };
-  const tags = select(
-    names.map((name) => [name, name]),
-    likely_tags[0],
-  );
-  const lags = h("input", { type: "number", min: 1, value: 1, required: true });
+  const listed = names.map((name) => [name, name]);
+  const tags = select(listed, likely_tags[0] ?? names.at(-1));
+  const splitting = optionFields({
+    groups: { ...properties.groups, listed },
+    time: { ...properties.time, listed },
+  });
+  const lags = h("input", {
+    type: "number",
+    min: 1,
+    value: Math.max(Math.min(USUAL_LAGS, Math.floor(n_rows / ROWS_PER_LAG)), 1),
+    required: true,
+  });
   const second = h("input", { type: "file", required: true });
   const tally = h("p", { role: "status" });
 
@@ -42,8 +65,13 @@ export function outputPicker({ columns, likely_targets, likely_tags, outputs_in_
       chosen.length
         ? [
             h("strong", count(chosen.length, "output")),
-            ` (${some}) from ${count(features, "feature")}.`,
-            !features && " With no features, the model fills in from outputs that you measure.",
+            purpose === "measuring"
+              ? ` (${some}) to choose from. The other columns are left out.`
+              : [
+                  ` (${some}) from ${count(features, "feature")}.`,
+                  !features &&
+                    " With no features, the model fills in from outputs that you measure.",
+                ],
           ]
         : "Tick the columns to predict. Shift-click ticks a range.",
     );
@@ -64,6 +92,15 @@ export function outputPicker({ columns, likely_targets, likely_tags, outputs_in_
       },
     }),
     columns: { title: "Columns", control: tally, read: targets },
+    measured: {
+      title: "Columns",
+      control: tally,
+      read() {
+        const used = Object.values(splitting.read());
+        const rest = names.filter((name) => !picked.outputs.has(name) && !used.includes(name));
+        return { ...targets(), ignore: rest.length ? JSON.stringify(rest) : null };
+      },
+    },
     tags: {
       title: "A column of tags",
       control: h(
@@ -76,7 +113,11 @@ export function outputPicker({ columns, likely_targets, likely_tags, outputs_in_
       title: "The next row of a series",
       control: h(
         "div.fields",
-        field("Rows to look back", lags, "Rows are in time order, and every column is an output."),
+        field(
+          "Rows to look back",
+          lags,
+          "A whole season, such as 24 for hourly rows, serves best. Every column of numbers is a series.",
+        ),
       ),
       read: () => ({ lags: lags.value }),
     },
@@ -93,26 +134,31 @@ export function outputPicker({ columns, likely_targets, likely_tags, outputs_in_
     },
   };
 
+  const offered = [...(outputs_in_file && purpose !== "forecasting" ? ["file"] : []), ...suited];
+  const prefersColumns = offered[0] === "tags" && picked.outputs.size;
   const body = h("div.stack");
-  let way = outputs_in_file
-    ? "file"
-    : likely_tags.length && !picked.outputs.size
-      ? "tags"
-      : "columns";
+  let way = prefersColumns ? "columns" : offered[0];
   function choose(chosen) {
     way = chosen;
-    fill(body, ways[way].control, columnTable(columns, picked, way === "columns", recount));
+    const ticks = { outputs: ways[way].control === tally, ignored: way !== "measured" };
+    fill(body, ways[way].control, columnTable(columns, picked, ticks, recount));
   }
   choose(way);
   recount();
 
-  const titles = Object.entries(ways).map(([name, { title }]) => [name, title]);
+  const titles = offered.map((name) => [name, ways[name].title]);
   return {
-    element: h("div.stack.loose", choices("The outputs are", titles, way, choose), body),
+    element: h(
+      "div.stack.loose",
+      titles.length > 1 && choices("The outputs are", titles, way, choose),
+      body,
+      disclosure("Rows that belong together, or come in order of time", splitting.element()),
+    ),
     read: () => ({
-      ...ways[way].read(),
+      ...splitting.read(),
       ...(picked.ignored.size && { ignore: JSON.stringify([...picked.ignored]) }),
       ...(picked.types.size && { types: JSON.stringify(Object.fromEntries(picked.types)) }),
+      ...ways[way].read(),
     }),
   };
 }

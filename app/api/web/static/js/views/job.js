@@ -4,7 +4,16 @@ import { call, get, path } from "../api.js";
 import { fill, h } from "../dom.js";
 import { capital, when } from "../format.js";
 import { datasetSummary } from "../training/dataset-summary.js";
-import { action, badge, button, card, errorNotice, heading, pause } from "../widgets.js";
+import {
+  action,
+  badge,
+  button,
+  card,
+  errorNotice,
+  heading,
+  pause,
+  warningList,
+} from "../widgets.js";
 
 export const isUnfinished = (job) => job.state === "queued" || job.state === "running";
 
@@ -25,6 +34,13 @@ async function outcome(job) {
   return get(path`models/${job.model}/report?version=${job.version}`).then(
     ({ verdict }) => [
       h("p.verdict", verdict),
+      warningList(job.warnings),
+      h(
+        "p",
+        job.activated
+          ? `Version ${job.version} went live.`
+          : `Version ${job.version} is stored, but did not go live. Its page can make it live.`,
+      ),
       h("p", h("a.button.primary", { href: address }, `Open version ${job.version}`)),
     ],
     (error) => errorNotice(error.message),

@@ -1,7 +1,8 @@
-// From a file, or an earlier data set, to a running job.
+// From a purpose and a file, or from an earlier data set, to a running job.
 
 import { call, get, path } from "../api.js";
-import { fill, h } from "../dom.js";
+import { fill, h, uniqueId } from "../dom.js";
+import { PURPOSES, purposeOf } from "../purposes.js";
 import { datasetSummary } from "../training/dataset-summary.js";
 import { newDataset } from "../training/new-dataset.js";
 import { optionFields, requestSchemas } from "../training/option-fields.js";
@@ -16,71 +17,144 @@ const nameFor = (fileName) =>
     .replace(/^[_-]+|-+$/g, "")
     .slice(0, 64);
 
-export async function trainView({ query, signal }) {
-  const [schemas, models, earlier] = await Promise.all([
-    requestSchemas(),
-    get("models?limit=1000"),
-    query.has("dataset") && get(path`datasets/${query.get("dataset")}`),
-    // Finds out now, not after a long upload, whether a key is needed.
-    get("jobs?limit=1"),
-  ]);
+function purposeCard(chosen, onchange) {
+  const name = uniqueId();
+  const tile = ([key, { title, pitch }]) =>
+    h(
+      "label",
+      h(
+        "strong",
+        h("input", { type: "radio", name, checked: key === chosen, onchange: () => onchange(key) }),
+        title,
+      ),
+      h("span.hint", pitch),
+    );
+  return card(
+    "1. What is the job?",
+    null,
+    h("div.tiles", { role: "radiogroup", "aria-label": "Job" }, Object.entries(PURPOSES).map(tile)),
+  );
+}
+
+/** Give {element, read, suggest}: a field that says if the name is taken. */
+function nameField(pattern, models, given) {
   const rule = "Letters, digits, dots, dashes and underscores.";
-  const name = h("input", {
+  const taken = h("div.stack", { role: "status" });
+  let edited = Boolean(given);
+  const input = h("input", {
     required: true,
     // A pattern attribute is read in a mode that refuses a bare dash at the end of a class.
-    pattern: schemas.job.model.pattern.replaceAll("-]", "\\-]"),
+    pattern: pattern.replaceAll("-]", "\\-]"),
     title: rule,
     autocomplete: "off",
-    value: query.get("model") ?? (earlier ? nameFor(earlier.name) : ""),
+    value: given,
     oninput: () => {
-      name.classList.add("edited");
+      edited = true;
       warnIfTaken();
     },
   });
-  const taken = h("div.stack", { role: "status" });
   function warnIfTaken() {
-    const model = models.items.find((it) => it.name === name.value);
-    fill(
-      taken,
+    const model = models.find((it) => it.name === input.value);
+    const text =
       model?.live_version &&
-        h(
-          "p.notice",
-          `${model.name} exists. Unless Activate is off, the new version replaces version ` +
-            `${model.live_version} as the live one.`,
-        ),
-    );
+      `${model.name} exists. The new version replaces version ${model.live_version} as the live one, unless Activate or Only if better holds it back.`;
+    fill(taken, text && h("p.notice", text));
+  }
+  function suggest(fileName) {
+    if (!edited) input.value = nameFor(fileName);
+    warnIfTaken();
   }
   warnIfTaken();
-  const options = optionFields(schemas.job, ["dataset_id", "model"]);
+  return {
+    element: [h("div.fields", field("Model name", input, rule)), taken],
+    read: () => input.value,
+    suggest,
+  };
+}
+
+/** The address may name a `job`, a `dataset` to train on, or a `model` and `version` to retrain. */
+export async function trainView({ query, signal }) {
+  const [schemas, models, datasets, earlier, previous] = await Promise.all([
+    requestSchemas(),
+    get("models?limit=1000"),
+    // This also finds out now, not after a long upload, whether a key is needed.
+    get("datasets?limit=1000"),
+    query.has("dataset") && get(path`datasets/${query.get("dataset")}`),
+    query.has("version") && get(path`models/${query.get("model")}?version=${query.get("version")}`),
+  ]);
+  const name = nameField(schemas.job.model.pattern, models.items, query.get("model"));
+  const options = optionFields(
+    schemas.job,
+    ["dataset_id", "model"],
+    previous ? { ...previous.options, only_if_better: true } : {},
+  );
+  const settings = h("div.stack");
   const outlet = h("div.stack");
+  const known = earlier || previous;
   const last = card(
-    earlier ? "Train" : "3. Train",
-    null,
-    h("div.fields", field("Model name", name, rule)),
-    taken,
-    disclosure("Options (tuned for you unless set)", options.element),
+    known ? "Train" : "4. Train",
+    previous && `The options are those of version ${previous.version}.`,
+    name.element,
+    settings,
     h("p", h("button.primary", "Start training")),
     outlet,
   );
   last.hidden = !earlier;
 
+  const base = previous && datasets.items.find(({ id }) => id === previous.dataset_id);
   const source = earlier
-    ? { elements: card("Data set", earlier.name, datasetSummary(earlier)), create: () => earlier }
-    : newDataset(schemas.upload, (file) => {
+    ? { element: card("Data set", earlier.name, datasetSummary(earlier)), create: () => earlier }
+    : newDataset(schemas.upload, datasets.items, { numbered: !known, base }, (file) => {
         last.hidden = !file;
-        if (file && !name.classList.contains("edited")) name.value = nameFor(file.name);
-        warnIfTaken();
+        if (file) name.suggest(file.name);
       });
+  if (earlier) name.suggest(earlier.name);
+
+  function choose(purpose) {
+    const shown = [...PURPOSES[purpose].options, ...(previous ? ["only_if_better"] : [])];
+    fill(
+      settings,
+      options.element((option) => shown.includes(option)),
+      disclosure(
+        "Expert options (tuned for you unless set)",
+        options.element((option) => !shown.includes(option)),
+      ),
+    );
+    source.element.hidden = false;
+    source.setPurpose?.(purpose);
+  }
+  const purpose = known
+    ? purposeOf(known)
+    : Object.keys(PURPOSES).find((it) => it === query.get("job"));
+  source.element.hidden = true;
+  if (purpose) choose(purpose);
 
   const start = action(outlet, async () => {
     const dataset = await source.create(outlet);
     const job = await call("POST", "jobs", {
       dataset_id: dataset.id,
-      model: name.value,
+      model: name.read(),
       ...options.read(),
     });
     if (!signal.aborted) location.hash = path`#/jobs/${job.id}`;
   });
   const onsubmit = (event) => (last.hidden ? event.preventDefault() : start(event));
-  return [heading("Train a model"), h("form.stack.loose", { onsubmit }, source.elements, last)];
+  const again =
+    !earlier &&
+    base &&
+    h(
+      "a",
+      { href: path`#/train?model=${previous.name}&version=${previous.version}&dataset=${base.id}` },
+      "Train again on the same rows",
+    );
+  return [
+    heading(previous ? `Retrain ${previous.name}` : "Train a model", again),
+    h(
+      "form.stack.loose",
+      { onsubmit },
+      !known && purposeCard(purpose, choose),
+      source.element,
+      last,
+    ),
+  ];
 }
