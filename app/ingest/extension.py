@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import orjson
 from scipy import sparse
 
 from app.ingest.assembly import assemble
 from app.ingest.frame import Frame
-from app.ingest.patterns import is_positional, select, select_types, split_patterns
+from app.ingest.patterns import as_field, is_positional, select, select_types, split_patterns
 from app.ingest.read_options import OUTPUT_FIELDS, ReadLimits, ReadOptions
 from app.ingest.series import lagged
 from core.arrays import Array, Matrix, stored
@@ -49,7 +48,7 @@ class Earlier:
         changes: dict[str, Any] = {"types": self._types(frame, given)}
         if not given.ignore:
             present = [it for it in split_patterns(options.ignore) if _finds(it, frame)]
-            changes["ignore"] = _json(present) if present else None
+            changes["ignore"] = as_field(present) if present else None
         if not options.date_order:
             orders = {column.spelling.get("order") for column in self.dataset.features.columns}
             orders.discard(None)
@@ -77,7 +76,7 @@ class Earlier:
             j: kind for name, kind in earlier.items() if (j := index.find(name)) in frame.cells
         }
         kinds |= select_types(given.types, frame.names)
-        return _json({frame.names[j]: kind for j, kind in kinds.items()}) if kinds else None
+        return as_field({frame.names[j]: kind for j, kind in kinds.items()}) if kinds else None
 
     def _outputs_by_name(self, frame: Frame) -> dict[str, str]:
         old, index = self.dataset, NameIndex(frame.names)
@@ -88,14 +87,14 @@ class Earlier:
         present = [name for name in columns if name in index]
         # A tag or two may be named like a column by chance.
         if 2 * len(present) > len(columns):
-            return {"targets": _json(present)}
+            return {"targets": as_field(present)}
         # Release 1.0.0 recorded a column of tags only as one of those that it left out.
         others = [
             name for name in old.ignored if name not in old.features.strings and name in index
         ]
         if len(others) == 1 and sparse.issparse(old.Y) and not self.fields:
             return {"tags": others[0]}
-        return {"targets": _json(columns)} if self.fields.get("targets") else {}
+        return {"targets": as_field(columns)} if self.fields.get("targets") else {}
 
     def extended_by(
         self, new: Dataset, lags: int, limits: ReadLimits, warnings: list[str]
@@ -159,10 +158,6 @@ def _first_time(before: Array, after: Array, warnings: list[str]) -> float:
 
 def _finds(pattern: str, frame: Frame) -> bool:
     try:
-        return bool(select(_json([pattern]), frame.names, "ignore"))
+        return bool(select(as_field([pattern]), frame.names, "ignore"))
     except InputError:
         return False
-
-
-def _json(value: Any) -> str:
-    return orjson.dumps(value).decode()

@@ -119,6 +119,11 @@ def _matches(
     return found
 
 
+def as_field(value: Any) -> str:
+    """Names, or a type for each, as a field's text that gives back exactly those."""
+    return orjson.dumps(value).decode()
+
+
 def _json(text: str) -> Any:
     try:
         return orjson.loads(text)

@@ -4,12 +4,11 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-import orjson
 import pyarrow as pa
 from scipy import sparse
 
 from app.ingest.frame import Cells, Frame, is_spelled, spelled, string_cells, unique_names
-from app.ingest.patterns import split_patterns
+from app.ingest.patterns import as_field, split_patterns
 from app.ingest.quantities import Distinct
 from app.ingest.read_options import ReadLimits, ReadOptions
 from app.ingest.tags import split_tags
@@ -44,7 +43,7 @@ def _pivot(frame: Frame, text: str, limits: ReadLimits) -> Frame:
     table.declared = {i: frame.declared[j] for i, j in enumerate(cells) if j in frame.declared}
     table.percents, table.indexed = {}, True
     if not value:
-        table.names, table.tags = [*names, frame.names[name]], _json([frame.names[name]])
+        table.names, table.tags = [*names, frame.names[name]], as_field([frame.names[name]])
         table.cells = dict(enumerate([*cells.values(), _merged_tags(frame, name, rows.codes)]))
         return table
     series = _keys(frame, name)
@@ -54,7 +53,7 @@ def _pivot(frame: Frame, text: str, limits: ReadLimits) -> Frame:
     flat = _whole(frame.column(value[0])).take(pa.array(source.ravel(), mask=source.ravel() < 0))
     table.names = unique_names([*names, *series.values[:-1]], frame.warnings)
     table.cells = dict(enumerate([*cells.values(), *_columns_of(flat, width)]))
-    table.targets = _json(table.names[len(names) :])
+    table.targets = as_field(table.names[len(names) :])
     if (percents := frame.percents.get(value[0])) is not None:
         table.percents = {len(names) + i: percents[source[i]] for i in range(width)}
 
@@ -125,7 +124,7 @@ def _merged_tags(frame: Frame, j: int, rows: Array) -> Cells:
     lists: dict[int, list[str]] = defaultdict(list)
     for row, code in zip(rows.tolist(), column.codes.tolist(), strict=True):
         lists[row] += tags[code]
-    return string_cells([_json(each) for each in lists.values()])
+    return string_cells([as_field(each) for each in lists.values()])
 
 
 def _sources(frame: Frame, rows: Distinct, series: Distinct, value: int) -> Array:
@@ -197,7 +196,3 @@ def _whole(cells: Cells) -> Cells:
 def _columns_of(flat: Cells, width: int) -> list[Cells]:
     n = len(flat) // width
     return [flat.slice(j * n, n) for j in range(width)]
-
-
-def _json(names: list[str]) -> str:
-    return orjson.dumps(names).decode()

@@ -18,6 +18,14 @@ Include = Literal[
     "predictions", "scores", "labels", "top", "intervals", "records", "reasons", "warnings"
 ]
 Cell = float | bool | str | None
+TopK = Annotated[int, Field(ge=1, description="How many outputs `top` lists.")]
+CoverageShare = Annotated[
+    float, Field(gt=0, lt=1, description="The share of true values that `intervals` should hold.")
+]
+Threshold = Annotated[
+    float | None,
+    Field(ge=0, le=1, description="The least score at which a label is on. Default: as tuned."),
+]
 
 
 class SparseRow(Strict):
@@ -58,13 +66,9 @@ class PredictRequest(Strict):
         max_length=20,
         description="What the reply holds.",
     )
-    top_k: int = Field(5, ge=1, description="How many outputs `top` lists.")
-    coverage: float = Field(
-        0.9, gt=0, lt=1, description="The share of true values that `intervals` should hold."
-    )
-    threshold: float | None = Field(
-        None, ge=0, le=1, description="The least score at which a label is on. Default: as tuned."
-    )
+    top_k: TopK = 5
+    coverage: CoverageShare = 0.9
+    threshold: Threshold = None
 
     @field_validator("inputs", "known", "history")
     @classmethod

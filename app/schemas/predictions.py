@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from app.schemas.common import MAX_INTEGER, Parameters
-from app.schemas.predict import DEFAULT_INCLUDE, Include
+from app.schemas.predict import DEFAULT_INCLUDE, CoverageShare, Include, Threshold, TopK
 
 CSV, PARQUET, JSON = "text/csv", "application/vnd.apache.parquet", "application/json"
 # The fields of an upload that say how a file is written. A model settles the others.
@@ -21,13 +21,9 @@ class FileRequest(Parameters):
         min_length=1,
         description="What to write for each row, separated by commas. As in /predict.",
     )
-    top_k: int = Field(5, ge=1, description="How many outputs `top` lists.")
-    coverage: float = Field(
-        0.9, gt=0, lt=1, description="The share of true values that `intervals` should hold."
-    )
-    threshold: float | None = Field(
-        None, ge=0, le=1, description="The least score at which a label is on. Default: as tuned."
-    )
+    top_k: TopK = 5
+    coverage: CoverageShare = 0.9
+    threshold: Threshold = None
     keep: str | None = Field(
         None, description="Columns to copy as text to the front of each line, written like targets."
     )

@@ -101,19 +101,19 @@ def find_rows(body: bytes) -> RawRows | None:
 def dump_reply(reply: dict[str, Any]) -> bytes:
     """The same bytes as one `orjson.dumps` gives."""
     if not any(_is_large(value) for value in reply.values()):
-        return _dumps(reply)
+        return to_json(reply)
     parts: list[bytes | memoryview] = []
     for key, value in reply.items():
-        parts += [b"," if parts else b"{", _dumps(key), b":"]
+        parts += [b"," if parts else b"{", to_json(key), b":"]
         if not _is_large(value):
-            parts.append(_dumps(value))
+            parts.append(to_json(value))
             continue
         if value.dtype == np.uint8 and value.ndim == 2 and value.max() <= 1:
             parts += [b"[", _digits(value), b"]"]
             continue
         step = max(PIECE_CELLS // value.shape[1], 1)
         for at in range(0, len(value), step):
-            parts += [b"," if at else b"[", _dumps(value[at : at + step])[1:-1]]
+            parts += [b"," if at else b"[", to_json(value[at : at + step])[1:-1]]
         parts.append(b"]")
     return b"".join([*parts, b"}"])
 
@@ -130,5 +130,5 @@ def _is_large(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.size > PIECE_CELLS
 
 
-def _dumps(value: Any) -> bytes:
+def to_json(value: Any) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 import numpy as np
-import orjson
 
 from app.ingest.frame import spell, unique_names
 from app.schemas.predictions import CSV, JSON, PARQUET
+from app.serving.batches import to_json
 from core.arrays import Array
 
 Reply = dict[str, Any]
@@ -90,7 +90,7 @@ class CsvWriter(Writer):
 
 def _csv_cells(values: Array | list[Any]) -> list[bytes]:
     if isinstance(values, np.ndarray):
-        return _dumps(values)[2:-2].replace(b"null", b"").split(b"],[")
+        return to_json(values)[2:-2].replace(b"null", b"").split(b"],[")
     return [text_cell(_text(value)).encode() for value in values]
 
 
@@ -99,7 +99,7 @@ def _text(value: Any) -> str:
         return repr(value) if isinstance(value, float) else spell(value)
     if all(isinstance(item, str) for item in value):
         return "|".join(value)
-    return _dumps(value).decode()
+    return to_json(value).decode()
 
 
 def text_cell(text: str) -> str:
@@ -129,7 +129,7 @@ class ParquetWriter(Writer):
             elif isinstance(values[0], list) and titles[0] != "reasons":
                 columns.append(pa.array(values, pa.list_(pa.string())))
             elif isinstance(values[0], list):
-                columns.append(pa.array([_dumps(value).decode() for value in values]))
+                columns.append(pa.array([to_json(value).decode() for value in values]))
             else:
                 columns.append(pa.array(values))
         table = pa.table(columns, names=unique_names(names, []))
@@ -156,23 +156,19 @@ class JsonWriter(Writer):
                 new = tempfile.TemporaryFile(dir=Path(self._file.name).parent)  # noqa: SIM115
                 self._spools[key] = self._stack.enter_context(new)
             spool = self._spools[key]
-            spool.write((b"," if spool.tell() else b"") + _dumps(values)[1:-1])
+            spool.write((b"," if spool.tell() else b"") + to_json(values)[1:-1])
 
     def __exit__(self, *error: Any) -> None:
         with self._stack:
             if error[0] is not None:
                 return
-            self._file.write(_dumps(self._layout.head)[:-1])
+            self._file.write(to_json(self._layout.head)[:-1])
             for key, spool in self._spools.items():
                 self._file.write(f',"{key}":['.encode())
                 spool.seek(0)
                 shutil.copyfileobj(spool, self._file)
                 self._file.write(b"]")
             self._file.write(b"}\n")
-
-
-def _dumps(value: Any) -> bytes:
-    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 WRITERS: dict[str, type[Writer]] = {CSV: CsvWriter, PARQUET: ParquetWriter, JSON: JsonWriter}

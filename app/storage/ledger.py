@@ -5,7 +5,6 @@ refer to it. It is listed again in the transaction that stops referring to it. O
 are ever removed, so a service pointed at the wrong database destroys nothing.
 """
 
-import hashlib
 import logging
 import uuid
 from collections.abc import Iterable, Iterator
@@ -20,6 +19,7 @@ from app.storage.database import Database
 from app.storage.files import Files, NotInBucket
 from app.storage.scratch import Scratch
 from app.storage.tables import loose_files
+from core.checksum import checksum
 
 # Not `__name__`: operators filter the log by this name.
 log = logging.getLogger("app.ledger")
@@ -115,11 +115,6 @@ class Ledger:
         for key in keys:
             self._files.delete(key)
             self._database.execute(loose_files.delete().where(loose_files.c.file == key))
-
-
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """A pretrained text model: finding its files, and turning texts into vectors with them."""
 
-import hashlib
 import os
 import re
 import threading
@@ -16,6 +15,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from core.arrays import Array
+from core.checksum import checksum
 from core.encoders import DEFAULT_TEXT_MODEL
 from core.errors import InputError
 from core.parallel import available_cores
@@ -67,7 +67,7 @@ def obtain(
     else:
         folder = Path(source).expanduser()
         paths, name, revision = _in_folder(folder), folder.resolve().name, None
-    return Identity(name, revision, {role: _checksum(paths[role]) for role in paths}), paths
+    return Identity(name, revision, {role: checksum(paths[role]) for role in paths}), paths
 
 
 def find_again(identity: Identity, artifact: Path) -> Paths:
@@ -76,7 +76,7 @@ def find_again(identity: Identity, artifact: Path) -> Paths:
     """
     kept = artifact.resolve().parent.parent / "encoders"
     paths: Paths = {role: kept / checksum for role, checksum in identity.checksums.items()}
-    if all(path.is_file() and _checksum(path) == path.name for path in paths.values()):
+    if all(path.is_file() and checksum(path) == path.name for path in paths.values()):
         return paths
     folder = os.environ.get("LANDMARK_TEXT_MODEL", "")
     sources = [folder] if folder and Path(folder).expanduser().is_dir() else []
@@ -122,11 +122,6 @@ def _download(name: str, revision: str | None, spare: Path | None) -> Paths:
             "tokenizer.json, or copy those two files into a folder and set LANDMARK_TEXT_MODEL "
             "to it."
         ) from error
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _library(name: str) -> ModuleType:

@@ -13,8 +13,8 @@ from app.api.uploads.form import dataset_name, read_options
 from app.api.uploads.multipart import Form
 from app.ingest import reading
 from app.schemas.datasets import MAX_NAME, DatasetFromRows, DatasetSummary, Preview
-from app.storage.ledger import checksum
 from app.storage.store import Store
+from core.checksum import checksum
 from core.errors import InputError
 
 if TYPE_CHECKING:

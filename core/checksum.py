@@ -1,0 +1,9 @@
+"""The digest by which stored files are named and checked."""
+
+import hashlib
+from pathlib import Path
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
