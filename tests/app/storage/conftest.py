@@ -15,6 +15,7 @@ DESCRIPTION = {
     "n_landmarks": 1,
     "feature_names": ["x0"],
     "output_names": ["a", "b"],
+    "lags": 0,
     "report": {"metrics": {}, "metric": "mse"},
 }
 
