@@ -147,3 +147,11 @@ def test_each_label_lies_in_one_leaf_with_its_like(k):
     assert sorted(leaves[leaves >= 0]) == list(range(k)) and len(leaves) == -(-k // 64)
     if k == 1000:
         assert all(len(set(topic[leaf[leaf >= 0]])) == 1 for leaf in leaves)
+
+
+def test_reasons_name_a_word_of_the_label():
+    words = np.random.default_rng(0).integers(D, size=(K, 4))[5]
+    row = {"indices": sorted({*words.tolist(), 7, 8}), "values": [1] * len({*words, 7, 8})}
+    (reason,) = trained().answer([row], include=["reasons"], top_k=1)["reasons"][0]
+    assert reason["name"] == "t5"
+    assert reason["inputs"][0]["input"] in [f"x{j}" for j in words]
