@@ -67,6 +67,9 @@ $(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/pip
 		echo "another Python (make run PYTHON=python3.13), or Docker (docker compose up)."; exit 1; }
 	touch $@
 
+# pip takes minutes to resolve the test tools, and uv seconds; but only pip reads pip's settings.
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) $(TESTED) --editable '.[test]'
+	$(INSTALL) $(TESTED) uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --only-binary :all: $(TESTED) \
+		--editable '.[test]' || $(INSTALL) $(TESTED) --editable '.[test]'
 	touch $@ $(VENV)/.service

@@ -26,8 +26,11 @@ def peer_python(name: str, requirements: list[str]) -> Path:
     python = folder / PYTHON
     venv.create(folder, clear=True, with_pip=bool(requirements), symlinks=os.name != "nt")
     if requirements:
-        install = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", *requirements]
-        subprocess.run([python, *install], check=True, stdout=sys.stderr)
+        install = ["pip", "install", "--quiet", *requirements]
+        # uv takes seconds where pip takes minutes, but only pip reads pip's settings.
+        with_uv = [sys.executable, "-m", "uv", *install, "--python", str(python)]
+        if subprocess.run(with_uv, stdout=sys.stderr).returncode:
+            subprocess.run([python, "-m", *install], check=True, stdout=sys.stderr)
     # Written last, so that an interrupted installation is started again.
     (folder / STAMP).write_text(_stamp(requirements))
     return python

@@ -11,6 +11,7 @@ from core.learners.protocol import Inputs
 from core.model.predictors import Blend, LinearPredictor, NetworkPredictor, Predictor, apply_link
 from core.outputs.kinds import OutputKind
 from core.parallel import spread_out
+from core.progress import step_done
 
 # One fewer than the linear learners have, since each fold trains a whole network.
 N_FOLDS = 4
@@ -88,6 +89,7 @@ def _train(
     order = np.concatenate([rng.permutation(n) for _ in range(steps * batch // n + 1)])
     input_dropout, hidden_dropout = kind.dropout
     for step in range(1, steps + 1):
+        step_done()
         rows = order[(step - 1) * batch : step * batch]
         x = dense(X[rows]) * _dropout((batch, d), input_dropout, rng) * gain
         z = x @ W1 + b1

@@ -10,6 +10,9 @@ from core.arrays import Array, Matrix, dense, row_product
 
 # How far the corners of the clipping link are rounded: enough to keep scores apart in float32.
 _CORNER = 0.02
+# BLAS is some hundred times faster for each product, which pays where a tenth of the rows and of
+# the centres have a feature; and splitting the features pays only for a batch.
+_COMMON_SHARE, _MANY_ROWS = 0.1, 256
 
 
 class Predictor(Protocol):
@@ -47,9 +50,19 @@ def squared_lengths(X: Matrix) -> Array:
     return np.einsum("ij,ij->i", X, X)
 
 
+def _products(X: Matrix, centres: Matrix) -> Array:
+    """X·centres. Features that most rows have, as embeddings are, go far faster through BLAS."""
+    if not (sparse.issparse(X) and sparse.issparse(centres)) or X.shape[0] < _MANY_ROWS:
+        return dense(row_product(X, centres))
+    common = np.diff(centres.indptr) > _COMMON_SHARE * centres.shape[1]
+    K = dense(X[:, ~common] @ centres[~common])
+    K += dense(X[:, common]) @ dense(centres[common])
+    return K
+
+
 def radial_basis(X: Matrix, centres: Matrix, gamma: float) -> Array:
     """exp(−γ‖x − c‖²) for each row x of X (n×d) and each column c of `centres` (d×m)."""
-    K = dense(row_product(X, centres))
+    K = _products(X, centres)
     K *= 2
     K -= squared_lengths(X)[:, None]
     K -= squared_lengths(centres.T)
