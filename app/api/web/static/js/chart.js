@@ -51,9 +51,11 @@ function pen(x, y, { left, right, top, floor }) {
     level: (classes, b) => svg(`line.${classes}`, { x1: left, x2: right, y1: y(b), y2: y(b) }),
     upright: (classes, a) => svg(`line.${classes}`, { x1: x(a), x2: x(a), y1: top, y2: floor }),
     dot: (classes, r, [a, b]) => svg(`circle.${classes}`, { cx: x(a), cy: y(b), r }),
-    label(text, [a, b]) {
+    /** Above the place, or with `aside` above and to its right, which a falling curve leaves free. */
+    label(text, [a, b], aside = false) {
       const half = (text.length * LETTER_WIDTH) / 2;
-      const middle = Math.max(Math.min(x(a), right + MARGIN.right - half), left + half);
+      const wanted = x(a) + (aside ? half + 4 : 0);
+      const middle = Math.max(Math.min(wanted, right + MARGIN.right - half), left + half);
       return svg("text.chosen-label", { x: middle, y: y(b) - 12, "text-anchor": "middle" }, text);
     },
   };

@@ -35,7 +35,8 @@ export function outputsCard(model, noun) {
     (key) =>
     ({ metrics }) =>
       hasLabels ? (metrics[key]?.toFixed(2) ?? "–") : figure(metrics[key]);
-  const rated = (output) => h("span.rated", bar(output.metrics[main] ?? 0), value(main)(output));
+  const rated = (output) =>
+    h("span.rated", bar(output.metrics[main] ?? 0), h("span", value(main)(output)));
 
   function draw({ items, total }) {
     range.textContent = total
@@ -48,7 +49,7 @@ export function outputsCard(model, noun) {
     return table(
       [
         column("name", capital(noun), ({ name }) => clipped(name)),
-        column("source", "Served by", ({ source }) => SOURCES[source], ".muted.optional"),
+        column("source", "Source", ({ source }) => SOURCES[source], ".muted.optional"),
         column(
           "support",
           "Rows",
@@ -79,8 +80,8 @@ export function outputsCard(model, noun) {
     "aria-label": "Search by name",
     oninput: debounced(() => change({ search: search.value }), 150),
   });
-  const source = select([["", "However served"], ...Object.entries(SOURCES)], "", {
-    "aria-label": "Served by",
+  const source = select([["", "Any source"], ...Object.entries(SOURCES)], "", {
+    "aria-label": "Source",
     onchange: () => change({}),
   });
   load();

@@ -55,7 +55,7 @@ export function planCard(model, plan) {
         judged.length <= MOST_DOTS && judged.map((step) => pen.dot("point", 2.5, place(step))),
         last.relative_mse != null && [
           pen.dot("chosen", 7, place(last)),
-          pen.label(`keep ${whole(kept)}`, place(last)),
+          pen.label(`keep ${whole(kept)}`, place(last), true),
         ],
       ],
     };
@@ -112,7 +112,12 @@ export function planCard(model, plan) {
         judged.length
           ? [hasCosts && axes, picture.element]
           : h("p.notice", "There were too few rows to judge the steps."),
-        field("How many to measure", slider),
+        field(
+          "How many to measure",
+          slider,
+          judged.length > 0 &&
+            "The errors are those of an order chosen without the held-out rows, so they are a guide to this list, and need not fall at every step.",
+        ),
       ),
       h(
         "div.stack",

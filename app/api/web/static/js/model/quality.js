@@ -33,7 +33,7 @@ function curve(report, metric, chosen) {
       pen.line("series-0", points),
       points.map((at) => pen.dot("point", 3, at)),
       pen.dot("chosen", 7, own),
-      pen.label("this model", own),
+      pen.label("this model", own, isLoss(metric)),
     ],
   };
 }

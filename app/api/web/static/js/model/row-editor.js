@@ -96,15 +96,13 @@ function someFields({ columns, sparse }) {
   return { element: editor.element, read: () => ({ ...missing, ...editor.read() }) };
 }
 
-function pasted({ columns, lags }) {
+function pasted({ columns }) {
   const text = h("textarea", {
     rows: 4,
     spellcheck: "false",
     placeholder: "Left empty, every value is missing.",
   });
-  const hint = lags
-    ? `The last ${count(lags, "row")} of the series, oldest first: ${count(columns.length, "value")}.`
-    : `${count(columns.length, "value")} in the order of the file, split by commas or tabs; or JSON.`;
+  const hint = `${count(columns.length, "value")} in the order of the file, split by commas or tabs; or JSON.`;
   function read() {
     const row = text.value.replace(/^[ \n]+|[ \n]+$/g, "");
     if (!row) return columns.map(() => null);

@@ -38,7 +38,7 @@ const BY_PURPOSE = {
     "Forecast from a file",
     "It is laid out like the training file. The forecast starts after its last row.",
     "forecast",
-    { include: "predictions,intervals" },
+    { forecast: true },
   ],
   numbers: [
     "Predict for a file",
@@ -59,7 +59,13 @@ async function preview(blob, hasKept) {
   places.splice(hasKept ? 2 : PREVIEW.columns, Math.max(names.length - PREVIEW.columns, 0));
   const cell = (text = "") =>
     clipped(/^-?\d+\.\d{5,}$/.test(text) ? figure(Number(text), 5) : text);
+  const repeated = names.length - new Set(names).size;
   return [
+    repeated > 0 &&
+      h(
+        "p.notice",
+        `The file already has ${whole(repeated)} of the predicted columns. Its own come first, and the predictions follow under the same names.`,
+      ),
     table(
       places.map((j) => [clipped(names[j]), (row) => cell(row[j])]),
       shown,
@@ -77,7 +83,7 @@ export function scoreFileCard(model, purpose, threshold, onScored) {
     ...own,
     // A sparse file has no columns to copy, and a filled one already repeats what was measured.
     ...(!model.sparse && model.n_features && !model.lags && { keep: "*" }),
-    ...(model.lags && { forecast: true }),
+    ...(model.lags && model.task === "regression" && { include: "predictions,intervals" }),
   };
   const result = h("div.stack", { "aria-live": "polite" });
   const settings = h("div.stack", { onchange: () => file && score() });

@@ -81,7 +81,7 @@ export function thresholdCard(report, threshold) {
         points.map((point) => pen.dot("point", 3, place(point))),
         chosen && pen.dot("earlier", 5, place(tuned)),
         pen.dot("chosen", 7, [recall, precision]),
-        pen.label(chosen ? `threshold ${name}` : "as tuned", [recall, precision]),
+        pen.label(chosen ? `threshold ${name}` : "as tuned", [recall, precision], true),
       ],
     });
   }

@@ -58,6 +58,12 @@ function header(model, purpose, report) {
   );
 }
 
+/** The verdict's first sentence, which says whether the model beats the trivial answer. */
+function opening({ verdict, forecast, n_rows }) {
+  const [first] = verdict.split(/(?<=\)\.) /);
+  return forecast?.horizon > 1 && n_rows ? first.replace(/^The/, "One row ahead, the") : first;
+}
+
 const jumpTo = (section) =>
   button(
     section.ariaLabel,
@@ -86,12 +92,12 @@ export async function modelView({ id, query, reload }) {
 
   const threshold = thresholdSetting();
   const planned = plan && planCard(model, plan);
-  const forecast = report.forecast && forecastCard(model, report.forecast);
+  const forecast = model.lags > 0 && forecastCard(model, report.forecast ?? { horizon: 1 });
   const versions = versionsCard(model, history, reload);
   const cards = [
     purpose === "measuring" && planned,
     forecast ? forecast.element : tryCard(model, landmarks, threshold),
-    scoreFileCard(model, purpose, threshold, forecast?.showFile),
+    scoreFileCard(model, purpose, threshold, forecast ? forecast.showFile : null),
     purpose !== "measuring" && planned,
     report.forecast && stepsCard(report.forecast),
     !model.lags && thresholdCard(report, threshold),
@@ -113,12 +119,7 @@ export async function modelView({ id, query, reload }) {
   const retrain = path`#/train?model=${model.name}&version=${model.version}`;
   return [
     header(model, purpose, report),
-    // The verdict's first sentence says whether the model beats the trivial answer.
-    h(
-      "p.verdict",
-      report.forecast?.horizon > 1 && "One row ahead: ",
-      report.verdict.split(/(?<=\)\.) /)[0],
-    ),
+    h("p.verdict", opening(report)),
     warningList([...report.warnings, ...(job?.warnings ?? [])]),
     h(
       "div.jumps",
