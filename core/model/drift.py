@@ -64,7 +64,9 @@ class Ranges:
         found = (X.data < least[X.indices]) | (X.data > most[X.indices])
         # A zero that is not stored can be far out too, as where every training value was near 100.
         never_zero = np.flatnonzero((least > 0) | (most < 0))
-        rows, at = np.nonzero(dense(X[:, never_zero]) == 0) if len(never_zero) else ([], [])
+        rows = at = np.empty(0, np.intp)
+        if len(never_zero):
+            rows, at = np.nonzero(dense(X[:, never_zero]) == 0)
         if not (found.any() or len(rows)):
             return None
         zeros = sparse.csr_array((np.ones(len(rows), bool), (rows, never_zero[at])), shape=X.shape)

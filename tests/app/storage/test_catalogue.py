@@ -78,9 +78,8 @@ def test_any_text_is_kept_as_it_was(store, reading):
 def test_versions_are_listed_newest_first_though_their_data_set_is_gone(store, publish):
     publish(store)
     # As release 1.0.0 wrote it.
-    store.database.execute(
-        versions.update().values(summary={"n_outputs": 2, "metrics": {"mse": 3}})
-    )
+    summary = {"task": "regression", "n_landmarks": 1, "n_features": 1, "n_outputs": 2}
+    store.database.execute(versions.update().values(summary=summary | {"metrics": {"mse": 3}}))
     publish(store, activate=False)
     listed = store.models.history("m", Paging()).items
     assert [(it.version, it.live, it.dataset_name, it.metric, it.value) for it in listed] == [
