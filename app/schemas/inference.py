@@ -105,7 +105,7 @@ class InferenceModel(BaseModel):
 
 class InferenceServer(BaseModel):
     model_config = example(
-        {"name": "landmark", "version": "1.0.0", "extensions": ["binary_tensor_data"]}
+        {"name": "landmark", "version": "1.1.0", "extensions": ["binary_tensor_data"]}
     )
 
     name: str

@@ -13,7 +13,7 @@ PICKLES = Path(__file__).with_name("pickles")
 
 
 def fitted():
-    """Each estimator with rows to predict. Together they hold every part that a pickle can."""
+    """Each estimator with rows to predict. The stores hold the parts that these lack."""
     rng = np.random.default_rng(0)
     X = rng.standard_normal((40, 3))
     Y = np.column_stack([X[:, 0], np.cos(X[:, 1]), X[:, 0] - np.cos(X[:, 1]), 2 * X[:, 0]])
@@ -28,6 +28,11 @@ def fitted():
         "flat": (LandmarkRegressor(), X, Y[:, 0]),
         "kernel": (LandmarkRegressor(2, learner="kernel"), X, Y),
         "network": (LandmarkRegressor(2, learner="mlp", decoder="network"), X, Y),
+        "own": (LandmarkRegressor(1, own_learners="all"), X, Y),
+        "trees": (LandmarkRegressor(1, learner="trees"), X[:12], Y[:12]),
+        "amounts": (LandmarkRegressor(learner="ridge"), X, np.exp(Y[:, [0, 3]])),
+        "precise": (LandmarkClassifier(metric="macro_f1", min_precision=0.9), X, labels),
+        "budget": (LandmarkRegressor(costs=[1, 2, 2, 3], budget=3, must_include=[0]), X, Y),
     }
     for name, (estimator, inputs, outputs) in cases.items():
         estimator.fit(inputs, outputs)

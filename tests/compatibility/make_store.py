@@ -11,41 +11,23 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.server import Server
+from tests.compatibility.files import write_files
 
 STORES = Path(__file__).with_name("stores")
 LABELS = {"include": ["predictions", "scores", "labels", "top"], "top_k": 2}
 NUMBERS = {"include": ["predictions", "intervals"]}
 
 
-def write_files(folder):
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((60, 3)).round(2)
-    Y = np.column_stack([X[:, 0], np.cos(X[:, 1]), X[:, 0] - np.cos(X[:, 1]), 2 * X[:, 0]])
-    Y += 0.05 * rng.standard_normal(Y.shape)
-    walk = rng.standard_normal((60, 4)).cumsum(axis=0)
-    for name, M, header in (("numbers", np.c_[X, Y], "a,b,c,p,q,r,s"), ("walk", walk, "p,q,r,s")):
-        np.savetxt(folder / f"{name}.csv", M, "%.3f", ",", header=header, comments="")
-    notes, sparse = ["note;size;day;price;tags"], ["60 12 4"]
-    words = ["rain", "wind", "sun", "frost", "cloud", "storm", "fog", "heat"]
-    for i, (price, *_) in enumerate(X):
-        note = " ".join(rng.choice(words, 6))
-        tags = [word for word in words[:3] if word in note] + ["dear"] * int(price > 0)
-        size, day = ["S", "M", "L"][i % 3], f"2024-{i % 12 + 1:02}-{i % 28 + 1:02}"
-        notes.append(f"today {note};{size};{day};{str(price).replace('.', ',')};{'|'.join(tags)}")
-        features = sorted(rng.choice(12, 3, replace=False))
-        labels = ",".join(map(str, sorted({j // 3 for j in features})))
-        sparse.append(labels + "".join(f" {j}:1" for j in features))
-    (folder / "notes.csv").write_text("\n".join(notes))
-    (folder / "sparse.txt").write_text("\n".join(sparse))
-
-
 NOTE = {"note": "rain and fog", "size": "M", "day": "2024-05-06", "price": "0,7"}
 ROW = {"inputs": [[0.3, -1.0, None]], **NUMBERS}
 SPARSE_ROW = {"inputs": [{"indices": [1, 7], "values": [1, 1]}], **LABELS}
 NUMERIC = ("numbers.csv", {"targets": "last:4"})
+VISITS = ("visits.csv", {"targets": "last:3", "groups": "site", "time": "day"})
+VISIT = {"inputs": [[121, 30.0, -0.5]], "include": ["predictions", "intervals", "records"]}
+FEW = {"include": ["labels", "top"], "top_k": 1}
+DAYS = {"history": [[1, -2, 0.5], [0, 3, None]], "times": ["2024-06-05T00:00", "2024-06-05T04:00"]}
+PLANNED = {"costs": {"q": 3}, "budget": 1, "must_include": ["p"], "effort": "best"}
 # A model's name, its file and upload fields, its job's options, and a request.
 MODELS = [
     ("notes", "notes.csv", {"tags": "tags"}, {"decoder": "stacked"}, {"inputs": [NOTE], **LABELS}),
@@ -56,6 +38,19 @@ MODELS = [
     ("kernel", *NUMERIC, {"learner": "kernel", "n_landmarks": 2}, ROW),
     ("mlp", *NUMERIC, {"learner": "mlp", "n_landmarks": 2}, ROW),
     ("network", *NUMERIC, {"effort": "best", "decoder": "network", "n_landmarks": 2}, ROW),
+    ("trees", "few.csv", {"targets": "last:2"}, {"learner": "trees", "n_landmarks": 1}, ROW),
+    ("visits", *VISITS, {"learner": "ridge", "own_learners": "all"}, VISIT),
+    (
+        "named",
+        "named.csv",
+        {"tags": "tags"},
+        {"n_landmarks": 2, "min_precision": 0.8},
+        {"inputs": [["aaab ccba"]], **FEW},
+    ),
+    ("many", "many.txt", {}, {}, SPARSE_ROW | FEW),
+    ("curved", "curved.csv", {"targets": "*"}, PLANNED, {"known": [{"p": 1.5}], **NUMBERS}),
+    ("daily", "daily.csv", {"lags": 2}, {"horizon": 2}, DAYS | {"include": ["intervals"]}),
+    ("alike", "alike.csv", {"lags": 1}, {}, {"inputs": [[0.5, -1] * 12], **NUMBERS}),
     ("series", "walk.csv", {"lags": 2}, {}, {"inputs": [list(range(8))], **NUMBERS}),
     ("sensors", "walk.csv", {"targets": "*"}, {}, {"known": [{"p": 1.5}], **NUMBERS}),
 ]
@@ -63,6 +58,8 @@ QUEUED = [
     ("notes", "notes.csv", {"tags": "tags"}, {}, {"inputs": [NOTE], **LABELS}),
     ("svm", "sparse.txt", {}, {"learner": "svm", "decoder": "paper", "n_landmarks": 3}, SPARSE_ROW),
     ("ridge", *NUMERIC, {"n_landmarks": 2, "activate": False}, ROW),
+    ("curved", "curved.csv", {"targets": "*"}, PLANNED, {"known": [{"p": 1.5}]}),
+    ("visits", *VISITS, {"own_learners": "all", "only_if_better": True}, VISIT),
 ]
 
 
@@ -71,7 +68,12 @@ def fill(server, folder):
     exchanges, datasets = [], {}
 
     def record(method, path, body=None):
-        reply = server.client.request(method, path, json=body).raise_for_status().json()
+        response = server.client.request(method, path, json=body)
+        assert response.is_success, (path, body, response.text)
+        reply = response.json()
+        # These are worded afresh for each request, so a later release may word them otherwise.
+        if method == "POST":
+            reply.pop("warnings", None)
         exchanges.append({"method": method, "path": path, "body": body, "reply": reply})
         return reply
 
@@ -87,10 +89,12 @@ def fill(server, folder):
         record("GET", f"/models/{name}/landmarks{query}")
         record("POST", f"/models/{name}/evaluate{query}", {"dataset_id": datasets[key]})
         output = server.client.get(f"/models/{name}").json()["output_names"][-1]
-        for known in ({}, {"known": [{output: 1}]}):
+        for known in [{}] if "history" in request else [{}, {"known": [{output: 1}]}]:
             record("POST", f"/predict{query}", {"model": name, **request, **known})
     record("GET", "/models/ridge")
     record("GET", "/models/notes/report")
+    record("GET", "/models/visits/outputs")
+    record("GET", "/models/curved/plan")
     return exchanges
 
 
@@ -113,7 +117,7 @@ def write_store(record, work, *cli_args):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_files(folder)
-        with Server(folder / "store", *cli_args) as server:
+        with Server(folder / "store", *cli_args, env={"LANDMARK_JOB_NICENESS": "0"}) as server:
             entries = work(server, folder)
         for part in ("datasets", "models"):
             if any((folder / "store" / part).glob("*")):

@@ -2,7 +2,11 @@ import json
 import shutil
 from pathlib import Path
 
+import joblib
 import pytest
+
+from core.encoders.table import ENCODERS
+from core.model.state import PARTS
 
 STORES = Path(__file__).with_name("stores")
 
@@ -23,6 +27,23 @@ def assert_holds(reply, recorded, place):
         assert reply == pytest.approx(recorded, rel=1e-4, abs=1e-4), place
     else:
         assert reply == recorded, place
+
+
+def tags_in(state):
+    """The names of the parts and encoders in an artifact's plain data."""
+    if isinstance(state, dict):
+        yield state.get("part")
+        yield from (name for name, _ in state.get("encoders", []))
+        state = list(state.values())
+    if isinstance(state, list):
+        for each in state:
+            yield from tags_in(each)
+
+
+def test_every_stored_part_is_in_some_released_model():
+    found = {tag for path in STORES.glob("*/store/models/*") for tag in tags_in(joblib.load(path))}
+    # A pretrained model's files are outside data, and a store without them would not open.
+    assert {*PARTS, *ENCODERS} - found == {"embeddings"}
 
 
 @pytest.mark.parametrize("release", stores_with("exchanges.json"))
