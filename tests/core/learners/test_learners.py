@@ -3,6 +3,7 @@ import pytest
 from scipy import sparse
 from sklearn.kernel_ridge import KernelRidge as ExactKernelRidge
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import LinearSVC
 
 from core.data.splitter import Splitter
@@ -12,7 +13,7 @@ from core.learners.linear import DualLinear
 from core.learners.network import Network
 from core.learners.protocol import Inputs
 from core.learners.ridge import SpectralRidge
-from core.model.predictors import apply_link
+from core.model.predictors import apply_link, radial_basis
 from core.outputs.kinds import Labels, Numbers
 
 
@@ -112,3 +113,10 @@ def test_the_clip_keeps_order_beyond_its_ends():
     clipped = apply_link(raw.copy(), "clip")
     assert (np.diff(clipped) > 0).all()
     np.testing.assert_allclose(clipped, np.clip(raw, 0, 1), atol=2e-3)
+
+
+def test_a_sparse_batch_gets_the_kernel_of_its_dense_form():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 40)) * (rng.random((300, 40)) < np.linspace(0, 1, 40) ** 6)
+    ours = radial_basis(sparse.csr_array(X), sparse.csr_array(X[:50].T), 0.3)
+    np.testing.assert_allclose(ours, rbf_kernel(X, X[:50], gamma=0.3), atol=1e-12)
