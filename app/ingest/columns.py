@@ -234,4 +234,6 @@ def _category_or_text(column: Distinct) -> Kind:
     words = np.mean([sum(map(str.isalpha, tokens(value[:500]))) for value in sample])
     distinct, rows = column.present.sum(), column.counts[column.present].sum()
     varied = distinct > rows / 2 or distinct > max(30, rows / 10)
-    return "text" if words >= 4 or (words >= 1.5 and varied) else "category"
+    # Lists of codes, such as "E11 I10 N18 Z79", have no word of letters alone.
+    pieces = np.mean([sum(any(map(str.isalpha, p)) for p in value[:500].split()) for value in sample])
+    return "text" if words >= 4 or (varied and (words >= 1.5 or pieces >= 4)) else "category"

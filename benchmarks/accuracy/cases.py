@@ -109,8 +109,8 @@ def published_labels(name: str, k: int, counts: list[int], server: Server) -> It
 
 
 def texts(pattern: str, tags: str, server: Server) -> Iterator[Result]:
-    paths = [data_folder() / pattern.format(part) for part in ("train", "test")]
-    svms = svm_metrics(*word_features(*paths, tags))
+    fitted, tested = (data_folder() / pattern.format(part) for part in ("train", "test"))
+    svms = svm_metrics(*word_features(fitted, tested, tags))
     yield _labelled("defaults", *_on_files(server, pattern, {"tags": tags}), svms=svms)
 
 

@@ -18,6 +18,7 @@ from core.learners.dual import WIDTH
 from core.learners.ridge import SpectralRidge
 from core.model.anchor import ANCHORS
 from core.outputs.metrics import standard_error
+from core.progress import step_done
 from core.training.data import Hyperparameters, LearnerChoice, TrainingData
 from core.training.stages import Stages
 
@@ -239,6 +240,7 @@ class _Probe:
     def _fitted(self, choice: LearnerChoice) -> _Candidate:
         folds = zip(self.stages, self._targets, self._X, strict=True)
         scores = np.concatenate([s.learner(choice).fit(Y, choice.alpha)(X) for s, Y, X in folds])
+        step_done()
         return _Candidate(choice, self._losses(scores), scores)
 
     def best_penalty(self, start: LearnerChoice) -> _Candidate:
