@@ -11,8 +11,10 @@ LOWEST := .peers/lowest
 run: $(VENV)/.service  ## Serve on http://127.0.0.1:8000; pass flags in ARGS
 	$(BIN)/landmark serve --demo $(ARGS)
 
+# The tests start hundreds of processes, which without cached bytecode each compile scipy anew.
 test: $(VENV)/.tools
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

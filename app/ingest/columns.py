@@ -235,5 +235,7 @@ def _category_or_text(column: Distinct) -> Kind:
     distinct, rows = column.present.sum(), column.counts[column.present].sum()
     varied = distinct > rows / 2 or distinct > max(30, rows / 10)
     # Lists of codes, such as "E11 I10 N18 Z79", have no word of letters alone.
-    pieces = np.mean([sum(any(map(str.isalpha, p)) for p in value[:500].split()) for value in sample])
+    pieces = np.mean(
+        [sum(any(map(str.isalpha, p)) for p in value[:500].split()) for value in sample]
+    )
     return "text" if words >= 4 or (varied and (words >= 1.5 or pieces >= 4)) else "category"

@@ -1,1 +1,1 @@
-"""The accuracy that jobs reach over HTTP, against their goals: `python -m benchmarks.accuracy`."""
+"""The accuracy that jobs reach over HTTP, beside references: `python -m benchmarks.accuracy`."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix
+from core.arrays import Array, Matrix, dense
 from core.outputs.scores import Ranked
 
 # The leaves that a row opens in each tree.
@@ -64,6 +64,19 @@ class LabelTrees:
             values[i] = scores[columns[i]]
         # The scores of likely labels span many powers of ten; their fourth roots suit a threshold.
         return Ranked(columns, np.sqrt(np.sqrt(values)), self.n_labels)
+
+    def shares(self, whole: Matrix, parts: Matrix, labels: Array) -> Array:
+        """p×m: what each of the `parts` (CSR, p×d) of a row (1×d) adds to m labels' own margins.
+
+        A sure label's score no longer moves with its margin, so leaving a part out would show none.
+        """
+        inputs, features, _ = _thinned(whole, self.damping)
+        stretch = inputs / dense(whole[:, features])[0]
+        n_trees, n_leaves, width = self.labels.shape
+        tree, place, label = np.nonzero(self.labels.reshape(n_trees, -1, 1) == labels)
+        nodes = tree * n_leaves * (width + 1) + n_leaves + place
+        weights = dense(self.weights[features][:, nodes]) @ np.eye(len(labels))[label] / n_trees
+        return dense(parts[:, features]) * stretch @ weights
 
     def _scores(self, features: Array, inputs: Array) -> Array:
         """(k,): the mean over the trees of a label's score times its leaf's, or 0 if not opened."""

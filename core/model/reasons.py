@@ -12,9 +12,10 @@ from core.data.dataset import Table
 from core.encoders.features import FeatureEncoder
 from core.encoders.parts import Part, take_apart
 from core.errors import InputError
+from core.model.label_tree import LabelTrees
 from core.model.pipeline import Estimate, Pipeline
 from core.model.predictors import LinearPredictor, apply_link, squared_lengths
-from core.outputs.scores import Ranked, Scores, as_dense
+from core.outputs.scores import as_dense
 
 # As many as a reader takes in at a glance.
 MAX_INPUTS = 10
@@ -78,6 +79,8 @@ def inputs_behind(
     predictor, decoder = pipeline.predictor, pipeline.decoder
     if isinstance(predictor, LinearPredictor) and not (decoder.network or decoder.hard):
         weights = _shares(pipeline, predictor, changes, base)[:, labels]
+    elif isinstance(predictor, LabelTrees):
+        weights = predictor.shares(_whole(changes, base), changes, labels)
     else:
         weights = _losses(pipeline, changes, base, labels, bool(sparse.issparse(x)))
     return [_largest(parts, column) for column in weights.T]
@@ -124,18 +127,16 @@ def _losses(
 ) -> Array:
     """p×len(labels): how far each label's score falls when one part is left out."""
     tried = np.argsort(-squared_lengths(changes), kind="stable")[:MAX_LEFT_OUT]
-    whole = base + sparse.csr_array(changes.sum(axis=0)[None])
+    whole = _whole(changes, base)
     rows = sparse.vstack([whole, whole[np.zeros(len(tried), int)] - changes[tried]], format="csr")
-    scores = _of_labels(pipeline.first_scores(rows if is_sparse else dense(rows)), labels)
+    scores = as_dense(pipeline.first_scores(rows if is_sparse else dense(rows)))[:, labels]
     losses = np.zeros((changes.shape[0], len(labels)))
     losses[tried] = scores[0] - scores[1:]
     return losses
 
 
-def _of_labels(scores: Scores, labels: Array) -> Array:
-    if not isinstance(scores, Ranked):
-        return scores[:, labels]
-    return np.column_stack([(scores.values * (scores.columns == j)).sum(axis=1) for j in labels])
+def _whole(changes: Matrix, base: Matrix) -> Matrix:
+    return base + sparse.csr_array(changes.sum(axis=0)[None])
 
 
 def _largest(parts: list[Part], weights: Array) -> list[dict[str, Any]]:

@@ -167,6 +167,11 @@ def test_tags(read, cells):
     assert result.dataset.ignored == ("tags",)
 
 
+def test_lists_of_codes_that_seldom_repeat_are_text(read):
+    cells = [" ".join(f"E{(7 * i + j * j) % 50}" for j in range(5)) for i in range(40)]
+    assert read(table(*cells), targets="y").kinds["a"] == "text"
+
+
 def test_spaces_separate_tags_only_where_the_words_recur(read):
     assert list(read(table("a b", "b", "a", "b a"), tags="a").y) == ["a", "b"]
     assert list(read(table("sci fi", "drama"), tags="a").y) == ["drama", "sci fi"]
