@@ -16,14 +16,14 @@ from core.parallel import available_cores, spread_out
 # For rows of unit length this is LIBLINEAR's C = 1, which label trees commonly use untuned.
 ALPHA = 0.5
 # Passes over the rows. The order of the scores has settled by then, long before their values.
-_ROUTER_EPOCHS, _LEAF_EPOCHS = 2, 3
+_ROUTER_EPOCHS, _LEAF_EPOCHS = 3, 4
 # A leaf also learns from the rows that the router sends to it among their best few.
 _HARD_LEAVES = 4
 # Smaller weights are dropped: they are most of the weights, and change few rankings.
 _LEAST_ROUTER_WEIGHT, _LEAST_LEAF_WEIGHT = 0.07, 0.045
 # The most of the rows' energy that one feature may hold. A feature that so many rows have is learnt
 # at any scale, and at its own it would crowd out the rare ones that tell rare labels apart.
-_MOST_ENERGY = 3e-4
+_MOST_ENERGY = 2e-4
 # Rows at a time, and leaves to a task: few enough for memory, and enough to outweigh the call.
 _ROWS_AT_ONCE, _LEAVES_AT_ONCE = 4096, 16
 

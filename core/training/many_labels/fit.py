@@ -23,8 +23,8 @@ from core.training.fit import Fitted
 from core.training.many_labels.landmarks import associations, select, sparse_decoder
 from core.training.tuning.validation import tally_of
 
-# Trees err in different places. The third still gains half a point of P@5; each costs the same.
-N_TREES = {"fast": 3, "best": 8}
+# Trees err in different places. The fourth still gains a little, and each adds as much to the size.
+N_TREES = {"fast": 4, "best": 8}
 # The trees that tuning and the report look at. The mean of two scores much as that of more does.
 _TRIAL_TREES = 2
 # Shares of the decoded score that are tried.
