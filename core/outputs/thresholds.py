@@ -198,7 +198,7 @@ def _shrunk(candidates: _Candidates, shared: Thresholds) -> list[Thresholds]:
 
 def reach_precision(Y: Matrix, scores: Scores, rule: Thresholds, target: float) -> Thresholds:
     """`rule` if `target` of the labels that it gives held-out rows (n×k) are right; otherwise the
-    lowest threshold that is as precise or, failing that, the most precise one.
+    lowest threshold that is as precise or, failing that, the one whose precision is surest.
 
     A precision counts less one standard error, so that new rows usually reach it too.
     """
@@ -216,12 +216,15 @@ def reach_precision(Y: Matrix, scores: Scores, rule: Thresholds, target: float) 
     # A threshold cannot part equal scores.
     ends = np.flatnonzero(np.diff(values, append=-np.inf))
     ends = ends[ends + 1 >= min(_FEWEST_GIVEN, len(values))]
-    precision = assured(hits[ends], ends + 1)
-    reached = ends[precision >= target]
-    if len(reached):
-        return Thresholds(float(values[reached[-1]]))
-    # Out of reach. A handful of lucky labels must not pass for the most precise choice.
-    return Thresholds(float(values[ends[(hits[ends] / (ends + 1 + _FEWEST_GIVEN)).argmax()]]))
+    reached = ends[assured(hits[ends], ends + 1) >= target]
+    # Precision levels off among the top scores. Above the surest threshold it is only luckier.
+    surest = ends[_wilson_bound(hits[ends], ends + 1).argmax()]
+    return Thresholds(float(values[reached.max(initial=surest)]))
+
+
+def _wilson_bound(hits: Array, given: Array) -> Array:
+    """The true precision that `hits` of `given` would exceed by two standard errors."""
+    return np.asarray((hits + 2 - 2 * np.sqrt(hits * (given - hits) / given + 1)) / (given + 4))
 
 
 def precision_recall(Y: Matrix, probabilities: Scores) -> list[dict[str, float]]:

@@ -109,6 +109,14 @@ def test_a_modest_target_keeps_the_rule_and_a_hopeless_one_gets_the_surest_label
     assert on.sum() >= 10 and Y[on].mean() > Y[rule.on(P)].mean() + 0.1
 
 
+def test_a_lucky_handful_does_not_decide_where_precision_levels_off_near_the_target():
+    P = np.linspace(1, 0.1, 2000)[:, None]
+    Y = (np.arange(2000) % 9 != 8)[:, None].astype(float)
+    Y[:12], Y[12:14], Y[1000:] = 1, 0, 0
+    on = reach_precision(Y, P, Thresholds(0.1), 0.9).on(P)
+    assert on.sum() > 500 and Y[on].mean() > 0.88
+
+
 def test_the_curve_counts_known_cells_only():
     Y, P = np.array([[1, 0, np.nan], [1, 1, 0]]), np.array([[0.9, 0.6, 0.99], [0.3, 0.01, 0.1]])
     points = {point.pop("threshold"): point for point in precision_recall(Y, P)}
