@@ -47,7 +47,9 @@ class Habits:
         return np.asarray((scores[:, None, :_IMPLYING] @ chances)[:, 0])
 
 
-def pair_features(X: Matrix, best: Ranked, names: Names, habits: Habits) -> Array:
+def pair_features(
+    X: Matrix, best: Ranked, names: Names, habits: Habits, profiles: Names | None
+) -> Array:
     """For encoded rows X (n×d) and each one's m best labels: (n·m)×f."""
     scores = np.clip(best.values, 0, 1.5)
     highest, total = scores[:, :1] + 1e-4, scores.sum(axis=1, keepdims=True)
@@ -57,6 +59,10 @@ def pair_features(X: Matrix, best: Ranked, names: Names, habits: Habits) -> Arra
         np.sqrt(habits.implied(best.columns, scores)),
         *names.evidence(X, best.columns),
     ]
+    if profiles:
+        # Long texts are like every profile, so a likeness also counts against the row's greatest.
+        for likeness in profiles.evidence(X, best.columns):
+            features += [likeness, likeness.max(axis=1, keepdims=True) - likeness]
     table = np.empty((*scores.shape, len(features)), np.float32)
     for at, feature in enumerate(features):
         table[:, :, at] = feature
@@ -85,6 +91,7 @@ class Ranker:
     habits: Habits
     hidden: LinearPredictor
     output: LinearPredictor
+    profiles: Names | None = None
 
     def __call__(self, X: Matrix, scores: Scores) -> Scores:
         """From encoded rows X (n×d) and their scores to better scores, of the same form."""
@@ -93,7 +100,7 @@ class Ranker:
         for at in range(0, len(best), _BLOCK_ROWS):
             rows = slice(at, at + _BLOCK_ROWS)
             part = X if len(best) <= _BLOCK_ROWS else X[rows]
-            features = pair_features(part, best[rows], self.names, self.habits)
+            features = pair_features(part, best[rows], self.names, self.habits, self.profiles)
             chances[rows] = self.chances(features).reshape(chances[rows].shape)
         return reranked(scores, best, chances)
 

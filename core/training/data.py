@@ -11,6 +11,7 @@ from core.arrays import Array, Matrix, known_moments, stored
 from core.data.repeats import Repeats
 from core.data.splitter import Splitter
 from core.encoders.names import Names
+from core.encoders.profiles import Profiler
 from core.encoders.shaping import Shapes
 from core.encoders.weighting import canonical, weightings_for
 from core.errors import InputError
@@ -52,8 +53,9 @@ class TrainingData:
     constraints: Constraints
     lags: int = 0
     n_copies: int = 0
-    # The labels' names as the texts in X are encoded, where the ranker can use them.
+    # For the ranker: the labels' names as the texts in X are encoded, and their profiles' maker.
     names: Names | None = None
+    profiler: Profiler | None = None
 
     @classmethod
     def of(

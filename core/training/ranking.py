@@ -1,23 +1,41 @@
 """Fitting the ranker on scores of rows that the learners did not see."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Matrix
+from core.encoders.features import FeatureEncoder
+from core.encoders.names import Names
+from core.encoders.profiles import Profiler
 from core.model.predictors import LinearPredictor
 from core.model.ranker import Habits, Ranker, pair_features, reranked
-from core.outputs.scores import Scores, top, truth_for
+from core.outputs.scores import Ranked, Scores, top, truth_for
+from core.progress import step_done
 from core.training.data import TrainingData
 
 # With fewer held-out rows, chance would decide whether a ranker pays.
 MIN_ROWS = 100
 # A true label is seldom further down, unless rows have many; then it is twice their usual number.
 _DEPTH, _MAX_DEPTH = 25, 100
-_FOLDS = 3
+_FOLDS, _SURE_ROWS = 3, 500
 # A dozen inputs need no more units or steps: on real tags, more of either gained nothing.
 _HIDDEN, _STEPS, _MAX_EPOCHS, _BATCH = 16, 1200, 60, 512
+
+
+def ready_for_ranking(
+    data: TrainingData, names: Sequence[str], encoder: FeatureEncoder
+) -> TrainingData:
+    """`data` with what a ranker reads, if one is to be tried."""
+    trees = data.needs_label_trees
+    # A ranker takes as long to answer as label trees do.
+    if data.kind.continuous or (trees and data.options.effort != "best"):
+        return data
+    # Profiles make up for the rows and weights that trees skip, and add nothing to a full learner.
+    profiler = Profiler.of(encoder) if trees else None
+    return replace(data, names=Names.of(names, encoder), profiler=profiler)
 
 
 def fit_ranker(data: TrainingData, rows: Array, scores: Scores) -> tuple[Ranker, Scores] | None:
@@ -33,21 +51,43 @@ def fit_ranker(data: TrainingData, rows: Array, scores: Scores) -> tuple[Ranker,
     folds = data.splitter.take(rows).folds(_FOLDS)
     parts = []
     for _, held in folds:
-        # A row's own labels must not be among the counts that are evidence for them.
-        habits = Habits.of(data.Y[np.setdiff1d(np.arange(data.n_rows), rows[held])])
-        parts.append(pair_features(data.X[rows[held]], best[held], data.names, habits))
+        # A row must not be part of the evidence for its own labels.
+        evidence = _evidence(data, np.setdiff1d(np.arange(data.n_rows), rows[held]))
+        parts.append(pair_features(data.X[rows[held]], best[held], data.names, *evidence))
     order = np.argsort(np.concatenate([held for _, held in folds]))
     features = np.concatenate(parts).reshape(len(rows), depth, -1)[order]
 
-    habits, chances, members = Habits.of(data.Y), np.empty_like(best.values), []
+    habits, profiles = _evidence(data, np.arange(data.n_rows))
+    chances, members = np.empty_like(best.values), []
     for fitted, held in folds:
         known = ~np.isnan(truth[fitted])
         if len(np.unique(truth[fitted][known])) < 2:
             return None
         layers = _network(features[fitted][known], truth[fitted][known], data.splitter.seed)
-        members.append(Ranker(depth, data.names, habits, *layers))
+        members.append(Ranker(depth, data.names, habits, *layers, profiles))
         chances[held] = members[-1].chances(features[held])[:, :, 0]
-    return _mean(members), reranked(scores, best, chances)
+        step_done()
+    ranker = _mean(members)
+    if not _keeps_sure_labels(ranker, data.X[rows[:_SURE_ROWS]], best[:_SURE_ROWS], Y[:_SURE_ROWS]):
+        return None
+    return ranker, reranked(scores, best, chances)
+
+
+def _keeps_sure_labels(ranker: Ranker, X: Matrix, best: Ranked, Y: Matrix) -> bool:
+    """Whether it mostly leaves a true label first when the learners are sure of it.
+
+    They are on a repeat of a training row. No held-out row is one, so nothing else checks that.
+    """
+    values = np.where(truth_for(best, Y) == 1, 1, best.values)
+    rows, order = np.arange(len(best))[:, None], np.argsort(-values, axis=1, kind="stable")
+    sure = Ranked(best.columns[rows, order], values[rows, order], best.width)
+    before, after = (truth_for(top(each, 1), Y) == 1 for each in (sure, ranker(X, sure)))
+    return bool(2 * after.sum() >= before.sum())
+
+
+def _evidence(data: TrainingData, rows: Array) -> tuple[Habits, Names | None]:
+    Y = data.Y[rows]
+    return Habits.of(Y), data.profiler(data.X[rows], Y) if data.profiler else None
 
 
 def _network(X: Array, y: Array, seed: int) -> tuple[LinearPredictor, LinearPredictor]:

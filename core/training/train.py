@@ -4,7 +4,6 @@ from dataclasses import asdict, replace
 
 from core.data.dataset import Dataset
 from core.encoders.features import FeatureEncoder
-from core.encoders.names import Names
 from core.model import Model
 from core.options import Options
 from core.progress import Progress, no_progress, part_of, watching
@@ -14,6 +13,7 @@ from core.training.many_labels.report import unused_options
 from core.training.plan import make_plan, missed_error
 from core.training.preparation import describe_split, training_data, warnings_about
 from core.training.ranges import training_ranges
+from core.training.ranking import ready_for_ranking
 from core.training.report.measures import empty_report, summary
 from core.training.report.tagging import out_of_reach
 from core.training.routes import tune_measure_and_fit
@@ -47,8 +47,7 @@ def _train(
     encoder = FeatureEncoder.fit(dataset.features, dataset.ignored, embeddings)
     fixed = Fixed(weighting="plain" if encoder.scaled else None)
     data = training_data(dataset, encoder.transform(dataset.features), task_options, fixed)
-    if not data.kind.continuous:
-        data = replace(data, names=Names.of(dataset.output_names, encoder))
+    data = ready_for_ranking(data, dataset.output_names, encoder)
     check_lambda1(data)
     # A forecaster takes about as long as all the rest.
     whole, end = progress, 0.5 if options.horizon > 1 or dataset.times is not None else 0.97

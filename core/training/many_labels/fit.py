@@ -29,8 +29,8 @@ N_TREES = {"fast": 4, "best": 8}
 _TRIAL_TREES = 2
 # Shares of the decoded score that are tried.
 _SHARES = (0.0, 0.1, 0.25, 0.5)
-# Held-out rows for the thresholds. Their scores are sparse, so the number of labels sets no bound.
-HELD_ROWS = 1500
+# Held-out rows for thresholds and ranker. Their scores are sparse, so the labels set no bound.
+HELD_ROWS = {"fast": 1500, "best": 4000}
 # A fit that lacks no more than this share of the rows is not worth repeating with them.
 _NEGLIGIBLE = 0.04
 
@@ -60,7 +60,7 @@ def n_trees(data: TrainingData) -> int:
 
 def fit_many(data: TrainingData, progress: Progress, with_errors: bool) -> Fitted:
     """For a caller who wants no report."""
-    if with_errors or _NEGLIGIBLE * data.n_rows < HELD_ROWS:
+    if with_errors or _NEGLIGIBLE * data.n_rows < HELD_ROWS[data.options.effort]:
         choices = try_out(data, part_of(progress, 0.0, 0.4)).choices
         return refit(choices, data, part_of(progress, 0.4, 1.0), with_errors)
     trial = try_out(data, progress, n_trees(data))
@@ -82,9 +82,7 @@ def try_out(data: TrainingData, progress: Progress, trees: int | None = None) ->
         if merits is not None and (rows - merits).mean() <= standard_error(rows - merits):
             break
         best, merits = share, rows
-    # A ranker would take as long as the trees do to answer.
-    ranking = data if data.options.effort == "best" else replace(data, names=None)
-    decision = fit_decision(ranking, "refit", held, _with_share(pipeline, best).decoded(own))
+    decision = fit_decision(data, "refit", held, _with_share(pipeline, best).decoded(own))
     choices = Choices(selection, best, decision, decision.settings(Y))
     return Trial(_as_chosen(pipeline, choices), choices, data, held, own)
 
@@ -107,7 +105,7 @@ def own_scores(pipeline: Pipeline, X: Matrix) -> Ranked:
 
 def _split(data: TrainingData) -> tuple[Array, Array]:
     """Rows to fit and rows to tune on. Unless time forbids it, every label keeps a row to fit."""
-    fitted, held = data.splitter.hold_out(HELD_ROWS)
+    fitted, held = data.splitter.hold_out(HELD_ROWS[data.options.effort])
     on, units = sparse.csr_array(data.Y == 1, dtype=np.float32), data.splitter.units[held]
     needed = np.isin(units, units[on[held] @ (on[fitted].sum(axis=0) == 0) > 0])
     if data.splitter.ordered or 2 * needed.sum() > len(held):

@@ -1,0 +1,79 @@
+"""The labels' profiles, which the ranker of label trees compares a text with."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from core.data.dataset import Column, Dataset, Table
+from core.encoders.features import FeatureEncoder
+from core.encoders.profiles import Profiler
+from core.model.state import from_plain, to_plain
+from core.options import Options
+from core.outputs.scores import Ranked
+from core.training.data import Fixed, TrainingData
+from core.training.ranking import fit_ranker, ready_for_ranking
+from core.training.train import train
+
+K = 400
+_letters = np.random.default_rng(0).choice(list("abcdefghijklmnop"), (2 * K + 90, 7))
+WORDS = np.array(["".join(word) for word in _letters])
+TOPICS, FILLERS, OWN = WORDS[:40], WORDS[40:90], WORDS[90:].reshape(K, 2)
+
+
+def table_of(titles, bodies):
+    strings = {"title": np.array(titles, object), "body": np.array(bodies, object)}
+    return Table(
+        tuple(Column(name, "text") for name in strings), np.empty((len(titles), 0)), strings
+    )
+
+
+def records(n, seed, n_fillers):
+    """Ten labels share a topic. One of a label's own words stands in one column or the other."""
+    rng = np.random.default_rng(seed)
+    labels = rng.integers(K, size=n)
+    texts = []
+    for j in labels:
+        other = " ".join([TOPICS[j % 40], *rng.choice(FILLERS, n_fillers)])
+        texts.append(rng.permutation([f"{rng.choice(OWN[j])} {TOPICS[j % 40]}", other]))
+    Y = sparse.csr_array((np.ones(n), (np.arange(n), labels)), (n, K))
+    return Dataset(table_of(*np.array(texts).T), Y, [str(j) for j in range(K)], "classification")
+
+
+def test_a_word_of_one_column_counts_in_the_other_and_an_unused_label_is_like_nothing():
+    table = table_of(["oak", "carp", "pike"], ["elm", "cod", "oak"])
+    encoder = FeatureEncoder.fit(table)
+    Y = np.array([[1, 0, 0], [0, 1, 0], [0, np.nan, 0]])
+    profiles = Profiler.of(encoder)(encoder.transform(table), Y)
+    row = encoder.transform(table_of([""], ["oak"]))
+    *_, in_title, in_body = profiles.evidence(row, np.array([[0, 1, 2]]))
+    assert not in_title.any()
+    assert in_body[0] == pytest.approx([0.5**0.5, 0, 0], abs=1e-3)
+
+
+@pytest.fixture
+def small_trees(monkeypatch):
+    monkeypatch.setattr("core.training.data.MAX_DENSE_LABELS", 100)
+    # Characters would be a second way to the same words, and only slow the test.
+    monkeypatch.setattr("core.encoders.characters.CharacterEncoder.fit", lambda table: [])
+
+
+def test_a_stored_ranker_finds_by_profile_the_labels_that_the_first_scores_confuse(small_trees):
+    training, fresh = records(6000, 0, 2), records(500, 1, 2)
+    encoder = FeatureEncoder.fit(training.features)
+    X, options = encoder.transform(training.features), Options(effort="best")
+    data = TrainingData.of(X, training.Y, options, Fixed())
+    data = ready_for_ranking(data, training.output_names, encoder)
+
+    def by_topic(Y):
+        columns = Y.indices[:, None] % 40 + 40 * np.arange(10)
+        return Ranked(columns, np.full(columns.shape, 0.1, np.float32), K)
+
+    ranker, _ = fit_ranker(data, np.arange(600), by_topic(training.Y[:600]))
+    ranked = from_plain(to_plain(ranker))(encoder.transform(fresh.features), by_topic(fresh.Y))
+    assert np.mean(ranked.columns[:, 0] == fresh.Y.indices) > 0.8
+
+
+def test_a_ranker_does_not_overturn_the_labels_of_repeated_rows(small_trees):
+    """Repeats are held out together, so here a high score is mostly wrong on held-out rows."""
+    model = train(records(2400, 0, 0), Options(effort="best"))
+    assert model.chosen["label_trees"] and model.evaluate(records(1500, 1, 0))["p_at_1"] > 0.4
