@@ -5,7 +5,10 @@ import pytest
 from scipy import sparse
 
 from core.data.dataset import Column, Dataset, Table
+from core.encoders import DEFAULT_TEXT_MODEL
+from core.encoders.embeddings import EmbeddingEncoder
 from core.encoders.features import FeatureEncoder
+from core.encoders.pretrained import TextModel, obtain
 from core.encoders.profiles import Profiler
 from core.model.state import from_plain, to_plain
 from core.options import Options
@@ -48,6 +51,16 @@ def test_a_word_of_one_column_counts_in_the_other_and_an_unused_label_is_like_no
     *_, in_title, in_body = profiles.evidence(row, np.array([[0, 1, 2]]))
     assert not in_title.any()
     assert in_body[0] == pytest.approx([0.5**0.5, 0, 0], abs=1e-3)
+
+
+def test_with_embeddings_a_profile_is_like_a_text_that_shares_no_word_with_it():
+    table = table_of(["refund please", "late parcel"], ["reimburse me", "delayed delivery"])
+    vectors = EmbeddingEncoder.fit(table, TextModel(*obtain(DEFAULT_TEXT_MODEL)))
+    encoder = FeatureEncoder.fit(table, more=vectors)
+    profiles = Profiler.of(encoder)(encoder.transform(table), np.eye(2))
+    row = encoder.transform(table_of(["I want my money back"], ["the package has not arrived"]))
+    *_, by_title, _, by_body, _ = profiles.evidence(row, np.array([[0, 1]]))
+    assert (by_title.argmax(), by_body.argmax()) == (0, 1)
 
 
 @pytest.fixture
