@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from core.arrays import Array, Matrix
 from core.outputs.scores import Ranked, as_matrix, truth_for
 
@@ -40,5 +38,4 @@ class RankedMix:
             return own
         decoded = truth_for(own, as_matrix(own)[:, landmarks] @ coef)
         values = (1 - self.share) * own.values + self.share * decoded
-        rows, order = np.arange(len(own))[:, None], np.argsort(-values, axis=1, kind="stable")
-        return Ranked(own.columns[rows, order], values[rows, order], own.width)
+        return own.reordered(values)

@@ -78,8 +78,7 @@ def reranked(scores: Scores, best: Ranked, chances: Array) -> Scores:
         return values
     values = np.clip(scores.values, 0, 1) * least
     values[:, : chances.shape[1]] = chances
-    order = np.argsort(-values, axis=1, kind="stable")
-    return Ranked(scores.columns[rows, order], values[rows, order], scores.width)
+    return scores.reordered(values)
 
 
 @dataclass(frozen=True)

@@ -82,8 +82,7 @@ class Categories:
         if not isinstance(scores, Ranked):
             return np.asarray(scores * self.others(scores.shape[1]))
         values = scores.values * self.others(scores.width)[scores.columns]
-        rows, order = np.arange(len(scores))[:, None], np.argsort(-values, axis=1, kind="stable")
-        return Ranked(scores.columns[rows, order], values[rows, order], scores.width)
+        return scores.reordered(values)
 
     def with_one_on(self, answers: Matrix, scores: Scores) -> Matrix:
         """The labels `answers` (n×k), with just the best of each category on."""

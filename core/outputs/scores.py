@@ -32,6 +32,11 @@ class Ranked:
     def __getitem__(self, rows: Array | slice) -> "Ranked":
         return Ranked(self.columns[rows], self.values[rows], self.width)
 
+    def reordered(self, values: Array) -> "Ranked":
+        """The same cells with other `values` (n×m), the best first again; ties keep their order."""
+        rows, order = np.arange(len(self))[:, None], np.argsort(-values, axis=1, kind="stable")
+        return Ranked(self.columns[rows, order], values[rows, order], self.width)
+
 
 Scores: TypeAlias = Array | Ranked
 
@@ -109,8 +114,7 @@ def hide_unknown(scores: Scores, Y: Matrix) -> Scores:
     values = np.where(np.isnan(truth_for(scores, Y)), _BELOW_ALL, listed(scores))
     if not isinstance(scores, Ranked):
         return values
-    rows, order = np.arange(len(scores))[:, None], np.argsort(-values, axis=1, kind="stable")
-    return Ranked(scores.columns[rows, order], values[rows, order], scores.width)
+    return scores.reordered(values)
 
 
 def top_columns(scores: Array, count: int) -> Array:

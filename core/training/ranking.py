@@ -79,8 +79,7 @@ def _keeps_sure_labels(ranker: Ranker, X: Matrix, best: Ranked, Y: Matrix) -> bo
     They are on a repeat of a training row. No held-out row is one, so nothing else checks that.
     """
     values = np.where(truth_for(best, Y) == 1, 1, best.values)
-    rows, order = np.arange(len(best))[:, None], np.argsort(-values, axis=1, kind="stable")
-    sure = Ranked(best.columns[rows, order], values[rows, order], best.width)
+    sure = best.reordered(values)
     before, after = (truth_for(top(each, 1), Y) == 1 for each in (sure, ranker(X, sure)))
     return bool(2 * after.sum() >= before.sum())
 
