@@ -19,6 +19,7 @@ from core.checksum import checksum
 from core.encoders import DEFAULT_TEXT_MODEL
 from core.errors import InputError
 from core.parallel import available_cores
+from core.progress import step_done
 
 # Sentence encoders are trained on short passages, and attention costs the square of the length.
 MAX_TOKENS = 256
@@ -209,8 +210,12 @@ class TextModel:
 
     def count_cut(self, texts: Sequence[str | None] | Array) -> int:
         """How many of the texts are longer than the network reads."""
-        long = (text for text in texts if text and len(text) >= MAX_TOKENS - 2)
-        return sum(len(self._tokens([text])[0]) == MAX_TOKENS for text in long)
+        count = 0
+        for text in texts:
+            if text and len(text) >= MAX_TOKENS - 2:
+                count += len(self._tokens([text])[0]) == MAX_TOKENS
+                step_done()
+        return count
 
     def _tokens(self, texts: list[str]) -> list[list[int]]:
         encode = partial(self._tokenizer.encode, padding=None, truncation=self._truncation)
