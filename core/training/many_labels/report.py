@@ -22,7 +22,8 @@ def measure_many(trial: Trial, held: TrainingData, names: list[str]) -> Evidence
     """On `held` rows, which the trial has not seen; None if they have no known label."""
     pipeline, data = trial.pipeline, trial.data
     tuning, own = trial.own, own_scores(pipeline, held.X)
-    model, findings = judge_labels(trial.choices.decision, held, pipeline.decoded(own))
+    decoded = pipeline.decoded(own)
+    model, findings = judge_labels(trial.choices.decision, held, decoded)
     if not model.metrics():
         return None
 
@@ -36,6 +37,9 @@ def measure_many(trial: Trial, held: TrainingData, names: list[str]) -> Evidence
         "commonest_labels": rival(*(commonest[np.zeros(len(s), int)] for s in (tuning, own))),
         "landmarks_only": rival(_decoded(pipeline, tuning), _decoded(pipeline, own)),
     }
+    first_stage = rival(pipeline.decoded(tuning), decoded)
+    if first_stage.metrics() != model.metrics():
+        baselines["first_stage"] = first_stage
     count, nothing = len(pipeline.landmarks), np.empty(0, np.intp)
     curve = {count: baselines["landmarks_only"]}
     key = metric_key(data.metric)
