@@ -134,13 +134,19 @@ RUNS: dict[str, tuple[str, Callable[[Records], Run]]] = {
     "omikuji-apart": ("Omikuji, title and abstract apart", partial(peer_fit, "omikuji", True)),
     "napkinxc": ("napkinXC PLT", partial(peer_fit, "napkinxc", False)),
     "best": ('Landmark, job with `effort: "best"`', partial(whole_job, effort="best")),
+    "embeddings": (
+        "Landmark, job with `best` and `embeddings`",
+        partial(whole_job, effort="best", embeddings=True),
+    ),
 }
+# Embedding the records takes half an hour, so that run must be asked for.
+USUAL = [name for name in RUNS if name != "embeddings"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--on", choices=["dev", "test"], default="dev", help="the rows to judge")
-    parser.add_argument("--only", nargs="+", choices=list(RUNS), default=list(RUNS))
+    parser.add_argument("--only", nargs="+", choices=list(RUNS), default=USUAL)
     arguments = parser.parse_args()
     parts = (pd.read_csv(path_of(part), keep_default_na=False) for part in ("train", arguments.on))
     records = Records(*parts)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, cells_at
+from core.arrays import Array, Matrix, cells_at, dense, row_product
 from core.data.dataset import Table
 from core.encoders.characters import CharacterEncoder
 from core.encoders.embeddings import EmbeddingEncoder
@@ -30,13 +30,15 @@ class Names:
     """`terms` (k×d) holds each name's words and runs, in blocks that begin at the columns `starts`.
 
     With a pretrained model, `vectors` (k×w) holds each name's vector, and a row's own vectors
-    begin at the columns `vector_starts`.
+    begin at the columns `vector_starts`. Of a vector that stands for several rows, `cohesion` (k,)
+    says how alike they are.
     """
 
     terms: Matrix
     starts: Array
     vectors: Array | None
     vector_starts: list[int]
+    cohesion: Array | None = None
 
     @classmethod
     def of(cls, names: Sequence[str], encoder: FeatureEncoder) -> Self | None:
@@ -79,9 +81,17 @@ class Names:
             for block in np.bincount(cells, each, n_blocks * n * m).reshape(n_blocks, n, m)
         ]
         if self.vectors is not None:
-            for start in self.vector_starts:
-                rows = X[:, start : start + self.vectors.shape[1]]
-                rows = (rows.toarray() if sparse.issparse(rows) else rows).astype(np.float32)
+            for rows in self._vectors_of(X):
                 similarity = (self.vectors[labels] @ rows[:, :, None])[:, :, 0]
                 measures += [similarity, similarity.max(axis=1, keepdims=True) - similarity]
         return measures
+
+    def likeness(self, X: Matrix) -> Array:
+        """n×k: the similarity of encoded rows X (n×d), all texts together, to every vector."""
+        assert self.vectors is not None
+        return row_product(np.sum(self._vectors_of(X), axis=0), self.vectors.T)
+
+    def _vectors_of(self, X: Matrix) -> list[Array]:
+        assert self.vectors is not None
+        width = self.vectors.shape[1]
+        return [dense(X[:, at : at + width]).astype(np.float32) for at in self.vector_starts]

@@ -1,6 +1,7 @@
 """Each label's profile: the typical words and the mean vector of the rows that have it."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -55,10 +56,23 @@ class Profiler:
             sums.eliminate_zeros()
             parts.append(sums @ self.shared.T)
             step_done()
-        vectors = None
-        if self.vector_spans:
-            vectors = rows_of @ sum(dense(X[:, span]) for span in self.vector_spans)
-            vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
-            vectors = vectors.astype(np.float32)
         terms = sparse.vstack(parts, format="csr").sorted_indices()
-        return Names(terms, self.starts, vectors, [span.start for span in self.vector_spans])
+        if not self.vector_spans:
+            return Names(terms, self.starts, None, [])
+        rows = _unit(reduce(np.add, (dense(X[:, s]).astype(np.float32) for s in self.vector_spans)))
+        sums, evening = rows_of @ rows, _evening(rows)
+        # With the second product here, a row's own vector needs none.
+        vectors = _unit(sums @ evening) @ evening.T
+        cohesion = np.linalg.norm(sums, axis=1) / np.maximum(rows_of.sum(axis=1), 1)
+        starts = [span.start for span in self.vector_spans]
+        return Names(terms, self.starts, vectors, starts, cohesion)
+
+
+def _unit(vectors: Array) -> Array:
+    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12))
+
+
+def _evening(rows: Array) -> Array:
+    """w×w: shrinks the directions that most `rows` (n×w) share, which tell no two labels apart."""
+    energy, directions = np.linalg.eigh((rows.T @ rows).astype(np.float64))
+    return (directions / np.sqrt(1 + energy / (energy.mean() or 1))).astype(np.float32)

@@ -10,7 +10,7 @@ from scipy import sparse
 from core.arrays import Array, Matrix, cell_keys, values_at
 from core.encoders.names import Names
 from core.model.predictors import LinearPredictor
-from core.outputs.scores import Ranked, Scores, top
+from core.outputs.scores import Ranked, Scores, top, top_columns
 
 # Only a row's few best labels are sure enough to imply others.
 _IMPLYING = 6
@@ -63,10 +63,29 @@ def pair_features(
         # Long texts are like every profile, so a likeness also counts against the row's greatest.
         for likeness in profiles.evidence(X, best.columns):
             features += [likeness, likeness.max(axis=1, keepdims=True) - likeness]
+        if profiles.cohesion is not None:
+            features.append(profiles.cohesion[best.columns])
     table = np.empty((*scores.shape, len(features)), np.float32)
     for at, feature in enumerate(features):
         table[:, :, at] = feature
     return table.reshape(-1, len(features))
+
+
+def with_suggestions(
+    X: Matrix, scores: Scores, profiles: Names | None, depth: int, count: int
+) -> Scores:
+    """`scores`, where the last `count` of the first `depth` places go to the labels whose profiles
+    are most like the encoded rows X (n×d). Label trees overlook many labels that have few rows.
+    """
+    if not count:
+        return scores
+    assert profiles and isinstance(scores, Ranked)
+    kept, parts = scores.columns[:, : depth - count], []
+    for at in range(0, len(scores), _BLOCK_ROWS):
+        likeness = profiles.likeness(X[at : at + _BLOCK_ROWS])
+        np.put_along_axis(likeness, kept[at : at + _BLOCK_ROWS], -np.inf, axis=1)
+        parts.append(top_columns(likeness, count))
+    return scores.led_by(np.hstack([kept, np.vstack(parts)])) if parts else scores
 
 
 def reranked(scores: Scores, best: Ranked, chances: Array) -> Scores:
@@ -83,7 +102,10 @@ def reranked(scores: Scores, best: Ranked, chances: Array) -> Scores:
 
 @dataclass(frozen=True)
 class Ranker:
-    """One small network scores every pair of a row and one of its `depth` best labels."""
+    """One small network scores every pair of a row and one of its `depth` best labels.
+
+    The profiles choose `suggested` of those labels.
+    """
 
     depth: int
     names: Names
@@ -91,9 +113,11 @@ class Ranker:
     hidden: LinearPredictor
     output: LinearPredictor
     profiles: Names | None = None
+    suggested: int = 0
 
     def __call__(self, X: Matrix, scores: Scores) -> Scores:
         """From encoded rows X (n×d) and their scores to better scores, of the same form."""
+        scores = with_suggestions(X, scores, self.profiles, self.depth, self.suggested)
         best = top(scores, self.depth)
         chances = np.empty(best.values.shape, best.values.dtype)
         for at in range(0, len(best), _BLOCK_ROWS):

@@ -37,6 +37,18 @@ class Ranked:
         rows, order = np.arange(len(self))[:, None], np.argsort(-values, axis=1, kind="stable")
         return Ranked(self.columns[rows, order], values[rows, order], self.width)
 
+    def led_by(self, columns: Array) -> "Ranked":
+        """As many cells, with these `columns` (n×c, c ≤ m) in front whatever their scores."""
+        same = columns[:, :, None] == self.columns[:, None, :]
+        rows, room = np.arange(len(self))[:, None], self.columns.shape[1] - columns.shape[1]
+        values = self.values[rows, same.argmax(axis=2)] * same.any(axis=2)
+        rest = np.argsort(same.any(axis=1), axis=1, kind="stable")[:, :room]
+        return Ranked(
+            np.hstack([columns, self.columns[rows, rest]]),
+            np.hstack([values, self.values[rows, rest]]),
+            self.width,
+        )
+
 
 Scores: TypeAlias = Array | Ranked
 

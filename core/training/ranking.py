@@ -11,8 +11,8 @@ from core.encoders.features import FeatureEncoder
 from core.encoders.names import Names
 from core.encoders.profiles import Profiler
 from core.model.predictors import LinearPredictor
-from core.model.ranker import Habits, Ranker, pair_features, reranked
-from core.outputs.scores import Ranked, Scores, top, truth_for
+from core.model.ranker import Habits, Ranker, pair_features, reranked, with_suggestions
+from core.outputs.scores import Ranked, Scores, listed, stacked, top, truth_for
 from core.progress import step_done
 from core.training.data import TrainingData
 
@@ -21,7 +21,8 @@ MIN_ROWS = 100
 # A true label is seldom further down, unless rows have many; then it is twice their usual number.
 _DEPTH, _MAX_DEPTH = 25, 100
 _FOLDS, _SURE_ROWS = 3, 500
-# A dozen inputs need no more units or steps: on real tags, more of either gained nothing.
+# A dozen inputs need no more units or steps: on real tags, more of either gained nothing. More
+# inputs than units get a multiple of both.
 _HIDDEN, _STEPS, _MAX_EPOCHS, _BATCH = 16, 1200, 60, 512
 
 
@@ -46,16 +47,24 @@ def fit_ranker(data: TrainingData, rows: Array, scores: Scores) -> tuple[Ranker,
         return None
     Y = data.Y[rows]
     usual = np.quantile((Y == 1).sum(axis=1), 0.9)
-    best = top(scores, int(np.clip(2 * usual, _DEPTH, _MAX_DEPTH)))
-    truth, depth = truth_for(best, Y), best.columns.shape[1]
+    n_listed = listed(scores).shape[1]
+    depth = min(int(np.clip(2 * usual, _DEPTH, _MAX_DEPTH)), n_listed)
+    # Suggestions by words gain nothing: the trees have read those.
+    suggested = min(_DEPTH, n_listed - depth) if data.profiler and data.profiler.vector_spans else 0
+    depth += suggested
     folds = data.splitter.take(rows).folds(_FOLDS)
-    parts = []
+    parts, lists = [], []
     for _, held in folds:
         # A row must not be part of the evidence for its own labels.
-        evidence = _evidence(data, np.setdiff1d(np.arange(data.n_rows), rows[held]))
-        parts.append(pair_features(data.X[rows[held]], best[held], data.names, *evidence))
+        habits, profiles = _evidence(data, np.setdiff1d(np.arange(data.n_rows), rows[held]))
+        X = data.X[rows[held]]
+        lists.append(with_suggestions(X, scores[held], profiles, depth, suggested))
+        parts.append(pair_features(X, top(lists[-1], depth), data.names, habits, profiles))
     order = np.argsort(np.concatenate([held for _, held in folds]))
     features = np.concatenate(parts).reshape(len(rows), depth, -1)[order]
+    scores = stacked(lists)[order]
+    best = top(scores, depth)
+    truth = truth_for(best, Y)
 
     habits, profiles = _evidence(data, np.arange(data.n_rows))
     chances, members = np.empty_like(best.values), []
@@ -64,13 +73,19 @@ def fit_ranker(data: TrainingData, rows: Array, scores: Scores) -> tuple[Ranker,
         if len(np.unique(truth[fitted][known])) < 2:
             return None
         layers = _network(features[fitted][known], truth[fitted][known], data.splitter.seed)
-        members.append(Ranker(depth, data.names, habits, *layers, profiles))
+        members.append(Ranker(depth, data.names, habits, *layers, profiles, suggested))
         chances[held] = members[-1].chances(features[held])[:, :, 0]
         step_done()
     ranker = _mean(members)
     if not _keeps_sure_labels(ranker, data.X[rows[:_SURE_ROWS]], best[:_SURE_ROWS], Y[:_SURE_ROWS]):
         return None
     return ranker, reranked(scores, best, chances)
+
+
+def with_evidence_of(data: TrainingData, ranker: Ranker) -> Ranker:
+    """The same network, with the habits and profiles of all these rows."""
+    habits, profiles = _evidence(data, np.arange(data.n_rows))
+    return replace(ranker, habits=habits, profiles=profiles)
 
 
 def _keeps_sure_labels(ranker: Ranker, X: Matrix, best: Ranked, Y: Matrix) -> bool:
@@ -97,12 +112,13 @@ def _network(X: Array, y: Array, seed: int) -> tuple[LinearPredictor, LinearPred
     mean, spread = X.mean(axis=0, dtype=np.float64), X.std(axis=0, dtype=np.float64)
     # A measure that hardly varies here must not be blown up when a new row has it.
     mean, spread = mean.astype(X.dtype), np.maximum(spread, 0.05).astype(X.dtype)
+    size = -(-X.shape[1] // _HIDDEN)
     network = MLPClassifier(
-        (_HIDDEN,),
+        (size * _HIDDEN,),
         alpha=0.01,
         batch_size=min(_BATCH, len(X)),
         learning_rate_init=0.008,
-        max_iter=int(np.clip(_STEPS * _BATCH // len(X), 3, _MAX_EPOCHS)),
+        max_iter=int(np.clip(size * _STEPS * _BATCH // len(X), 3, _MAX_EPOCHS)),
         random_state=seed,
     )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

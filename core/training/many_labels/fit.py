@@ -21,6 +21,7 @@ from core.training.data import TrainingData
 from core.training.decision import Decision, fit_decision
 from core.training.fit import Fitted
 from core.training.many_labels.landmarks import associations, select, sparse_decoder
+from core.training.ranking import with_evidence_of
 from core.training.tuning.validation import tally_of
 
 # Trees err in different places. The fourth still gains a little, and each adds as much to the size.
@@ -91,6 +92,8 @@ def refit(choices: Choices, data: TrainingData, progress: Progress, with_errors:
     """On all rows. `with_errors` adds what `known` labels need."""
     pipeline = _pipeline(data, None, choices.selection, n_trees(data), progress)
     pipeline = _as_chosen(pipeline, choices)
+    if pipeline.ranker:
+        pipeline = replace(pipeline, ranker=with_evidence_of(data, pipeline.ranker))
     if with_errors:
         errors = Errors(associations(data.Y), None)
         pipeline = replace(pipeline, with_inputs=errors, without_inputs=errors)

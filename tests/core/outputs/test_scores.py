@@ -16,6 +16,16 @@ def test_top_columns_are_the_best_in_order(count, width):
     np.testing.assert_array_equal(top_columns(scores, count), np.argsort(-scores)[:, :count])
 
 
+@pytest.mark.parametrize("count", [1, 6, 12])
+def test_columns_put_in_front_keep_their_scores_and_push_out_the_worst(count):
+    rng = np.random.default_rng(count)
+    scores, front = top(rng.random((50, 30)), 12), top_columns(rng.random((50, 30)), count)
+    led = scores.led_by(front)
+    for before, first, after in zip(scores.columns, front, led.columns, strict=True):
+        assert list(after) == list(dict.fromkeys([*first, *before]))[:12]
+    np.testing.assert_array_equal(led.values, np.take_along_axis(as_dense(scores), led.columns, 1))
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("metric", ["f1", "hamming"])
 def test_ranked_scores_are_decided_and_measured_as_their_dense_form_is(seed, metric):

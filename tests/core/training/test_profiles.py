@@ -86,6 +86,38 @@ def test_a_stored_ranker_finds_by_profile_the_labels_that_the_first_scores_confu
     assert np.mean(ranked.columns[:, 0] == fresh.Y.indices) > 0.8
 
 
+def test_with_embeddings_a_stored_ranker_finds_labels_that_the_first_scores_lack(small_trees):
+    training, fresh = records(1500, 0, 0), records(200, 1, 0)
+    vectors = EmbeddingEncoder.fit(training.features, TextModel(*obtain(DEFAULT_TEXT_MODEL)))
+    encoder = FeatureEncoder.fit(training.features, more=vectors)
+    X, options = encoder.transform(training.features), Options(effort="best")
+    data = TrainingData.of(X, training.Y, options, Fixed())
+    data = ready_for_ranking(data, training.output_names, encoder)
+
+    def even_only(Y):
+        odd, values = Y.indices % 2, np.full((Y.shape[0], 60), 0.01, np.float32)
+        values[odd == 0, 0] = 0.9
+        return Ranked(((Y.indices + odd)[:, None] + np.arange(60)) % K, values, K)
+
+    ranker, _ = fit_ranker(data, np.arange(600), even_only(training.Y[:600]))
+    ranked = from_plain(to_plain(ranker))(encoder.transform(fresh.features), even_only(fresh.Y))
+    right, odd = ranked.columns[:, 0] == fresh.Y.indices, fresh.Y.indices % 2 == 1
+    assert right[odd].mean() > 0.5 and right[~odd].mean() > 0.9
+    assert ranked.columns.shape == (200, 60) and (np.diff(ranked.values) <= 0).all()
+    assert all(len(set(row)) == 60 for row in ranked.columns)
+
+
+def test_the_ranker_knows_every_row_and_landmarks_get_no_credit_for_it(small_trees, monkeypatch):
+    # Dropping most weights leaves the ranker something to mend.
+    monkeypatch.setattr("core.learners.label_tree.growing._LEAST_LEAF_WEIGHT", 0.5)
+    training = records(4000, 0, 3)
+    model = train(training, Options(effort="best"))
+    assert model.chosen["ranker"] and model.chosen["decoded_share"] == 0
+    assert model.pipeline.ranker.habits.counts.sum() == 4000
+    assert "first_stage" in [baseline["name"] for baseline in model.report["baselines"]]
+    assert "inform the others" not in model.report["verdict"]
+
+
 def test_a_ranker_does_not_overturn_the_labels_of_repeated_rows(small_trees):
     """Repeats are held out together, so here a high score is mostly wrong on held-out rows."""
     model = train(records(2400, 0, 0), Options(effort="best"))
