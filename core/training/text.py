@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from time import monotonic
 
 from core.data.dataset import Table
 from core.encoders import DEFAULT_TEXT_MODEL
@@ -27,13 +28,13 @@ def embed_texts(
         )
     progress("fetching the text model", 0.0)
     model = open_model()
-    # Whole percents, since a report for each batch would flood the listener.
-    shown = -1
+    # Once a second: a report for each batch would flood the listener, and a percent may take long.
+    due = 0.0
 
     def report(fraction: float) -> None:
-        nonlocal shown
-        if int(100 * fraction) > shown:
-            shown = int(100 * fraction)
+        nonlocal due
+        if monotonic() >= due:
+            due = monotonic() + 1
             progress("embedding the texts", fraction)
 
     return EmbeddingEncoder.fit(table, model, report)

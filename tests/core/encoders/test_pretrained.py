@@ -2,13 +2,16 @@
 
 import subprocess
 import sys
+from itertools import count
 
 import numpy as np
 import pytest
 
+from core.data.dataset import Column, Table
 from core.encoders import DEFAULT_TEXT_MODEL
 from core.encoders.pretrained import TextModel, find_again, obtain
 from core.errors import InputError
+from core.training.text import embed_texts
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +46,15 @@ def test_a_vector_does_not_depend_on_its_batch(model):
     np.testing.assert_allclose(lengths, [1, 1, 1, 0, 0, 1, 1, 1], atol=1e-5)
     assert len(done) > 1 and done == sorted(done)
     assert model.count_cut(texts) == 1
+
+
+def test_slow_batches_each_move_the_progress_however_small_their_share(model, monkeypatch):
+    monkeypatch.setattr("core.training.text.monotonic", count(step=5).__next__)
+    monkeypatch.setattr(model, "_batch_tokens", 1)
+    texts, seen = np.array([f"item {i}" for i in range(300)], object), []
+    table = Table((Column("text", "text"),), np.empty((300, 0)), {"text": texts})
+    embed_texts(table, lambda: model, lambda stage, fraction: seen.append(fraction))
+    assert len(set(seen)) == 301
 
 
 @pytest.mark.parametrize("text", ["Unbelievably late, again!", "soup " * 300, "\u200b"])
