@@ -42,6 +42,11 @@ def row_product(X: Matrix, W: Matrix) -> Matrix:
     return X @ W
 
 
+def unit_rows(M: Array) -> Array:
+    """The rows of M (n×w) at unit length; rows of zeros stay as they are."""
+    return np.asarray(M / np.maximum(np.linalg.norm(M, axis=1, keepdims=True), 1e-12))
+
+
 def has_missing(M: Matrix) -> bool:
     return bool(np.isnan(stored(M)).any())
 

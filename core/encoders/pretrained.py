@@ -14,7 +14,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, unit_rows
 from core.checksum import checksum
 from core.encoders import DEFAULT_TEXT_MODEL
 from core.errors import InputError
@@ -231,8 +231,7 @@ class TextModel:
                 yield batch, np.array([tokens[i] for i in batch])
 
     def _run(self, ids: Array) -> Array:
-        vectors = self._states(ids).mean(axis=1)
-        return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+        return unit_rows(self._states(ids).mean(axis=1))
 
     def _states(self, ids: Array) -> Array:
         """Texts × tokens × width. A network that pools by itself gives one state for a text."""

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense
+from core.arrays import Array, Matrix, dense, unit_rows
 from core.encoders.embeddings import EmbeddingEncoder
 from core.encoders.features import FeatureEncoder
 from core.encoders.names import Names
@@ -59,20 +59,17 @@ class Profiler:
         terms = sparse.vstack(parts, format="csr").sorted_indices()
         if not self.vector_spans:
             return Names(terms, self.starts, None, [])
-        rows = _unit(reduce(np.add, (dense(X[:, s]).astype(np.float32) for s in self.vector_spans)))
-        sums, evening = rows_of @ rows, _evening(rows)
+        blocks = (dense(X[:, span]).astype(np.float32) for span in self.vector_spans)
+        rows = unit_rows(reduce(np.add, blocks))
+        sums, whitening = rows_of @ rows, _whitening(rows)
         # With the second product here, a row's own vector needs none.
-        vectors = _unit(sums @ evening) @ evening.T
+        vectors = unit_rows(sums @ whitening) @ whitening.T
         cohesion = np.linalg.norm(sums, axis=1) / np.maximum(rows_of.sum(axis=1), 1)
         starts = [span.start for span in self.vector_spans]
         return Names(terms, self.starts, vectors, starts, cohesion)
 
 
-def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12))
-
-
-def _evening(rows: Array) -> Array:
+def _whitening(rows: Array) -> Array:
     """w×w: shrinks the directions that most `rows` (n×w) share, which tell no two labels apart."""
     energy, directions = np.linalg.eigh((rows.T @ rows).astype(np.float64))
     return (directions / np.sqrt(1 + energy / (energy.mean() or 1))).astype(np.float32)
