@@ -1,6 +1,6 @@
 """A forest of regression trees as plain arrays, which numpy alone can walk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -65,3 +65,8 @@ class ForestPredictor:
         total = weights.sum(axis=1)[:, None] if self.known is None else weights @ self.known
         scores = weights @ self.centred / np.maximum(total, 1e-12) + self.mean
         return np.asarray(scores, self.mean.dtype)
+
+    def only(self, columns: Array) -> "ForestPredictor":
+        known = None if self.known is None else self.known.take(columns, 1)
+        centred = self.centred.take(columns, 1)
+        return replace(self, centred=centred, mean=self.mean[columns], known=known)

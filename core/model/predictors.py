@@ -1,6 +1,6 @@
 """What the learners leave behind: maps from weighted features to landmark scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +18,9 @@ _COMMON_SHARE, _MANY_ROWS = 0.1, 256
 class Predictor(Protocol):
     def __call__(self, X: Matrix) -> Array:
         """From n×d features to the expected values of s outputs, n×s."""
+
+    def only(self, columns: Array) -> "Predictor":
+        """A predictor of just the outputs at these positions, in this order."""
 
 
 def apply_link(scores: Array, link: str) -> Array:
@@ -82,6 +85,9 @@ class LinearPredictor:
         scores += self.intercept
         return apply_link(scores, self.link)
 
+    def only(self, columns: Array) -> "LinearPredictor":
+        return replace(self, coef=self.coef.take(columns, 1), intercept=self.intercept[columns])
+
 
 @dataclass(frozen=True)
 class KernelPredictor:
@@ -95,6 +101,9 @@ class KernelPredictor:
         blocks = (radial_basis(X[at : at + 2048], self.centres, self.gamma) for at in starts)
         return np.concatenate([self.linear(K) for K in blocks])
 
+    def only(self, columns: Array) -> "KernelPredictor":
+        return replace(self, linear=self.linear.only(columns))
+
 
 @dataclass(frozen=True)
 class NetworkPredictor:
@@ -104,6 +113,9 @@ class NetworkPredictor:
 
     def __call__(self, X: Matrix) -> Array:
         return self.output(np.maximum(self.hidden(X[:, self.columns]), 0))
+
+    def only(self, columns: Array) -> "NetworkPredictor":
+        return replace(self, output=self.output.only(columns))
 
 
 @dataclass(frozen=True)
@@ -117,6 +129,9 @@ class Layers:
             X = np.maximum(layer(X), 0)
         return self.layers[-1](X)
 
+    def only(self, columns: Array) -> "Layers":
+        return Layers([*self.layers[:-1], self.layers[-1].only(columns)])
+
 
 @dataclass(frozen=True)
 class Blend:
@@ -128,3 +143,6 @@ class Blend:
         for part, weight in zip(self.parts[1:], self.weights[1:], strict=True):
             total += part(X) * weight
         return total
+
+    def only(self, columns: Array) -> "Blend":
+        return Blend([part.only(columns) for part in self.parts], self.weights)

@@ -13,7 +13,7 @@ from core.learners.linear import DualLinear
 from core.learners.network import Network
 from core.learners.protocol import Inputs
 from core.learners.ridge import SpectralRidge
-from core.model.predictors import apply_link, radial_basis
+from core.model.predictors import Blend, Layers, apply_link, radial_basis
 from core.outputs.kinds import Labels, Numbers
 
 
@@ -120,3 +120,23 @@ def test_a_sparse_batch_gets_the_kernel_of_its_dense_form():
     X = rng.standard_normal((300, 40)) * (rng.random((300, 40)) < np.linspace(0, 1, 40) ** 6)
     ours = radial_basis(sparse.csr_array(X), sparse.csr_array(X[:50].T), 0.3)
     np.testing.assert_allclose(ours, rbf_kernel(X, X[:50], gamma=0.3), atol=1e-12)
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("columns", [[3, 0], [2], []])
+def test_a_predictor_of_only_some_outputs_gives_their_scores(name, columns):
+    X, Y = linear_data(30, 6, k=4)
+    labels = (Y > 0).astype(float)
+    labels[0, 3] = np.nan
+    fitted = LEARNERS[name].build(inputs(X, Labels), 0.5).fit(labels, 1.0)
+    columns = np.array(columns, int)
+    for predictor in (fitted, Blend([fitted, fitted], [0.2, 0.3])):
+        np.testing.assert_allclose(predictor.only(columns)(X), predictor(X)[:, columns], atol=1e-4)
+
+
+def test_only_the_last_of_several_layers_drops_outputs():
+    X, Y = linear_data(30, 4, k=4)
+    layer = SpectralRidge(inputs(X)).fit(Y, 1.0)
+    layers, columns = Layers([layer, layer]), np.array([2, 1])
+    np.testing.assert_allclose(layers.only(columns)(X), layers(X)[:, columns], atol=1e-9)
+    assert layers.only(columns).layers[-1].coef.flags.c_contiguous
