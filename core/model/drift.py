@@ -1,6 +1,6 @@
 """What makes a row unlike the training rows, so that its answer deserves less trust."""
 
-from collections import defaultdict
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -18,6 +18,7 @@ from core.encoders.words import TextEncoder, tokens
 
 # A row sent in the wrong unit is wrong in every column, and three of them say as much.
 MAX_NAMED = 3
+_PIECE = re.compile(r"\S+")
 NO_RANGES = (
     "This version holds no training ranges, so the row's numbers were not checked; "
     "train it again to get them."
@@ -25,7 +26,7 @@ NO_RANGES = (
 
 
 @dataclass(frozen=True)
-class Ranges:
+class Extremes:
     """Each column's least and greatest training value; NaN for a column that had none."""
 
     low: Array
@@ -73,6 +74,9 @@ class Ranges:
         return sparse.csr_array((found, X.indices, X.indptr), shape=X.shape) + zeros
 
 
+Ranges = Extremes
+
+
 @dataclass
 class Drift:
     """How many rows were answered, and how many of them showed each sign of drift."""
@@ -97,8 +101,8 @@ class DriftCheck:
         self,
         encoder: FeatureEncoder,
         output_names: list[str],
-        inputs: Ranges | None,
-        outputs: Ranges | None,
+        inputs: Extremes | None,
+        outputs: Extremes | None,
     ) -> None:
         self._inputs, self._outputs, self._output_names = inputs, outputs, output_names
         self._numeric = [column for column in encoder.columns if column.kind not in STRING_KINDS]
@@ -114,7 +118,7 @@ class DriftCheck:
         n = table.n_rows if table is not None else 0 if known is None else len(known)
         far_rows: set[int] = set()
         unseen_rows: set[int] = set()
-        said: dict[int, list[str]] = defaultdict(list)
+        said: list[list[str]] = [[] for _ in range(n if explain else 0)]
         numbers = table.numbers if table is not None and self._numeric else None
         for ranges, X, are_outputs in (
             (self._inputs, numbers, False),
@@ -132,10 +136,11 @@ class DriftCheck:
             # A missing value is no category, even if training never met one.
             for i in (int(i) for i in np.flatnonzero(encoder.codes(values) < 0) if values[i]):
                 unseen_rows.add(i)
-                said[i].append(
-                    f"Column {quote(encoder.column)} has the category {quote(values[i])}, which "
-                    "the model has not learnt, so the column tells it nothing."
-                )
+                if explain:
+                    said[i].append(
+                        f"Column {quote(encoder.column)} has the category {quote(values[i])}, "
+                        "which the model has not learnt, so the column tells it nothing."
+                    )
         drift.rows += n
         drift.out_of_range += len(far_rows)
         drift.unseen_category += len(unseen_rows)
@@ -143,10 +148,11 @@ class DriftCheck:
             return []
         for i, sentence in self._unknown_texts(table) if table is not None else ():
             said[i].append(sentence)
-        unchecked = self._inputs is None and (numbers is not None or known is not None)
-        return [said[i] + [NO_RANGES] * unchecked for i in range(n)]
+        if self._inputs is None and (numbers is not None or known is not None):
+            return [[*sentences, NO_RANGES] for sentences in said]
+        return said
 
-    def _name_far(self, ranges: Ranges, row: Array, far: Array, are_outputs: bool) -> list[str]:
+    def _name_far(self, ranges: Extremes, row: Array, far: Array, are_outputs: bool) -> list[str]:
         columns, sentences = np.flatnonzero(far), []
         for j in columns[:MAX_NAMED]:
             column = Column(self._output_names[j]) if are_outputs else self._numeric[j]
@@ -165,13 +171,27 @@ class DriftCheck:
             (i, f"The text in column {quote(column)} has no word that the model knows.")
             for column, words in self._words.items()
             for i, text in enumerate(table.strings[column])
-            if text and not text.isspace() and words.isdisjoint(tokens(text))
+            if text and not text.isspace() and not _has_any(text, words)
         ]
 
     @cached_property
     def _words(self) -> dict[str, set[str]]:
-        """Each text column's terms, less the punctuation that any text may share with them."""
+        """Each text column's words, less the punctuation that any text may share with them."""
         return {
-            each.column: {term for term in each.terms if term[0].isalnum() or not term.isascii()}
+            each.column: {
+                term
+                for term in each.terms
+                if " " not in term and (term[0].isalnum() or not term.isascii())
+            }
             for each in self._texts
         }
+
+
+def _has_any(text: str, words: set[str]) -> bool:
+    """Stops at the first, which in most texts is the very first piece."""
+    at = 0
+    while piece := _PIECE.search(text, at):
+        if piece[0].lower() in words or not words.isdisjoint(tokens(piece[0])):
+            return True
+        at = piece.end()
+    return False

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from core.arrays import dense
 from core.data.dataset import Column, Dataset, Table
-from core.model.drift import Drift, Ranges
+from core.model.drift import Drift, Extremes
 from core.options import Options
 from core.training.train import train
 
@@ -23,8 +23,8 @@ def test_sparse_and_dense_rows_are_far_out_in_the_same_cells(seed):
     low, high = np.nanmin(seen, axis=0), np.nanmax(seen, axis=0)
     expected = ((new < 2 * low - high) | (new > 2 * high - low)) & (high > low)
     for form in (np.asarray, sparse.csr_array):
-        assert Ranges.of(form(seen)).far(form(seen)) is None
-        np.testing.assert_array_equal(dense(Ranges.of(form(seen)).far(form(new))), expected)
+        assert Extremes.of(form(seen)).far(form(seen)) is None
+        np.testing.assert_array_equal(dense(Extremes.of(form(seen)).far(form(new))), expected)
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +52,7 @@ USUAL = {"speed": 75, "day": "2022-03-20", "road": "North", "note": "some rain"}
         ({"speed": 6500}, {}, "'speed' is 6,500, far outside its training range of 10 to 70"),
         ({"day": "2031-01-01"}, {}, "'day' is 2031-01-01"),
         ({"road": "east"}, {}, "category 'east'"),
+        ({"note": "Schnee !\nund (RAIN)"}, {}, None),
         ({"note": "Schnee!"}, {}, "no word"),
         ({}, {"b": -900}, "Output 'b' is -900"),
     ],
