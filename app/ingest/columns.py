@@ -9,23 +9,23 @@ import numpy as np
 from app.ingest import quantities
 from app.ingest.date_columns import date_column
 from app.ingest.frame import Cells, Frame, is_spelled, spelled
-from app.ingest.quantities import Ambiguity, Attempt, Distinct
+from app.ingest.quantities import TWO_READINGS, Attempt, Distinct
 from app.ingest.read_options import ReadOptions
 from core.arrays import Array
-from core.data.dataset import STRING_KINDS, Column, Kind
+from core.data.column_types import Ambiguity, Hints, column_type
+from core.data.dataset import Column, Kind
 from core.data.dates import parse_date
 from core.data.names import name_key
-from core.data.spelling import TICKS, fold, quote, split_unit
+from core.data.spelling import TICKS, fold, marks_shown, quote, split_unit
 from core.encoders.words import tokens
 from core.errors import InputError
 
 _DATE_NAME = re.compile(r"\b(date|datum|fecha|day|when|created|updated|timestamp)\b")
-_NOUNS = {"number": "a number", "boolean": "a boolean", "date": "a date"}
 
 
 @dataclass(frozen=True)
 class Typed:
-    """`values` is float64 with NaN, or for categories and text an object array with None."""
+    """`values` is float64 with NaN, or for a type held in strings an object array with None."""
 
     column: Column
     values: Array
@@ -68,19 +68,14 @@ class ColumnTyper:
             if (seconds := dates.seconds(order)) is not None:
                 return self._typed(j, "date", seconds, {"order": order} if order else {})
         column = Distinct(spelled(cells))
-        if kind in STRING_KINDS:
+        if kind and column_type(kind).in_strings:
             return self._strings(j, column, kind)
         if output and (marked := self._marks(j, column)):
             return marked
         tried = kind or self._likely_kind(column, output)
         if tried is None:
             return self._strings(j, column, None)
-        try:
-            attempt = self._attempt(column, tried, forced=kind is not None)
-        except Ambiguity as doubt:
-            row = column.first_row(np.array([value == doubt.value for value in column.values]))
-            place = self.frame.place(row, j)
-            raise InputError(f"{place}: {quote(doubt.value)} {doubt.remedy}.") from None
+        attempt = self._attempt(j, column, tried, forced=kind is not None)
         if attempt.strays.any():
             self._report_strays(j, column, attempt, tried, output or kind is not None, output)
             return self._strings(j, column, None)
@@ -141,12 +136,15 @@ class ColumnTyper:
             return "number"
         return "boolean" if output else None
 
-    def _attempt(self, column: Distinct, kind: Kind, forced: bool) -> Attempt:
-        if kind == "boolean":
-            return quantities.as_booleans(column)
-        if kind == "date":
-            return quantities.as_dates(column, self.options.date_order, numbers_too=forced)
-        return quantities.as_numbers(column, self.options.decimal, self._mark_elsewhere)
+    def _attempt(self, j: int, column: Distinct, kind: Kind, forced: bool) -> Attempt:
+        hints = Hints(self.options.decimal, self.options.date_order, forced, self._mark_elsewhere)
+        try:
+            return column.attempt(*column_type(kind).reader(column.values, hints))
+        except Ambiguity as doubt:
+            place = column.place(self.frame, j, column.values.index(doubt.args[0]))
+            raise InputError(
+                f"{place} {TWO_READINGS[str(column_type(kind).settled_by)]}."
+            ) from None
 
     def _mark_elsewhere(self, digits: str) -> str | None:
         if len(self._marks_in_file) == 1:
@@ -163,7 +161,7 @@ class ColumnTyper:
             if is_spelled(cells) and fold(self.frame.names[j]) != tags:
                 values = cells.slice(0, 100).drop_null().to_pylist()
                 if sum(split_unit(value) is not None for value in values) >= 0.8 * len(values):
-                    marks |= quantities.marks_shown(values)
+                    marks |= marks_shown(values)
         # Between commas, a quoted "1,2" is more often a list than a number.
         return {"."} if self.frame.delimiter == "," and len(marks) > 1 else marks
 
@@ -173,7 +171,7 @@ class ColumnTyper:
         """Refuse a few words among numbers; warn of many, which make the column a category."""
         row = column.first_row(attempt.strays)
         value = quote(column.values[column.codes[row]])
-        fault = f"{self.frame.place(row, j)}: {value} is not {_NOUNS[kind]}"
+        fault = f"{self.frame.place(row, j)}: {value} is not {column_type(kind).noun}"
         name = self.frame.names[j][:60]
         if output:
             raise InputError(
@@ -199,8 +197,9 @@ class ColumnTyper:
             )
 
     def _strings(self, j: int, column: Distinct, kind: Kind | None) -> Typed:
-        values = np.array([value or None for value in column.values], dtype=object)
-        return self._typed(j, kind or _category_or_text(column), values[column.codes], {})
+        kind = kind or _category_or_text(column)
+        values = column.strings(self.frame, j, Column(self.frame.names[j], kind))
+        return self._typed(j, kind, values, {})
 
     def _usual_mark(self, values: Array) -> dict[str, str]:
         """A mark that later rows could not take for granted: whole numbers have their file's."""
@@ -214,7 +213,7 @@ class ColumnTyper:
 
     def _typed(self, j: int, kind: Kind, values: Array, spelling: dict[str, str]) -> Typed:
         spelling = self.frame.spellings.get(j, {}) | spelling
-        if kind == "number" and "decimal" not in spelling:
+        if column_type(kind).settled_by == "decimal" and "decimal" not in spelling:
             spelling |= self._usual_mark(values)
         self.spellings[self.frame.names[j]] = spelling
         return Typed(Column(self.frame.names[j], kind, spelling), values)

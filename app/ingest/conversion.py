@@ -7,26 +7,22 @@ the file: an option settles it, else the file's other values, else the training 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from app.ingest import quantities
 from app.ingest.date_columns import date_column
 from app.ingest.frame import Cells, Frame, is_spelled, spelled
-from app.ingest.quantities import Distinct
+from app.ingest.quantities import TWO_READINGS, Distinct, not_of_type
 from app.ingest.read_options import ReadOptions
 from core.arrays import Array
-from core.data.cells import WANTED, read_number
+from core.data.cells import read_number
 from core.data.dataset import Column
 from core.data.dates import date_order, parse_date
-from core.data.spelling import AMBIGUOUS, LARGEST, quote, split_unit
+from core.data.spelling import AMBIGUOUS, LARGEST, common_unit, marks_shown, quote, split_unit
 from core.errors import InputError
 
-_TWO_READINGS = {
-    "decimal": "may have decimals or thousands; set `decimal` to '.' or ','",
-    "order": "may have the day or the month first; set `date_order` to dmy or mdy",
-}
 _MEANINGS = {
     ".": "decimal points",
     ",": "decimal commas",
@@ -36,7 +32,7 @@ _MEANINGS = {
 
 
 @dataclass
-class Evidence:
+class SpellingsShown:
     """By name, the decimal marks or orders of dates that some value of a column needs."""
 
     marks: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
@@ -46,12 +42,15 @@ class Evidence:
         for j, column in columns:
             if j not in frame.cells or not is_spelled(frame.cells[j]):
                 continue
-            if column.kind == "date":
+            if column.type.settled_by == "order":
                 dates = date_column(frame.cells[j])
                 shown = dates.orders if dates else _orders_shown(Distinct(frame.cells[j]).values)
                 self.orders[column.name] |= shown
-            elif column.kind == "number":
+            elif column.type.settled_by == "decimal":
                 self.marks[column.name] |= _marks_shown(frame.cells[j])
+
+
+Evidence = SpellingsShown
 
 
 def _orders_shown(values: list[str]) -> set[str]:
@@ -60,7 +59,7 @@ def _orders_shown(values: list[str]) -> set[str]:
 
 def _marks_shown(cells: Cells) -> set[str]:
     if (plain := quantities.plain_numbers(cells, None)) is None:
-        return quantities.marks_shown(Distinct(cells).values)
+        return marks_shown(Distinct(cells).values)
     mark = plain[1].get("decimal", ".")
     clear = quantities.has_mark(cells, mark) and not quantities.has_ambiguous(cells, mark, True)
     return {mark} if clear else set()
@@ -70,7 +69,7 @@ class Converter:
     """Reads the chunks of one file. Each choice is made once, and holds for all of them."""
 
     def __init__(
-        self, options: ReadOptions, survey: Callable[[], Evidence], warnings: list[str]
+        self, options: ReadOptions, survey: Callable[[], SpellingsShown], warnings: list[str]
     ) -> None:
         """`survey` reads the whole file, so it is called only if a value has two readings."""
         self._options, self._survey, self._warnings = options, survey, warnings
@@ -78,17 +77,19 @@ class Converter:
         self._told: set[str] = set()
 
     @cached_property
-    def _evidence(self) -> Evidence:
+    def _shown(self) -> SpellingsShown:
         return self._survey()
 
-    def strings(self, frame: Frame, j: int) -> Array:
-        column = Distinct(spelled(frame.column(j)))
-        return np.array([value or None for value in column.values], object)[column.codes]
+    def strings(self, frame: Frame, j: int, column: Column | None = None) -> Array:
+        column = column or Column(frame.names[j], "text")
+        return Distinct(spelled(frame.column(j))).strings(frame, j, column)
 
     def numbers(self, frame: Frame, j: int, column: Column) -> Array:
-        """Column j as numbers, booleans or dates, with NaN for a missing value."""
+        """Column j as a table's `numbers` hold it, with NaN for a missing value."""
         cells = frame.column(j)
-        values = (self._dates if column.kind == "date" else self._plain)(column, cells)
+        values = self._plain(column, cells) if column.type.plain else None
+        if column.kind == "date":
+            values = self._dates(column, cells)
         if values is None:
             values = self._by_value(frame, j, column, Distinct(spelled(cells)))
         if column.spelling.get("unit") == "%" and j in frame.percents:
@@ -118,7 +119,7 @@ class Converter:
         mark = plain[1].get("decimal", ".")
         settled = self._settled[column.name]
         if "decimal" not in settled and not self._options.decimal:
-            shown = quantities.marks_shown(cells.slice(0, 20).drop_null().to_pylist())
+            shown = marks_shown(cells.slice(0, 20).drop_null().to_pylist())
             if shown == {column.spelling.get("decimal", ".")}:
                 settled["decimal"] = shown.pop()
         if mark == (self._options.decimal or settled.get("decimal")):
@@ -126,13 +127,10 @@ class Converter:
         return None if quantities.has_ambiguous(cells, mark, only=False) else plain[0]
 
     def _by_value(self, frame: Frame, j: int, column: Column, cells: Distinct) -> Array:
-        def place(code: int) -> str:
-            row = int(np.argmax(cells.codes == code))
-            return f"{frame.place(row, j)}: {quote(cells.values[code])}"
-
-        if column.kind == "date":
+        place = partial(cells.place, frame, j)
+        if column.type.settled_by == "order":
             self._settle_order(column, cells.values, place)
-        elif column.kind == "number":
+        elif column.type.settled_by == "decimal":
             found = [split_unit(value) for value in cells.values]
             self._settle_unit(column, {quantity[1] for quantity in found if quantity})
             unclear = (i for i, it in enumerate(found) if it and AMBIGUOUS.fullmatch(it[0]))
@@ -145,18 +143,13 @@ class Converter:
             try:
                 values[code] = read_number(value, column, 0, nan_is_missing=True)
             except InputError:
-                unit = column.spelling.get("unit")
-                wanted = WANTED[column.kind] + (f" in {quote(unit)}" if unit else "")
-                raise InputError(
-                    f"{place(code)} is not {wanted}; correct it, or leave it empty if it is "
-                    "missing."
-                ) from None
+                raise not_of_type(place(code), column) from None
         return values[cells.codes]
 
     def _settle_unit(self, column: Column, units: set[str]) -> None:
         if column.spelling.keys() & {"unit", "percent"} or "unit" in self._settled[column.name]:
             return
-        if unit := quantities.common_unit(units):
+        if unit := common_unit(units):
             self._settled[column.name]["unit"] = unit
             self._warnings.append(
                 f"Column {quote(column.name)} was read as numbers without its {quote(unit)}, "
@@ -168,14 +161,14 @@ class Converter:
         if mark := self._options.decimal:
             self._settled[column.name]["decimal"] = mark
             return
-        shown = self._evidence.marks[column.name]
+        shown = self._shown.marks[column.name]
         # A workbook's numbers have no spelling of their own, so they say nothing of its texts.
         if not shown and frame.delimiter:
-            shown = set().union(*self._evidence.marks.values())
+            shown = set().union(*self._shown.marks.values())
             shown = shown if len(shown) == 1 else set()
         # Semicolons between the fields go with decimal commas, more often than not.
         if len(shown) > 1 or (not shown and not trained and frame.delimiter == ";"):
-            raise InputError(f"{place} {_TWO_READINGS['decimal']}.")
+            raise InputError(f"{place} {TWO_READINGS['decimal']}.")
         mark = self._settled[column.name]["decimal"] = next(iter(shown), trained or ".")
         if mark != (trained or "."):
             self._tell(place, mark, "as other values in the file have them", "decimal")
@@ -197,9 +190,9 @@ class Converter:
         if self._options.date_order or _orders_shown(values) == {trained}:
             settled["order"] = self._options.date_order or trained
             return
-        shown = self._evidence.orders[column.name]
+        shown = self._shown.orders[column.name]
         if len(shown) > 1 or not (shown or trained):
-            raise InputError(f"{place(code)} {_TWO_READINGS['order']}.")
+            raise InputError(f"{place(code)} {TWO_READINGS['order']}.")
         settled["order"] = next(iter(shown), trained)
         if trained and settled["order"] != trained:
             self._tell(place(code), settled["order"], "as the column shows", "date_order")

@@ -68,7 +68,7 @@ class Earlier:
         if not sparse.issparse(table.numbers):
             empty = {numeric[j] for j in np.flatnonzero(np.isnan(table.numbers).all(axis=0))}
         earlier = {
-            c.name: c.kind for c in table.columns if c.kind != "boolean" and c.name not in empty
+            c.name: c.kind for c in table.columns if not (c.type.provisional or c.name in empty)
         }
         earlier |= dict.fromkeys(self.dataset.categories, "category")
         index = NameIndex(frame.names)

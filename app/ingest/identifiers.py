@@ -21,11 +21,11 @@ def has_identifier_name(name: str) -> bool:
 
 
 def is_identifier(typed: Typed, by_name_only: bool = False) -> bool:
-    name, kind, values = typed.column.name, typed.column.kind, typed.values
+    name, kind, values = typed.column.name, typed.column.type, typed.values
     named, n = has_identifier_name(name), len(values)
-    if n < 2 or kind in ("date", "boolean") or (by_name_only and not named and name != "column_1"):
+    if n < 2 or not kind.may_identify or (by_name_only and not named and name != "column_1"):
         return False
-    if kind == "number":
+    if not kind.in_strings:
         # Without such a name only row numbers count, and most columns do not start as they do.
         if (
             not named
@@ -53,9 +53,9 @@ def is_identifier(typed: Typed, by_name_only: bool = False) -> bool:
 
 def is_index(typed: Typed) -> bool:
     """For a first column without a heading. Rows keep their numbers when filtered or stacked."""
-    if typed.column.kind in ("number", "boolean"):
+    if typed.column.type.plain:
         return bool((typed.values == np.floor(typed.values)).all())
-    names = typed.column.kind != "date" and not any(map(_is_sentence, typed.values[:200]))
+    names = typed.column.type.may_identify and not any(map(_is_sentence, typed.values[:200]))
     return names and _all_differ(len(set(typed.values)), len(typed.values))
 
 

@@ -10,7 +10,7 @@ from app.ingest.columns import ColumnTyper, Typed
 from app.ingest.frame import Frame, spelled
 from app.ingest.identifiers import is_identifier, is_index
 from core.arrays import Array, Matrix, stored
-from core.data.dataset import STRING_KINDS, Column, Kind, NumberedColumns, Table, Task
+from core.data.dataset import Column, Kind, NumberedColumns, Table, Task
 from core.data.names import list_names
 from core.data.spelling import LARGEST
 from core.errors import InputError
@@ -42,7 +42,7 @@ def feature_table(typer: ColumnTyper, chosen: list[int], kinds: dict[int, Kind])
             continue
         column = typed[j].column if j in typed else _declared(frame, j)
         columns.append(column)
-        if column.kind in STRING_KINDS:
+        if column.type.in_strings:
             strings[column.name] = typed[j].values
         else:
             numeric.append(j)
@@ -103,7 +103,7 @@ def _labels_rows(typer: ColumnTyper, j: int) -> bool:
     except InputError:
         # Which of day and month comes first does not matter for a column that is left out.
         return typer.holds_dates(j)
-    by_name_only = typed.column.kind not in STRING_KINDS
+    by_name_only = not typed.column.type.in_strings
     return typed.column.kind == "date" or _is_key(frame, j, typed, by_name_only)
 
 

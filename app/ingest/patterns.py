@@ -4,10 +4,11 @@ import csv
 import fnmatch
 import re
 from collections.abc import Sequence
-from typing import Any, cast, get_args
+from typing import Any
 
 import orjson
 
+from core.data.column_types import COLUMN_TYPES
 from core.data.dataset import Kind
 from core.data.names import NameIndex, list_names, name_key
 from core.data.spelling import fold, quote
@@ -76,12 +77,12 @@ def select_types(text: str | None, names: Sequence[str]) -> dict[int, Kind]:
     kinds: dict[int, Kind] = {}
     for pattern, given in pairs.items():
         kind = _KINDS.get(word := fold(str(given)), word)
-        if kind not in get_args(Kind):
+        if kind not in COLUMN_TYPES:
             raise InputError(
                 f"types gives {quote(pattern)} the type {quote(given)}; write NAME:TYPE with one "
-                f"of {', '.join(get_args(Kind))}."
+                f"of {', '.join(COLUMN_TYPES)}."
             )
-        kinds |= dict.fromkeys(_matches(pattern, names, index, "types"), cast(Kind, kind))
+        kinds |= dict.fromkeys(_matches(pattern, names, index, "types"), kind)
     return kinds
 
 

@@ -1,37 +1,27 @@
-"""A column of spelled cells as numbers, booleans or dates, if that is what it holds."""
+"""A column of spelled cells, read at once if they are bare numbers, or else value by value."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from app.ingest.frame import Cells
+from app.ingest.frame import Cells, Frame
 from core.arrays import Array
-from core.data.dates import date_from_number, date_order, parse_date
-from core.data.spelling import (
-    AMBIGUOUS,
-    BOOLEANS,
-    MISSING,
-    decimal_marks,
-    fold,
-    parse_number,
-    split_unit,
-)
+from core.data.dataset import Column
+from core.data.spelling import AMBIGUOUS, BOOLEANS, MISSING, fold, quote
+from core.errors import InputError
 
-_INFINITE = {"inf", "infinity", "∞"}
+# By the key of the spelling that would settle them.
+TWO_READINGS = {
+    "decimal": "may have decimals or thousands; set `decimal` to '.' or ','",
+    "order": "may have the day or the month first; set `date_order` to dmy or mdy",
+}
 _MISSING = pa.array(sorted(MISSING))
 _PLAIN_WORDS = {"true", "false", "yes", "no", "0", "1"}
 _PAIRS = ({"y", "n"}, {"t", "f"}, {"on", "off"})
-
-
-class Ambiguity(Exception):
-    """A value has two readings, and nothing in the file tells which is meant."""
-
-    def __init__(self, value: str, remedy: str) -> None:
-        self.value, self.remedy = value, remedy
 
 
 @dataclass
@@ -40,7 +30,7 @@ class Attempt:
 
     values: Array
     strays: Array
-    spelling: dict[str, str] = field(default_factory=dict)
+    spelling: dict[str, str]
 
 
 class Distinct:
@@ -65,11 +55,29 @@ class Distinct:
     def first_row(self, chosen: Array) -> int:
         return int(np.argmax(chosen[self.codes]))
 
+    def place(self, frame: Frame, j: int, code: int) -> str:
+        """Where a value first stands in column j, and the value."""
+        return f"{frame.place(int(np.argmax(self.codes == code)), j)}: {quote(self.values[code])}"
+
+    def strings(self, frame: Frame, j: int, column: Column) -> Array:
+        """Column j as a table's `strings` hold it."""
+        parse = column.type.parse
+        cells = [value and parse(value, column.spelling) for value in self.values]
+        if None in cells:
+            raise not_of_type(self.place(frame, j, cells.index(None)), column)
+        return np.array([cell or None for cell in cells], object)[self.codes]
+
     def attempt(self, parse: Callable[[str], float | None], spelling: dict[str, str]) -> Attempt:
         pairs = zip(self.values, self.present, strict=True)
         read = [parse(value) if present else np.nan for value, present in pairs]
         strays = np.array([value is None for value in read])
         return Attempt(np.array(read, dtype=np.float64), strays, spelling)
+
+
+def not_of_type(place: str, column: Column) -> InputError:
+    unit = column.spelling.get("unit")
+    wanted = column.type.noun + column.type.examples + (f" in {quote(unit)}" if unit else "")
+    return InputError(f"{place} is not {wanted}; correct it, or leave it empty if it is missing.")
 
 
 def plain_numbers(cells: Cells, decimal: str | None) -> tuple[Array, dict[str, str]] | None:
@@ -107,97 +115,19 @@ def has_ambiguous(cells: Cells, mark: str, only: bool) -> bool:
     return _any(unclear) and (not only or pc.all(unclear).as_py())
 
 
-def marks_shown(values: list[str]) -> set[str]:
-    """The decimal marks that some value can only be read with."""
-    marks = (decimal_marks(quantity[0]) for quantity in map(split_unit, values) if quantity)
-    return {mark for mark in marks if len(mark) == 1}
-
-
-def common_unit(units: set[str]) -> str:
-    """The one unit of a column whose values have these, with '' for a bare number; else ''."""
-    if len(named := units - {""}) != 1:
-        return ""
-    # 12 among $12 lacks its sign, but 12 among 12a is another code.
-    unit = named.pop()
-    return "" if unit.isalpha() and "" in units else unit
-
-
-def as_numbers(
-    column: Distinct, decimal: str | None, elsewhere: Callable[[str], str | None]
-) -> Attempt:
-    """`elsewhere` gives the decimal mark that the rest of the file suggests for a value."""
-    quantities = [split_unit(value) for value in column.values]
-    unit = common_unit({quantity[1] for quantity in quantities if quantity})
-    if decimal is None:
-        shown = marks_shown(column.values)
-        unclear = [
-            (value, quantity[0])
-            for value, quantity in zip(column.values, quantities, strict=True)
-            if quantity and AMBIGUOUS.fullmatch(quantity[0])
-        ]
-        decimal = shown.pop() if len(shown) == 1 else "."
-        if unclear and len(marks_shown(column.values)) != 1:
-            decimal = None if shown else elsewhere(unclear[0][1])
-            if decimal is None:
-                raise Ambiguity(
-                    unclear[0][0], "may have decimals or thousands; set `decimal` to '.' or ','"
-                )
-    spelling = {"decimal": ","} if decimal == "," else {}
-    spelling |= {"unit": unit} if unit else {}
-    mark = decimal
-
-    def parse(value: str) -> float | None:
-        if value.lower().lstrip("+-") in _INFINITE:
-            return np.inf
-        return parse_number(value, mark, unit)
-
-    return column.attempt(parse, spelling)
-
-
 def looks_boolean(column: Distinct) -> bool:
     if len(column.values) > 30:
         return False
-    words = {_word(value) for value, on in zip(column.values, column.present, strict=True) if on}
+    words = {
+        fold(value).removesuffix(".")
+        for value, on in zip(column.values, column.present, strict=True)
+        if on
+    }
     if not words <= BOOLEANS.keys() | {"0", "1"}:
         return False
     # F alone may be a sex and N a direction; with their opposites they are booleans.
     short = {word for word in words - _PLAIN_WORDS if len(word) == 1 or word in ("on", "off")}
     return not short or short in _PAIRS or (short <= {"y", "n"} and bool(words - short))
-
-
-def as_booleans(column: Distinct) -> Attempt:
-    def parse(value: str) -> float | None:
-        number = parse_number(value)
-        return BOOLEANS.get(_word(value), number if number in (0, 1) else None)
-
-    attempt = column.attempt(parse, {})
-    for value, number in zip(column.values, attempt.values, strict=True):
-        if number == number:
-            attempt.spelling.setdefault("true" if number else "false", value)
-    return attempt
-
-
-def as_dates(column: Distinct, order: str | None, numbers_too: bool) -> Attempt:
-    orders = {date_order(value) for value in column.values} - {None}
-    if order is None and orders:
-        order = next(iter(orders - {""}), None)
-        if order is None or len(orders - {""}) > 1:
-            unclear = (v for v in column.values if date_order(v) == "" and parse_date(v) is None)
-            if value := next(unclear, None):
-                raise Ambiguity(
-                    value, "may have the day or the month first; set `date_order` to dmy or mdy"
-                )
-            order = None
-
-    def parse(value: str) -> float | None:
-        number = parse_number(value) if numbers_too else None
-        return parse_date(value, order or "") if number is None else date_from_number(number)
-
-    return column.attempt(parse, {"order": order} if order else {})
-
-
-def _word(value: str) -> str:
-    return fold(value).removesuffix(".")
 
 
 def _any(mask: Cells) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from core.data.column_types import COLUMN_TYPES
 from core.errors import InputError
 
 MAX_EXPANSION = 400
@@ -72,7 +73,7 @@ class ReadOptions:
     sheet: str | None = _option("The workbook's sheet, by name or by number from 1.")
     types: str | None = _option(
         "Column types to override, as in zip:category,note*:text. "
-        "The types are number, boolean, category, date and text."
+        f"The types are {', '.join(COLUMN_TYPES)}."
     )
     header: bool | None = _option("Whether the first row names the columns. Detected if unset.")
     skip_rows: int | None = _option("How many lines stand above the table. Detected if unset.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.ingest.columns import ColumnTyper
 from app.ingest.frame import spelled
-from core.data.dataset import STRING_KINDS, Kind, RowKey
+from core.data.dataset import Kind, RowKey
 from core.data.spelling import fold, quote
 from core.errors import InputError
 
@@ -28,7 +28,7 @@ def read_time(typer: ColumnTyper, j: int, kind: Kind | None) -> RowKey:
     frame, name = typer.frame, typer.frame.names[j]
     # What there is to say of its cells is said when it is read as a feature.
     typed = ColumnTyper(frame, typer.options, []).feature(j, kind)
-    if typed.column.kind in STRING_KINDS or np.isnan(typed.values).all():
+    if typed.column.type.in_strings or np.isnan(typed.values).all():
         raise InputError(
             f"time is {quote(name)}, but that column holds neither dates nor numbers; name one "
             "that does, or write its dates like 2024-01-31."

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, SkipValidation
 
 from app.schemas.common import Page, Strict, example
+from core.data.column_types import COLUMN_TYPES
 
 Task = Literal["classification", "regression"]
-Kind = Literal["number", "boolean", "date", "category", "text"]
 
 MAX_NAME = 255
 SUMMARY_EXAMPLE: dict[str, Any] = {
@@ -64,7 +64,7 @@ class DatasetSummary(BaseModel):
 
 class ColumnKind(BaseModel):
     name: str
-    kind: Kind
+    kind: Literal[tuple(COLUMN_TYPES)]  # type: ignore[valid-type]
 
 
 class DatasetDetails(DatasetSummary):

@@ -7,11 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense
-from core.data.cells import read_number, read_string
-from core.data.dataset import STRING_KINDS, Column, Table
-from core.data.dates import spell_date
+from core.data.cells import read_number, read_strings
+from core.data.dataset import Column, Table, in_numbers
 from core.data.names import NameIndex, list_names
-from core.data.spelling import spell_number
 from core.errors import InputError
 
 
@@ -38,23 +36,22 @@ def align(
             f"The data set lacks the model's feature {list_names(absent)}; "
             "upload it with the columns of the training file."
         )
-    numeric = [column.name for column in table.columns if column.kind not in STRING_KINDS]
+    numeric = [column.name for column in in_numbers(table.columns)]
     slots = {name: slot for slot, name in enumerate(numeric)}
     strings: dict[str, Array] = {}
     extra: list[Array] = [np.zeros(table.n_rows), np.full(table.n_rows, np.nan)]
     order: list[int] = []
     for column, source in zip(columns, sources, strict=True):
-        if column.kind in STRING_KINDS:
+        if column.type.in_strings:
             cells = (
                 _spelled(table, source, slots)
                 if source
                 else [optional.get(column.name)] * table.n_rows
             )
-            cells = [read_string(cell, column, i) for i, cell in enumerate(cells)]
-            strings[column.name] = np.array(cells, dtype=object)
+            strings[column.name] = read_strings(cells, column)
         elif source is None:
             order.append(len(numeric) + (column.name in optional))
-        elif source.name in slots and (source.kind == "date") == (column.kind == "date"):
+        elif source.kind == column.kind or (source.type.plain and column.type.plain):
             order.append(slots[source.name])
         else:
             order.append(len(numeric) + len(extra))
@@ -67,15 +64,7 @@ def _spelled(table: Table, source: Column, slots: dict[str, int]) -> list[str | 
     if source.name not in slots:
         return list(table.strings[source.name])
     values = dense(table.numbers[:, [slots[source.name]]]).ravel().astype(float).tolist()
-    return [None if value != value else _spell(value, source) for value in values]
-
-
-def _spell(value: float, source: Column) -> str:
-    if source.kind == "date":
-        return spell_date(value)
-    if source.kind == "boolean" and (word := source.spelling.get("true" if value else "false")):
-        return word
-    return f"{spell_number(value)} {source.spelling.get('unit', '')}".strip()
+    return [None if v != v else source.type.spell(v, source.spelling) for v in values]
 
 
 def _take(numbers: Matrix, extra: Array, order: list[int]) -> Matrix:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from core.arrays import Array, Matrix, dense
-from core.data.dataset import STRING_KINDS, Dataset, RowKey
+from core.data.dataset import Dataset, RowKey, in_numbers
 from core.data.names import name_key
 from core.data.spelling import quote, spell_number
 from core.data.wild import MIN_VALUES, is_code, wild_cells
@@ -31,15 +31,15 @@ def row_and_column(row: int, name: str) -> str:
 
 def data_warnings(dataset: Dataset, place: Place = row_and_column) -> list[str]:
     table = dataset.features
-    numeric = [column.name for column in table.columns if column.kind not in STRING_KINDS]
+    columns = in_numbers(table.columns)
+    numeric = [column.name for column in columns]
     fate = "Training treats such outputs as unknown"
     warnings = of_wild_cells(dataset.Y, dataset.output_names, place, fate)
     # A series' inputs are its outputs over again.
     if not dataset.lags:
         fate = "Training treats such inputs as missing, unless validation shows them to be real"
-        dates = {column.name for column in table.columns if column.kind == "date"}
-        kept = [j for j, name in enumerate(numeric) if name not in dates]
-        numbers = table.numbers[:, kept] if dates else table.numbers
+        kept = [j for j, column in enumerate(columns) if column.type.plain]
+        numbers = table.numbers[:, kept] if len(kept) < len(columns) else table.numbers
         warnings += of_wild_cells(numbers, [numeric[j] for j in kept], place, fate)
         warnings += [] if dataset.groups else _of_likely_groups(dataset, numeric)
     return warnings
@@ -74,9 +74,9 @@ def _of_likely_groups(dataset: Dataset, numeric: list[str]) -> list[str]:
         return []
     for column in table.columns:
         words = name_key(re.sub(r"(?<=[a-z])(?=I[Dd]$)", " ", column.name[-100:]))
-        if column.kind in ("date", "boolean") or not _GROUP_NAME.fullmatch(words):
+        if not (column.type.may_identify and _GROUP_NAME.fullmatch(words)):
             continue
-        if column.kind in STRING_KINDS:
+        if column.type.in_strings:
             values = [value for value in table.strings[column.name] if value]
         else:
             numbers = dense(table.numbers[:, [numeric.index(column.name)]]).ravel()

@@ -1,16 +1,25 @@
 """A data set in memory: input columns as the user sees them, and a matrix of outputs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from core.arrays import Array, Matrix
+from core.data.column_types import ColumnType, column_type
 
 Task = Literal["classification", "regression"]
-Kind = Literal["number", "boolean", "date", "category", "text"]
-STRING_KINDS: tuple[Kind, ...] = ("category", "text")
+# A key of `COLUMN_TYPES`.
+Kind = str
+
+
+class _StringKinds:
+    def __contains__(self, kind: Kind) -> bool:
+        return column_type(kind).in_strings
+
+
+STRING_KINDS = _StringKinds()
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +29,15 @@ class Column:
     # How the file spelled this column's values (decimal mark, date order), so that rows to
     # predict can be spelled alike.
     spelling: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def type(self) -> ColumnType:
+        return column_type(self.kind)
+
+
+def in_numbers(columns: Iterable[Column]) -> list[Column]:
+    """Those that a table holds in `numbers`, in its order."""
+    return [column for column in columns if not column.type.in_strings]
 
 
 @dataclass(frozen=True)
@@ -40,9 +58,9 @@ class NumberedColumns(Sequence[Column]):
 class Table:
     """Input columns before any encoding.
 
-    `numbers` has one column for each number, boolean (0/1) and date (seconds since 1970), in the
-    order of `columns`, with NaN for a missing value. It is a CSR array if the file was sparse.
-    `strings` has one object array for each category and text column, with None for a missing one.
+    Each column's type says where it is held. `numbers` has its columns in the order of `columns`,
+    with NaN for a missing value. It is a CSR array if the file was sparse.
+    `strings` has one object array for each of the others, with None for a missing value.
     It may also hold columns left out as identifiers, which another model may use as inputs.
     `spellings` has those of the file's other columns, such as the outputs, by name.
     """
@@ -67,19 +85,22 @@ class Table:
 
     def positions(self, kinds: tuple[Kind, ...]) -> Array:
         """Where the columns of these kinds are in `numbers`."""
-        held = [column.kind for column in self.columns if column.kind not in STRING_KINDS]
-        return np.flatnonzero([kind in kinds for kind in held])
+        return np.flatnonzero([column.kind in kinds for column in in_numbers(self.columns)])
+
+    def strings_of(self, kind: Kind) -> dict[str, Array]:
+        """The cells of the columns of this kind, by name."""
+        return {c.name: self.strings[c.name] for c in self.columns if c.kind == kind}
 
     def constants(self) -> dict[str, str | None]:
         """The columns with one value or none, unless all are so. A missing number is imputed as
         that very value, so only strings need theirs.
         """
         found: dict[str, str | None] = {}
-        numeric = [column.name for column in self.columns if column.kind not in STRING_KINDS]
+        numeric = in_numbers(self.columns)
         if isinstance(self.numbers, np.ndarray) and self.numbers.size:
             varies = np.fmax.reduce(self.numbers) > np.fmin.reduce(self.numbers)
-            found = {numeric[j]: None for j in np.flatnonzero(~varies)}
-        for name in (column.name for column in self.columns if column.kind in STRING_KINDS):
+            found = {numeric[j].name: None for j in np.flatnonzero(~varies)}
+        for name in (column.name for column in self.columns if column.type.in_strings):
             values = self.strings[name]
             if len(values) and (values == values[0]).all():
                 found[name] = values[0]

@@ -143,7 +143,7 @@ def _columns(old: Dataset, table: Table, warnings: list[str]) -> tuple[Column, .
     places = match(old.features.names, table.names)
     for i, j in enumerate(places):
         was, now = columns[i], table.columns[j] if j >= 0 else columns[i]
-        if now.kind not in (was.kind, "boolean"):
+        if now.kind != was.kind and not now.type.provisional:
             columns[i] = replace(now, name=was.name)
     matched, ignored = set(places.tolist()), NameIndex(old.ignored)
     added = [c for j, c in enumerate(table.columns) if j not in matched and c.name not in ignored]

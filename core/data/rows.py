@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense, stored
-from core.data.cells import read_number, read_string, refuse
-from core.data.dataset import STRING_KINDS, Column, Table
+from core.data.cells import read_number, read_strings, refuse
+from core.data.dataset import Column, Table
 from core.data.names import NameIndex, flatten, list_names
 from core.data.spelling import LARGEST, quote
 from core.errors import InputError
@@ -38,11 +38,12 @@ class RowReader:
         self.names = [column.name for column in columns]
         self.index, self._ignored = NameIndex(self.names), NameIndex(ignored)
         self._known = NameIndex([*self.names, *ignored])
-        kinds = [column.kind for column in columns]
-        self._numeric = [j for j, kind in enumerate(kinds) if kind not in STRING_KINDS]
-        self._strings = [j for j, kind in enumerate(kinds) if kind in STRING_KINDS]
-        self._dates = [slot for slot, j in enumerate(self._numeric) if kinds[j] == "date"]
-        self._plain = not self._strings and not self._dates
+        types = [column.type for column in columns]
+        self._numeric = [j for j, each in enumerate(types) if not each.in_strings]
+        self._strings = [j for j, each in enumerate(types) if each.in_strings]
+        # The slots of those, such as dates, in which even a number has to be parsed.
+        self._parsed = [slot for slot, j in enumerate(self._numeric) if not types[j].plain]
+        self._plain = not self._strings and not self._parsed
         self._nan_is_missing = any("nan" in column.spelling for column in columns)
         self._by_name = _getter(self.names)
         self._numeric_cells = _getter(self._numeric)
@@ -72,7 +73,7 @@ class RowReader:
         stride, pack, careful = X.shape[1] * X.itemsize, self._pack, []
         for i, row in enumerate(rows if X.size else ()):
             try:
-                pack(X, i * stride, *(row if self._plain else self._without_dates(row)))
+                pack(X, i * stride, *(row if self._plain else self._plain_cells(row)))
             except (struct.error, OverflowError):
                 X[i] = 0
                 careful.append(i)
@@ -81,15 +82,13 @@ class RowReader:
             j = self._numeric[slot]
             raise refuse(rows[i][j], self.columns[j], int(i))
         for i in careful:
-            X[i] = self._numbers(self._numeric, self._without_dates(rows[i]), i)
-        for slot in self._dates:
+            X[i] = self._numbers(self._numeric, self._plain_cells(rows[i]), i)
+        for slot in self._parsed:
             j = self._numeric[slot]
             X[:, slot] = [self._number(row[j], j, i) for i, row in enumerate(rows)]
         strings = {}
         for j in self._strings:
-            column = self.columns[j]
-            cells = [read_string(row[j], column, i) for i, row in enumerate(rows)]
-            strings[column.name] = np.array(cells, dtype=object)
+            strings[self.names[j]] = read_strings(map(itemgetter(j), rows), self.columns[j])
         return Table(self.columns, X, strings)
 
     def _read_sparse(self, rows: Sequence[Any]) -> Matrix:
@@ -136,9 +135,9 @@ class RowReader:
             raise refuse(float(X[i, j]), self.columns[j], i)
         return Table(self.columns, X)
 
-    def _without_dates(self, row: Sequence[Any]) -> Sequence[Any]:
+    def _plain_cells(self, row: Sequence[Any]) -> Sequence[Any]:
         cells = list(self._numeric_cells(row))
-        for slot in self._dates:
+        for slot in self._parsed:
             cells[slot] = 0.0
         return cells
 
@@ -187,7 +186,7 @@ class RowReader:
             positions = [*positions, *map(self.index.exact.__getitem__, absent)]
             values = [*values, *map(self._optional.__getitem__, absent)]
         cells: list[Any] = [0.0] * len(self.columns)
-        for j in (*self._strings, *(self._numeric[slot] for slot in self._dates)):
+        for j in (*self._strings, *(self._numeric[slot] for slot in self._parsed)):
             cells[j] = self.columns[j].spelling.get("absent")
         for j, value in zip(positions, values, strict=True):
             cells[j] = value

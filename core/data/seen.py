@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Array, Matrix
-from core.data.dataset import STRING_KINDS, Table
+from core.data.dataset import Table
 from core.data.repeats import fingerprints
 
 # Where fewer of the rows are distinct, new rows will often equal old ones by chance.
@@ -46,7 +46,7 @@ def _keys(table: Table, Y: Matrix, in_order: bool) -> Array:
     width = table.numbers.shape[1]
     keys = fingerprints(table.numbers) if width else np.zeros(Y.shape[0], np.uint64)
     for column in table.columns:
-        if column.kind in STRING_KINDS:
+        if column.type.in_strings:
             keys += fingerprints(_as_doubles(_hashes(table.strings[column.name])), width)
             width += 1
     if in_order or not width:

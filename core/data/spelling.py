@@ -6,6 +6,7 @@ Files and rows to predict are read by these same rules, so they cannot disagree.
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
@@ -101,6 +102,21 @@ def split_unit(text: str) -> tuple[str, str] | None:
 def decimal_marks(digits: str) -> str:
     """The decimal marks under which `digits` is a number: '.', ',', both or neither."""
     return "".join(mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(digits))
+
+
+def marks_shown(values: Iterable[str]) -> set[str]:
+    """The decimal marks that some value can only be read with."""
+    marks = (decimal_marks(quantity[0]) for quantity in map(split_unit, values) if quantity)
+    return {mark for mark in marks if len(mark) == 1}
+
+
+def common_unit(units: set[str]) -> str:
+    """The one unit of a column whose values have these, with '' for a bare number; else ''."""
+    if len(named := units - {""}) != 1:
+        return ""
+    # 12 among $12 lacks its sign, but 12 among 12a is another code.
+    unit = named.pop()
+    return "" if unit.isalpha() and "" in units else unit
 
 
 def parse_number(text: str, decimal: str = ".", unit: str = "") -> float | None:

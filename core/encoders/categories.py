@@ -25,8 +25,7 @@ class CategoryEncoder:
 
     @classmethod
     def fit(cls, table: Table) -> list[Self]:
-        names = [column.name for column in table.columns if column.kind == "category"]
-        return [cls._fit(name, table.strings[name]) for name in names]
+        return [cls._fit(name, values) for name, values in table.strings_of("category").items()]
 
     @classmethod
     def _fit(cls, column: str, values: Array) -> Self:

@@ -5,6 +5,8 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
+
 from core.arrays import Array
 from core.data.dataset import Table
 from core.encoders.pretrained import Identity, Locate, TextModel
@@ -18,8 +20,11 @@ class EmbeddingEncoder:
 
     def __init__(self, column: str, width: int, identity: dict[str, Any]) -> None:
         self.column, self.width, self.identity = column, width, Identity(**identity)
-        # The texts of training with their vectors, which are too dear to compute twice.
-        self._fitted: tuple[Array, Array] | None = None
+        # The texts of training with their vectors, which are too expensive to compute twice.
+        self._rows: dict[str | None, int] = {}
+        self._vectors = np.empty((0, width), np.float32)
+        # How many of them were longer than the model reads.
+        self.n_cut = 0
 
     @classmethod
     def fit(
@@ -31,7 +36,7 @@ class EmbeddingEncoder:
         """One for each text column; none without a model."""
         if model is None:
             return []
-        names = [column.name for column in table.columns if column.kind == "text"]
+        names = table.strings_of("text")
 
         def report(before: int, fraction: float) -> None:
             progress((before + fraction) / len(names))
@@ -39,7 +44,8 @@ class EmbeddingEncoder:
         encoders = [cls(name, model.width, asdict(model.identity)) for name in names]
         for number, encoder in enumerate(encoders):
             texts, encoder.model = table.strings[encoder.column], model
-            encoder._fitted = texts, model.embed(texts, partial(report, number))
+            encoder._vectors, encoder.n_cut = model.read(texts, partial(report, number))
+            encoder._rows = {text: row for row, text in enumerate(texts)}
         return encoders
 
     def open(self, locate: Locate) -> None:
@@ -47,9 +53,12 @@ class EmbeddingEncoder:
 
     def transform(self, table: Table) -> Array:
         texts = table.strings[self.column]
-        if self._fitted and self._fitted[0] is texts:
-            return self._fitted[1]
-        return self.model.embed(texts)
+        if not self._rows:
+            return self.model.embed(texts)
+        rows = np.array([self._rows.get(text, -1) for text in texts], np.intp)
+        vectors = self._vectors[rows]
+        vectors[rows < 0] = self.model.embed(texts[rows < 0])
+        return vectors
 
     def to_state(self) -> dict[str, Any]:
         return {"column": self.column, "width": self.width, "identity": asdict(self.identity)}

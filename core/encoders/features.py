@@ -10,16 +10,16 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix, dense
 from core.data.alignment import align
-from core.data.dataset import STRING_KINDS, Column, Kind, Table
+from core.data.column_types import COLUMN_TYPES, ColumnType, column_type
+from core.data.dataset import Column, Kind, Table
 from core.data.rows import RowReader
 from core.encoders.embeddings import EmbeddingEncoder
 from core.encoders.numbers import NumberEncoder
-from core.encoders.table import ENCODERS, Encoder
+from core.encoders.table import Encoder, encoder_classes
 from core.encoders.words import TextEncoder
 
 # Past this many columns of levels, a dense matrix would be mostly zeros.
 MAX_DENSE_LEVELS = 256
-_NAMES = {encoder: name for name, encoder in ENCODERS.items()}
 
 
 class FeatureEncoder:
@@ -53,8 +53,8 @@ class FeatureEncoder:
     def fit(cls, table: Table, ignored: Sequence[str] = (), more: Sequence[Encoder] = ()) -> Self:
         """`more` are encoders that a job asked for, already fitted."""
         encoders: list[Encoder] = []
-        if any(column.kind not in NumberEncoder.kinds for column in table.columns):
-            encoders = [each for encoder in ENCODERS.values() for each in encoder.fit(table)]
+        if not all(column.type.plain for column in table.columns):
+            encoders = [each for it in encoder_classes().values() for each in it.fit(table)]
         is_sparse = bool(sparse.issparse(table.numbers))
         return cls(
             table.columns,
@@ -72,6 +72,12 @@ class FeatureEncoder:
         return [(e, slice(end - e.width, end)) for e, end in zip(self.encoders, ends, strict=True)]
 
     @cached_property
+    def types(self) -> list[ColumnType]:
+        """The type of column that each encoder belongs to."""
+        types = [column_type(kind) for kind in COLUMN_TYPES]
+        return [next(t for t in types if type(e) in t.encoders.values()) for e in self.encoders]
+
+    @cached_property
     def embeddings(self) -> list[EmbeddingEncoder]:
         return [each for each in self.encoders if isinstance(each, EmbeddingEncoder)]
 
@@ -85,7 +91,7 @@ class FeatureEncoder:
         """(n,) booleans: where text is all that there is, the rows without any. None if none."""
         if not self._only_text:
             return None
-        texts = [table.strings[column.name] for column in self.columns if column.kind == "text"]
+        texts = table.strings_of("text").values()
         rows = [all(not text or text.isspace() for text in row) for row in zip(*texts, strict=True)]
         return np.array(rows) if any(rows) else None
 
@@ -117,6 +123,7 @@ class FeatureEncoder:
         return blocks[0] if len(blocks) == 1 else _side_by_side(blocks)
 
     def to_state(self) -> dict[str, Any]:
+        names = {encoder: name for name, encoder in encoder_classes().items()}
         return {
             "names": [column.name for column in self.columns],
             "kinds": [column.kind for column in self.columns],
@@ -125,7 +132,7 @@ class FeatureEncoder:
             "optional": self.optional,
             "ignored": list(self.ignored),
             "sparse": self.sparse,
-            "encoders": [[_NAMES[type(each)], each.to_state()] for each in self.encoders],
+            "encoders": [[names[type(each)], each.to_state()] for each in self.encoders],
         }
 
     @classmethod
@@ -135,7 +142,7 @@ class FeatureEncoder:
             for name, kind in zip(state["names"], state["kinds"], strict=True)
         )
         parts = state["encoders"] if "encoders" in state else _parts_of_format_1(state, columns)
-        encoders = [ENCODERS[name](**arguments) for name, arguments in parts]
+        encoders = [encoder_classes()[name](**arguments) for name, arguments in parts]
         others = state.get("other_spellings")
         return cls(
             columns, state["ignored"], state["sparse"], encoders, others, state.get("optional")
@@ -163,7 +170,7 @@ def _parts_of_format_1(state: dict[str, Any], columns: tuple[Column, ...]) -> li
             moments = {key: state[key][span] for key in ("mean", "scale")}
             parts.append([name, {"positions": positions, "sparse": state["sparse"], **moments}])
     for column in columns:
-        if column.kind in STRING_KINDS:
+        if column.type.in_strings:
             name = "words" if column.kind == "text" else "categories"
             parts.append([name, {"column": column.name, **state["words"][column.name]}])
     return parts

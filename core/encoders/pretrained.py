@@ -19,7 +19,6 @@ from core.checksum import checksum
 from core.encoders import DEFAULT_TEXT_MODEL
 from core.errors import InputError
 from core.parallel import available_cores
-from core.progress import step_done
 
 # Sentence encoders are trained on short passages, and attention costs the square of the length.
 MAX_TOKENS = 256
@@ -181,17 +180,25 @@ class TextModel:
         self, texts: Sequence[str | None] | Array, progress: Callable[[float], None] | None = None
     ) -> Array:
         """n×width in single precision. An empty text is a row of zeros."""
+        return self.read(texts, progress)[0]
+
+    def read(
+        self, texts: Sequence[str | None] | Array, progress: Callable[[float], None] | None = None
+    ) -> tuple[Array, int]:
+        """The vectors, and how many of the texts are longer than the network reads."""
         places: dict[str, int] = {"": 0}
         rows = [places.setdefault((text or "").strip(), len(places)) for text in texts]
         distinct, done = list(places), 0
         vectors = np.zeros((len(distinct), self.width), np.float32)
+        cut = np.zeros(len(distinct), bool)
         for start in range(1, len(distinct), _CHUNK):
             for members, ids in self._batches(self._tokens(distinct[start : start + _CHUNK])):
                 vectors[start + members] = self._run(ids)
+                cut[start + members] = ids.shape[1] == MAX_TOKENS
                 done += len(members)
                 if progress:
                     progress(done / len(distinct))
-        return vectors[rows]
+        return vectors[rows], int(cut[rows].sum())
 
     def by_word(self, words: list[str]) -> Array:
         """The vector of the text of these words, as one term for each: len(words)×width."""
@@ -207,15 +214,6 @@ class TextModel:
         read = slice(owners[-1] + 1 if len(owners) else None)
         terms[read] += (states.sum(axis=0) - terms.sum(axis=0)) / len(terms[read])
         return terms
-
-    def count_cut(self, texts: Sequence[str | None] | Array) -> int:
-        """How many of the texts are longer than the network reads."""
-        count = 0
-        for text in texts:
-            if text and len(text) >= MAX_TOKENS - 2:
-                count += len(self._tokens([text])[0]) == MAX_TOKENS
-                step_done()
-        return count
 
     def _tokens(self, texts: list[str]) -> list[list[int]]:
         encode = partial(self._tokenizer.encode, padding=None, truncation=self._truncation)

@@ -1,16 +1,11 @@
-"""The encoders of columns, under the names that artifacts store."""
+"""What an encoder does, and those of all column types under the names that artifacts store."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
 
 from core.arrays import Matrix
+from core.data.column_types import COLUMN_TYPES, column_type
 from core.data.dataset import Table
-from core.encoders.categories import CategoryEncoder
-from core.encoders.characters import CharacterEncoder
-from core.encoders.dates import DateEncoder
-from core.encoders.embeddings import EmbeddingEncoder
-from core.encoders.numbers import NumberEncoder
-from core.encoders.words import TextEncoder
 
 
 class Encoder(Protocol):
@@ -34,11 +29,8 @@ class Encoder(Protocol):
         """The constructor's arguments, as plain data."""
 
 
-ENCODERS: dict[str, type[Encoder]] = {
-    "numbers": NumberEncoder,
-    "dates": DateEncoder,
-    "categories": CategoryEncoder,
-    "words": TextEncoder,
-    "characters": CharacterEncoder,
-    "embeddings": EmbeddingEncoder,
-}
+def encoder_classes() -> dict[str, type[Encoder]]:
+    return {name: it for kind in COLUMN_TYPES for name, it in column_type(kind).encoders.items()}
+
+
+ENCODERS = encoder_classes()

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from core.data.dataset import STRING_KINDS, Column
 from core.data.joining import match
 from core.data.names import NameIndex, list_names
 from core.model.model import Model
@@ -70,7 +69,7 @@ class Changes:
                 "takes its inputs in another order, which matters to rows sent as lists"
             )
         pairs = [(before[i], after[j]) for i, j in enumerate(places) if j >= 0]
-        if retyped := [now.name for was, now in pairs if not _reads_alike(was, now)]:
+        if retyped := [now.name for was, now in pairs if not now.type.reads_alike(was, now)]:
             self.breaking.append(f"reads {list_names(retyped)} as another type or unit")
         if old.encoder.sparse and not new.encoder.sparse:
             self.breaking.append("no longer takes an absent input for 0")
@@ -90,11 +89,3 @@ class Changes:
             moved = (kept != np.arange(len(kept))).any()
             advice = ", which moves other outputs in `predictions` and `scores`" if moved else ""
             self.others.append(f"also predicts {list_names(added)}{advice}")
-
-
-def _reads_alike(was: Column, now: Column) -> bool:
-    if was.kind in STRING_KINDS and now.kind in STRING_KINDS:
-        return True
-    widened = (was.kind, now.kind) == ("boolean", "number") and "true" not in was.spelling
-    same_unit = was.spelling.get("unit") == now.spelling.get("unit")
-    return (was.kind == now.kind or widened) and same_unit

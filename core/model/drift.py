@@ -1,6 +1,6 @@
 """What makes a row unlike the training rows, so that its answer deserves less trust."""
 
-import re
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -9,16 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense
-from core.data.dataset import STRING_KINDS, Column, Table
-from core.data.dates import spell_date
+from core.data.dataset import Column, Table, in_numbers
 from core.data.spelling import quote
-from core.encoders.categories import CategoryEncoder
 from core.encoders.features import FeatureEncoder
-from core.encoders.words import TextEncoder, tokens
 
 # A row sent in the wrong unit is wrong in every column, and three of them say as much.
 MAX_NAMED = 3
-_PIECE = re.compile(r"\S+")
 NO_RANGES = (
     "This version holds no training ranges, so the row's numbers were not checked; "
     "train it again to get them."
@@ -105,9 +101,9 @@ class DriftCheck:
         outputs: Extremes | None,
     ) -> None:
         self._inputs, self._outputs, self._output_names = inputs, outputs, output_names
-        self._numeric = [column for column in encoder.columns if column.kind not in STRING_KINDS]
-        self._categories = [each for each in encoder.encoders if isinstance(each, CategoryEncoder)]
-        self._texts = [each for each in encoder.encoders if isinstance(each, TextEncoder)]
+        self._numeric = in_numbers(encoder.columns)
+        owned = zip(encoder.encoders, encoder.types, strict=True)
+        self._checks = [(it.drift_sign, check) for each, it in owned if (check := it.check(each))]
 
     def add(
         self, drift: Drift, table: Table | None, known: Array | None, explain: bool
@@ -116,8 +112,7 @@ class DriftCheck:
         With `explain`, also give each row's warnings.
         """
         n = table.n_rows if table is not None else 0 if known is None else len(known)
-        far_rows: set[int] = set()
-        unseen_rows: set[int] = set()
+        signs: dict[str, set[int]] = defaultdict(set)
         said: list[list[str]] = [[] for _ in range(n if explain else 0)]
         numbers = table.numbers if table is not None and self._numeric else None
         for ranges, X, are_outputs in (
@@ -127,27 +122,18 @@ class DriftCheck:
             if X is None or ranges is None or (far := ranges.far(X)) is None:
                 continue
             rows = np.flatnonzero(far.sum(axis=1)).tolist()
-            far_rows.update(rows)
+            signs["out_of_range"].update(rows)
             for i in rows if explain else ():
                 said[i] += self._name_far(ranges, dense(X[[i]])[0], dense(far[[i]])[0], are_outputs)
-        for encoder in self._categories if table is not None else ():
-            assert table is not None
-            values = table.strings[encoder.column]
-            # A missing value is no category, even if training never met one.
-            for i in (int(i) for i in np.flatnonzero(encoder.codes(values) < 0) if values[i]):
-                unseen_rows.add(i)
+        for sign, check in self._checks:
+            for i, sentence in check(table) if table is not None and (sign or explain) else ():
+                if sign:
+                    signs[sign].add(i)
                 if explain:
-                    said[i].append(
-                        f"Column {quote(encoder.column)} has the category {quote(values[i])}, "
-                        "which the model has not learnt, so the column tells it nothing."
-                    )
+                    said[i].append(sentence)
         drift.rows += n
-        drift.out_of_range += len(far_rows)
-        drift.unseen_category += len(unseen_rows)
-        if not explain:
-            return []
-        for i, sentence in self._unknown_texts(table) if table is not None else ():
-            said[i].append(sentence)
+        for sign, found in signs.items():
+            setattr(drift, sign, getattr(drift, sign) + len(found))
         if self._inputs is None and (numbers is not None or known is not None):
             return [[*sentences, NO_RANGES] for sentences in said]
         return said
@@ -156,8 +142,8 @@ class DriftCheck:
         columns, sentences = np.flatnonzero(far), []
         for j in columns[:MAX_NAMED]:
             column = Column(self._output_names[j]) if are_outputs else self._numeric[j]
-            spell = spell_date if column.kind == "date" else "{:,.6g}".format
-            value, low, high = (spell(float(each[j])) for each in (row, ranges.low, ranges.high))
+            show = column.type.show
+            value, low, high = (show(float(each[j])) for each in (row, ranges.low, ranges.high))
             sentences.append(
                 f"{'Output' if are_outputs else 'Column'} {quote(column.name)} is {value}, far "
                 f"outside its training range of {low} to {high}, so the answer may be far off."
@@ -165,33 +151,3 @@ class DriftCheck:
         if len(columns) > MAX_NAMED:
             sentences.append(f"The same holds for {len(columns) - MAX_NAMED:,} more of its values.")
         return sentences
-
-    def _unknown_texts(self, table: Table) -> list[tuple[int, str]]:
-        return [
-            (i, f"The text in column {quote(column)} has no word that the model knows.")
-            for column, words in self._words.items()
-            for i, text in enumerate(table.strings[column])
-            if text and not text.isspace() and not _has_any(text, words)
-        ]
-
-    @cached_property
-    def _words(self) -> dict[str, set[str]]:
-        """Each text column's words, less the punctuation that any text may share with them."""
-        return {
-            each.column: {
-                term
-                for term in each.terms
-                if " " not in term and (term[0].isalnum() or not term.isascii())
-            }
-            for each in self._texts
-        }
-
-
-def _has_any(text: str, words: set[str]) -> bool:
-    """Stops at the first, which in most texts is the very first piece."""
-    at = 0
-    while piece := _PIECE.search(text, at):
-        if piece[0].lower() in words or not words.isdisjoint(tokens(piece[0])):
-            return True
-        at = piece.end()
-    return False

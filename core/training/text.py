@@ -21,7 +21,7 @@ def text_model_of_environment() -> TextModel:
 def embed_texts(
     table: Table, open_model: OpenTextModel, progress: Progress
 ) -> list[EmbeddingEncoder]:
-    if not any(column.kind == "text" for column in table.columns):
+    if not table.strings_of("text"):
         raise InputError(
             "embeddings is true, but the data set has no text column. Leave embeddings out, or "
             "upload the file again with types=COLUMN:text."
@@ -41,7 +41,7 @@ def embed_texts(
 
 
 def cut_texts(table: Table, encoders: list[EmbeddingEncoder]) -> list[str]:
-    counts = {each.column: each.model.count_cut(table.strings[each.column]) for each in encoders}
+    counts = {each.column: each.n_cut for each in encoders}
     return [
         f"The text model reads a text's first {MAX_TOKENS} tokens, and column {name!r} has longer "
         f"ones in {count:,} of {table.n_rows:,} rows. The rest still counts by its words."

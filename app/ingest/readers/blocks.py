@@ -21,6 +21,7 @@ from app.ingest.identifiers import has_identifier_name
 from app.ingest.patterns import select, select_types
 from app.ingest.readers.headers import TOTAL, Row, is_total
 from app.ingest.readers.source import Source
+from core.data.spelling import marks_shown
 from core.errors import InputError
 
 # Smaller files take milliseconds either way.
@@ -98,7 +99,7 @@ class Blocks:
             if any(cells) and all(map(_PLAIN.fullmatch, cells))
         }
         with_commas = [cell for _, cells in body for cell in cells[:300] if "," in cell]
-        if "," in quantities.marks_shown(with_commas):
+        if "," in marks_shown(with_commas):
             return
         try:
             numeric -= select_types(options.types, names).keys()
@@ -108,9 +109,7 @@ class Blocks:
         except InputError:
             return
         self._numeric = {j for j in numeric if not has_identifier_name(names[j])}
-        self._marks = quantities.marks_shown(
-            [c[j] for c in seen for j in sorted(self._numeric)[:300]]
-        )
+        self._marks = marks_shown([c[j] for c in seen for j in sorted(self._numeric)[:300]])
 
     def _cells(self, text: str, width: int) -> dict[int, Cells] | None:
         # Arrow takes a quote after a space for a letter.

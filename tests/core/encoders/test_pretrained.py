@@ -45,7 +45,7 @@ def test_a_vector_does_not_depend_on_its_batch(model):
     lengths = np.linalg.norm(together, axis=1)
     np.testing.assert_allclose(lengths, [1, 1, 1, 0, 0, 1, 1, 1], atol=1e-5)
     assert len(done) > 1 and done == sorted(done)
-    assert model.count_cut(texts) == 1
+    assert model.read([*texts, texts[2]])[1] == 2
 
 
 def test_slow_batches_each_move_the_progress_however_small_their_share(model, monkeypatch):
@@ -89,3 +89,14 @@ def test_serving_imports_none_of_its_libraries():
     code = "import sys, app.serving.predictor; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert not {"onnxruntime", "tokenizers", "huggingface_hub"} & set(loaded.split())
+
+
+def test_training_texts_are_not_embedded_again_in_any_subset(model, monkeypatch):
+    texts = np.array(["one two", "late parcel", None, "refund please", "a new text"], object)
+    table = Table((Column("text", "text"),), np.empty((5, 0)), {"text": texts})
+    expected, rows = model.embed(texts), np.array([3, 4, 2, 0, 3])
+    (encoder,) = embed_texts(table.take(slice(4)), lambda: model, lambda stage, fraction: None)
+    tokenised, tokens = [], model._tokens
+    monkeypatch.setattr(model, "_tokens", lambda texts: tokenised.extend(texts) or tokens(texts))
+    np.testing.assert_allclose(encoder.transform(table.take(rows)), expected[rows], atol=1e-5)
+    assert tokenised == ["a new text"]
