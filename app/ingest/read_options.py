@@ -12,8 +12,11 @@ MAX_EXPANSION = 400
 OUTPUT_FIELDS = ("targets", "labels_file", "y_file", "tags")
 
 
-class TooLarge(InputError):
+class PastLimit(InputError):
     """The data is past a limit."""
+
+
+TooLarge = PastLimit
 
 
 class OutputsNotNamed(InputError):
@@ -133,7 +136,7 @@ class ReadLimits:
 
     def check_bytes(self, size: int) -> None:
         if size > self.max_unpacked_bytes:
-            raise TooLarge(
+            raise PastLimit(
                 f"The file unpacks to more than the limit of {self.max_unpacked_bytes:,} bytes; "
                 "upload less, or raise LANDMARK_MAX_UNPACKED_BYTES."
             )
@@ -142,7 +145,7 @@ class ReadLimits:
         """Only endless repetition packs this well, and reaching the full limit takes a while."""
         self.check_bytes(size)
         if size > max(self.max_unpacked_bytes // 16, MAX_EXPANSION * packed):
-            raise TooLarge(
+            raise PastLimit(
                 f"The file unpacks to over {MAX_EXPANSION} times its size, for which the limit is "
                 f"{self.max_unpacked_bytes // 16:,} bytes; upload it unpacked or in a sparse "
                 "format, or raise LANDMARK_MAX_UNPACKED_BYTES."
@@ -150,14 +153,14 @@ class ReadLimits:
 
     def check_columns(self, columns: int, place: str = "The data") -> None:
         if columns > self.max_columns:
-            raise TooLarge(
+            raise PastLimit(
                 f"{place} calls for {columns:,} columns, past the limit of {self.max_columns:,}; "
                 "use fewer columns, numbered without gaps."
             )
 
     def check_cells(self, cells: int, place: str = "The data") -> None:
         if cells > self.max_cells:
-            raise TooLarge(
+            raise PastLimit(
                 f"{place} calls for {cells:,} cells or more, past the limit of {self.max_cells:,}; "
                 "upload fewer rows or columns, use a sparse format, or raise LANDMARK_MAX_CELLS."
             )

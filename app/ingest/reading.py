@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from app.ingest.read_options import OutputsNotNamed, ReadLimits, ReadOptions, TooLarge
+from app.ingest.read_options import OutputsNotNamed, PastLimit, ReadLimits, ReadOptions, TooLarge
 
 if TYPE_CHECKING:
     from app.ingest.extension import Earlier
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "OutputsNotNamed",
+    "PastLimit",
     "ReadLimits",
     "ReadOptions",
     "Reading",

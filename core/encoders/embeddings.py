@@ -9,17 +9,17 @@ import numpy as np
 
 from core.arrays import Array
 from core.data.dataset import Table
-from core.encoders.pretrained import Identity, Locate, TextModel
+from core.encoders.pretrained import Locate, ModelFiles, TextNetwork
 
 
 class EmbeddingEncoder:
     """Row i holds text i's vector, at unit length. It must be opened before it can transform."""
 
     sparse = False
-    model: TextModel
+    model: TextNetwork
 
     def __init__(self, column: str, width: int, identity: dict[str, Any]) -> None:
-        self.column, self.width, self.identity = column, width, Identity(**identity)
+        self.column, self.width, self.identity = column, width, ModelFiles(**identity)
         # The texts of training with their vectors, which are too expensive to compute twice.
         self._rows: dict[str | None, int] = {}
         self._vectors = np.empty((0, width), np.float32)
@@ -30,7 +30,7 @@ class EmbeddingEncoder:
     def fit(
         cls,
         table: Table,
-        model: TextModel | None = None,
+        model: TextNetwork | None = None,
         progress: Callable[[float], None] = lambda fraction: None,
     ) -> list[Self]:
         """One for each text column; none without a model."""
@@ -49,7 +49,7 @@ class EmbeddingEncoder:
         return encoders
 
     def open(self, locate: Locate) -> None:
-        self.model = TextModel.open(self.identity, locate)
+        self.model = TextNetwork.open(self.identity, locate)
 
     def transform(self, table: Table) -> Array:
         texts = table.strings[self.column]

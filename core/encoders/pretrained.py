@@ -35,7 +35,7 @@ Paths = Mapping[str, Path]
 
 
 @dataclass(frozen=True)
-class Identity:
+class ModelFiles:
     """Which files a model was trained with: the SHA-256 of its `network` and its `tokenizer`.
 
     Files from the hub have a `revision`. Of a folder, only the last part of the path is kept.
@@ -46,7 +46,7 @@ class Identity:
     checksums: dict[str, str]
 
 
-Locate = Callable[[Identity], Paths]
+Locate = Callable[[ModelFiles], Paths]
 
 
 def is_hub_name(source: str) -> bool:
@@ -55,7 +55,7 @@ def is_hub_name(source: str) -> bool:
 
 def obtain(
     source: str, revision: str | None = None, spare: Path | None = None
-) -> tuple[Identity, Paths]:
+) -> tuple[ModelFiles, Paths]:
     """The files in a folder, or those of a Hugging Face name.
 
     These are downloaded into the hub client's cache or, if that is read-only, into `spare`.
@@ -67,10 +67,10 @@ def obtain(
     else:
         folder = Path(source).expanduser()
         paths, name, revision = _in_folder(folder), folder.resolve().name, None
-    return Identity(name, revision, {role: checksum(paths[role]) for role in paths}), paths
+    return ModelFiles(name, revision, {role: checksum(paths[role]) for role in paths}), paths
 
 
-def find_again(identity: Identity, artifact: Path) -> Paths:
+def find_again(identity: ModelFiles, artifact: Path) -> Paths:
     """The very same files: in the store that holds `artifact`, in the folder that
     LANDMARK_TEXT_MODEL names, or from the hub.
     """
@@ -133,14 +133,14 @@ def _library(name: str) -> ModuleType:
         ) from None
 
 
-class TextModel:
+class TextNetwork:
     """A text's vector is the mean of its tokens' vectors, at unit length."""
 
     _open: ClassVar[WeakValueDictionary[tuple[str, ...], Any]] = WeakValueDictionary()
     _opening = threading.Lock()
 
     @classmethod
-    def open(cls, identity: Identity, locate: Locate) -> Self:
+    def open(cls, identity: ModelFiles, locate: Locate) -> Self:
         """All models in a process that use the same files share one copy."""
         key = identity.name, *sorted(identity.checksums.values())
         with cls._opening:
@@ -148,7 +148,7 @@ class TextModel:
             cls._open[key] = model
         return model
 
-    def __init__(self, identity: Identity, paths: Paths) -> None:
+    def __init__(self, identity: ModelFiles, paths: Paths) -> None:
         self.identity = identity
         runtime, tokenizers = _library("onnxruntime"), _library("tokenizers")
         runtime.disable_telemetry_events()
@@ -237,6 +237,10 @@ class TextModel:
         feed = {"input_ids": ids, "attention_mask": ids * 0 + 1, "token_type_ids": ids * 0}
         output = self._session.run(None, {name: feed[name] for name in self._inputs})[0]
         return np.asarray(output if output.ndim == 3 else output[:, None])
+
+
+TextModel = TextNetwork
+Identity = ModelFiles
 
 
 def _head(text: str) -> str:

@@ -7,15 +7,15 @@ from time import monotonic
 from core.data.dataset import Table
 from core.encoders import DEFAULT_TEXT_MODEL
 from core.encoders.embeddings import EmbeddingEncoder
-from core.encoders.pretrained import MAX_TOKENS, TextModel, obtain
+from core.encoders.pretrained import MAX_TOKENS, TextNetwork, obtain
 from core.errors import InputError
 from core.progress import Progress
 
-OpenTextModel = Callable[[], TextModel]
+OpenTextModel = Callable[[], TextNetwork]
 
 
-def text_model_of_environment() -> TextModel:
-    return TextModel(*obtain(os.environ.get("LANDMARK_TEXT_MODEL") or DEFAULT_TEXT_MODEL))
+def text_model_of_environment() -> TextNetwork:
+    return TextNetwork(*obtain(os.environ.get("LANDMARK_TEXT_MODEL") or DEFAULT_TEXT_MODEL))
 
 
 def embed_texts(

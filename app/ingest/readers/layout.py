@@ -21,12 +21,12 @@ _UNIT = re.compile(r"[(\[].*[)\]]|\S{1,5}|.*[/°%].*")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableStart:
     header: list[str] | None
     start: int
 
 
-def find_layout(rows: list[Row], source: Source, unit: str) -> Layout:
+def find_layout(rows: list[Row], source: Source, unit: str) -> TableStart:
     """`rows` are the first non-blank rows with their numbers; `start` indexes them."""
     options, expected, warnings = source.options, source.expected, source.warnings
     grid = [[cell.strip() for cell in cells[:_COLUMNS_SEEN]] for _, cells in rows]
@@ -67,14 +67,14 @@ def find_layout(rows: list[Row], source: Source, unit: str) -> Layout:
                 "set `header` to false if it is data."
             )
     if not header:
-        return Layout(None, top)
+        return TableStart(None, top)
     if len(grid) > top + 2 and _is_units(grid[top + 1], typed, source.to_predict):
         warnings.append(f"{unit} {rows[top + 1][0]} has units in place of values and was skipped.")
-        return Layout(rows[top][1], top + 2)
-    return Layout(rows[top][1], top + 1)
+        return TableStart(rows[top][1], top + 2)
+    return TableStart(rows[top][1], top + 1)
 
 
-def _two_rows(rows: list[Row], grid: list[list[str]], top: int) -> tuple[int, Layout] | None:
+def _two_rows(rows: list[Row], grid: list[list[str]], top: int) -> tuple[int, TableStart] | None:
     """A header of two rows, whose upper one may have been taken for a title, and where it is."""
     for upper in range(max(top - 1, 0), min(top + 1, len(rows) - 2)):
         names = joined(rows[upper][1], rows[upper + 1][1])
@@ -82,7 +82,7 @@ def _two_rows(rows: list[Row], grid: list[list[str]], top: int) -> tuple[int, La
         below = [grid[upper + 1][j] for j in typed if j < len(grid[upper + 1])]
         if names and any(below) and all(_is_word(cell) for cell in below if cell):
             indexed = with_index_names(names, rows[upper + 2][1])
-            return upper, Layout(indexed or names, upper + 2 + bool(indexed))
+            return upper, TableStart(indexed or names, upper + 2 + bool(indexed))
     return None
 
 

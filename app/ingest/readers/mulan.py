@@ -5,7 +5,7 @@ from xml.etree.ElementTree import ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from app.ingest.read_options import ReadLimits, TooLarge
+from app.ingest.read_options import PastLimit, ReadLimits
 from app.ingest.readers.unpacking import unpacked
 from core.errors import InputError
 
@@ -17,7 +17,7 @@ def read_label_names(path: Path, limits: ReadLimits) -> list[str]:
     with unpacked(path, limits) as file:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
-        raise TooLarge(f"labels_file is larger than {MAX_BYTES:,} bytes; use `targets` instead.")
+        raise PastLimit(f"labels_file is larger than {MAX_BYTES:,} bytes; use `targets` instead.")
     try:
         root = ElementTree.fromstring(content.lstrip())
     except DefusedXmlException as error:

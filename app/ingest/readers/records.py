@@ -130,7 +130,7 @@ def _read_rows(rows: Numbered, source: Source, unit: str) -> Iterator[Frame]:
 
 
 def _read_records(records: Numbered, source: Source, unit: str) -> Iterator[Frame]:
-    columns = _Columns(source)
+    columns = _Keys(source)
     chunk: list[tuple[int, dict[str, Any]]] = []
     cells = 0
     for number, task in records:
@@ -145,7 +145,7 @@ def _read_records(records: Numbered, source: Source, unit: str) -> Iterator[Fram
         yield columns.frame(chunk, unit)
 
 
-class _Columns:
+class _Keys:
     """The keys seen so far, in order. A key that a record lacks is a missing value."""
 
     def __init__(self, source: Source) -> None:

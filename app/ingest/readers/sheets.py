@@ -10,7 +10,7 @@ from functools import partial
 from typing import IO
 from xml.parsers import expat
 
-from app.ingest.read_options import ReadLimits, TooLarge
+from app.ingest.read_options import PastLimit, ReadLimits
 from core.errors import InputError
 
 # A loaded cell takes four times the memory of a number.
@@ -68,7 +68,7 @@ def try_loading(file: IO[bytes], limits: ReadLimits) -> None:
     trial = subprocess.run(command, input=file.read(), capture_output=True, check=False)
     complaint = trial.stderr.decode(errors="replace").strip()
     if trial.returncode < 0 or "MemoryError" in complaint:
-        raise TooLarge(
+        raise PastLimit(
             "The workbook's cells lie too far apart to be loaded within the limit; delete stray "
             "cells, save it as xlsx or CSV, or raise LANDMARK_MAX_CELLS."
         )

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import IO
 
 from app.ingest.patterns import split_patterns
-from app.ingest.read_options import ReadLimits, ReadOptions, TooLarge
+from app.ingest.read_options import PastLimit, ReadLimits, ReadOptions
 from app.ingest.readers.encodings import choose_encoding
 from core.errors import InputError
 
@@ -56,7 +56,7 @@ class Source:
             while line := text.readline(LONGEST_LINE):
                 number += 1
                 if len(line) == LONGEST_LINE:
-                    raise TooLarge(
+                    raise PastLimit(
                         f"Line {number} is longer than {LONGEST_LINE:,} characters; "
                         "save the data with one row on each line."
                     )

@@ -29,7 +29,7 @@ _CELL = re.compile(rb"""(<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["'])([A-Za-z]+)([0-9]+)""
 
 
 def survey_xlsx(file: IO[bytes], limits: ReadLimits) -> dict[str, Sheet]:
-    """The sheets by name. Raises TooLarge for a workbook that must not be loaded."""
+    """The sheets by name. Raises PastLimit for a workbook that must not be loaded."""
     archive = zipfile.ZipFile(file)
     book = _Book(limits)
     parts: dict[str, _Part] = {}

@@ -1,7 +1,7 @@
 import pytest
 
 from app.ingest.batches import BatchReader, Wanted
-from app.ingest.reading import ReadLimits, ReadOptions, TooLarge
+from app.ingest.reading import PastLimit, ReadLimits, ReadOptions
 from core.data.dataset import Column
 from core.errors import InputError
 
@@ -86,7 +86,7 @@ def test_a_file_that_reads_as_it_stands_gets_advice(read):
 
 def test_a_pivot_is_held_to_the_limits(read):
     content = "r,n,v\n" + "".join(f"r{i},n{i},1\n" for i in range(100))
-    with pytest.raises(TooLarge, match="pivot"):
+    with pytest.raises(PastLimit, match="pivot"):
         read(content, ReadLimits(max_cells=5000), pivot="r,n,v")
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from core.data.dataset import Column, Table
 from core.encoders import DEFAULT_TEXT_MODEL
-from core.encoders.pretrained import TextModel, find_again, obtain
+from core.encoders.pretrained import TextNetwork, find_again, obtain
 from core.errors import InputError
 from core.training.text import embed_texts
 
@@ -21,7 +21,7 @@ def files():
 
 @pytest.fixture(scope="module")
 def model(files):
-    return TextModel(*files)
+    return TextNetwork(*files)
 
 
 @pytest.fixture
@@ -82,7 +82,7 @@ def test_a_folder_that_is_no_model_is_refused_with_the_remedy(folder):
         obtain(str(folder))
     (folder / "model.onnx").write_text("not a network")
     with pytest.raises(InputError, match="'mine' cannot be used"):
-        TextModel(*obtain(str(folder)))
+        TextNetwork(*obtain(str(folder)))
 
 
 def test_serving_imports_none_of_its_libraries():

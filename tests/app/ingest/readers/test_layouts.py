@@ -11,7 +11,7 @@ import pytest
 import xlwt
 
 from app.ingest.batches import BatchReader, Wanted
-from app.ingest.reading import ReadLimits, ReadOptions, TooLarge
+from app.ingest.reading import PastLimit, ReadLimits, ReadOptions
 from core.data.cells import read_number
 from core.data.dataset import Column
 from core.errors import InputError
@@ -144,7 +144,7 @@ def test_a_far_corner_costs_nothing(read):
 def test_repeated_cells_cannot_take_the_services_memory(read):
     cell = 'table:number-columns-repeated="1000" office:value-type="float" office:value="1"'
     row = f'<table:table-row table:number-rows-repeated="50000"><table:table-cell {cell}/>'
-    with pytest.raises(TooLarge, match="limit"):
+    with pytest.raises(PastLimit, match="limit"):
         read(ods(MERGED, row + "</table:table-row>"), ReadLimits(max_cells=1000), targets="y")
 
 

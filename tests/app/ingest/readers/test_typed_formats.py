@@ -14,7 +14,7 @@ import pytest
 from scipy import sparse
 
 from app.ingest.batches import BatchReader, Wanted
-from app.ingest.reading import ReadLimits, ReadOptions, TooLarge, preview
+from app.ingest.reading import PastLimit, ReadLimits, ReadOptions, preview
 from core.errors import InputError
 
 RECORDS = [
@@ -196,12 +196,12 @@ SMALL = ReadLimits(max_unpacked_bytes=5_000_000, max_cells=100_000)
 
 @pytest.mark.parametrize("name", BOMBS)
 def test_a_small_file_cannot_call_for_much_memory(read, name):
-    with pytest.raises(TooLarge, match="limit"):
+    with pytest.raises(PastLimit, match="limit"):
         read(BOMBS[name](), SMALL, targets="last:1")
 
 
 def test_lags_count_against_the_limit(read):
-    with pytest.raises(TooLarge, match="lags"):
+    with pytest.raises(PastLimit, match="lags"):
         read("a,b\n" + "1.5,2\n" * 2000, SMALL, lags=1000)
 
 
