@@ -1,8 +1,9 @@
 """The options of training: the one definition of each, with its default and its help."""
 
+import json
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -26,6 +27,8 @@ else:
 MAX_SEED = 2**32 - 1
 # A forecaster holds horizon × outputs × features numbers.
 MAX_HORIZON = 1000
+# A message shows this many characters of a value; `costs` may list thousands of outputs.
+_SHOWN = 200
 
 
 def _option(default: Any, help: str) -> Any:
@@ -123,6 +126,21 @@ class Options:
         if not (isinstance(self.seed, Integral) and 0 <= self.seed <= MAX_SEED):
             raise InputError(f"seed is {self.seed!r}; use a whole number from 0 to {MAX_SEED}.")
 
+    @classmethod
+    def set_in(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of a job's or a model's options that differ from their defaults."""
+        return {
+            option.name: stored[option.name]
+            for option in fields(cls)
+            if stored.get(option.name, option.default) not in (option.default, [], {})
+        }
+
+    @classmethod
+    def dropped(cls, former: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+        """Each option that was set and is no longer, spelt with its former value."""
+        still = cls.set_in(now)
+        return [spell(name, was) for name, was in cls.set_in(former).items() if name not in still]
+
     @property
     def _sizes(self) -> list[str]:
         names = ("lambda1", "n_landmarks", "max_error", "budget")
@@ -152,6 +170,13 @@ class Options:
             raise InputError(
                 f"horizon is {self.horizon}, but the series has only {n_rows} rows to learn from; "
                 f"use at most {max(n_rows // 2, 1)}, or give more rows."
+            )
+
+    def check_embeddings(self, column_kinds: Iterable[str]) -> None:
+        if self.embeddings and "text" not in column_kinds:
+            raise InputError(
+                "embeddings is true, but the data set has no text column. Leave embeddings out, or "
+                "upload the file again with types=COLUMN:text."
             )
 
     @property
@@ -185,3 +210,9 @@ class Options:
         if self.metric is not None and self.metric not in metrics:
             allowed = " or ".join(map(repr, metrics))
             raise InputError(f"metric '{self.metric}' does not measure {task}; use {allowed}.")
+
+
+def spell(name: str, value: Any) -> str:
+    """An option with its value, as a request would give it."""
+    text = json.dumps(value, ensure_ascii=False)
+    return f"`{name}` {text if len(text) <= _SHOWN else text[:_SHOWN] + '…'}"

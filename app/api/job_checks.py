@@ -1,21 +1,32 @@
-"""What can be said against a job's options from its data set's description alone."""
+"""From a request to a queued job, or to a refusal where the data set's description shows why."""
 
 import orjson
 
+from app.errors import NotFound
 from app.ingest.patterns import select
-from app.schemas.datasets import DatasetDetails
-from app.schemas.jobs import JobRequest
+from app.jobs.inheritance import settle
+from app.schemas.jobs import Job, JobRequest
+from app.storage.store import Store
 
 
-def fitted_to(request: JobRequest, dataset: DatasetDetails) -> JobRequest:
-    """The request with names in place of patterns such as `north_*`, or an InputError."""
-    names = dataset.output_names
+def check_and_submit(store: Store, request: JobRequest, idempotency_key: str | None) -> Job:
+    try:
+        dataset = store.datasets.details(request.dataset_id)
+    except NotFound:
+        # The repeat of a request still finds its job once the data set is gone.
+        return store.jobs.submit(request, idempotency_key)
+    request = _with_names(request, dataset.output_names)
+    # Before the checks, which a repeat may fail now that another version is live.
+    if earlier := store.jobs.repeated(request, idempotency_key):
+        return earlier
+    live = store.models.live_options(request.model) if request.only_if_better else None
+    return store.jobs.submit(request, idempotency_key, settle(request.given(), live, dataset))
+
+
+def _with_names(request: JobRequest, names: list[str]) -> JobRequest:
+    """The request with names in place of patterns such as `north_*`."""
     for field in ("must_include", "must_exclude"):
         if patterns := getattr(request, field):
             chosen = select(orjson.dumps(patterns).decode(), names, field)
             request = request.model_copy(update={field: [names[j] for j in chosen]})
-    options = request.options()
-    options.check(dataset.task, dataset.n_outputs)
-    options.check_horizon(dataset.lags, dataset.n_rows)
-    options.constraints(names)
     return request

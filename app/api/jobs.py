@@ -2,15 +2,14 @@
 
 import asyncio
 import time
-from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.api.dependencies import CurrentStore, IdempotencyKey, PageQuery
-from app.api.job_checks import fitted_to
-from app.errors import NotFound, problem_responses
+from app.api.job_checks import check_and_submit
+from app.errors import problem_responses
 from app.schemas.jobs import UNFINISHED, Job, JobList, JobRequest, Waiting
 
 router = APIRouter(prefix="/jobs", tags=["Jobs"])
@@ -31,10 +30,7 @@ def create_job(
     idempotency_key: IdempotencyKey = None,
 ) -> Job:
     """Queue a job that trains a new version of a model. `Location` is where to follow it."""
-    # The repeat of a request still finds its job once the data set is gone.
-    with suppress(NotFound):
-        body = fitted_to(body, store.datasets.details(body.dataset_id))
-    job = store.jobs.submit(body, idempotency_key)
+    job = check_and_submit(store, body, idempotency_key)
     response.headers["Location"] = f"/jobs/{job.id}"
     _show_versions(request, [job])
     return job

@@ -37,7 +37,9 @@ def check_source(file: Path | None, dataset_id: str | None, fields: dict[str, An
         raise CommandError(f"--{flag} says how to read a file; leave it out with --dataset.", 2)
 
 
-def upload(service: Connection, path: Path, fields: dict[str, Any]) -> dict[str, Any]:
+def upload(
+    service: Connection, path: Path, fields: dict[str, Any], to: str = "/datasets"
+) -> dict[str, Any]:
     with ExitStack() as stack:
         source = stack.enter_context(seekable(path))
         advance = stack.enter_context(progress_bar())
@@ -55,4 +57,4 @@ def upload(service: Connection, path: Path, fields: dict[str, Any]) -> dict[str,
             if isinstance(value, Path):
                 files[field] = stack.enter_context(stack.enter_context(seekable(value)).open("rb"))
         form = {field: value for field, value in fields.items() if field not in files}
-        return service.call("POST", "/datasets", data=form, files=files)
+        return service.call("POST", to, data=form, files=files)

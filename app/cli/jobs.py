@@ -9,7 +9,7 @@ from app.cli.listing import Limit, local_time, print_list
 from app.cli.models import print_quality
 from app.cli.progress import progress_bar
 from app.cli.terminal import CommandError, count, print_json, say, say_command, warn
-from core.options import Options
+from core.options import Options, spell
 
 Job = dict[str, Any]
 
@@ -113,6 +113,9 @@ def print_outcome(service: Connection, job: Job, as_json: bool) -> None:
     else:
         say(f"{name} version {version} is ready: {size}. To make it live:", "bold")
         say_command(service.command("promote", name, str(version)))
+    # A service of an earlier release inherits nothing, and does not say so.
+    if kept := [spell(option, job["options"][option]) for option in job.get("inherited", [])]:
+        say(with_flags(f"Kept from the version that was live: {', '.join(kept)}.", Options))
     say()
     print_quality(report)
     say(report["verdict"], "bold")

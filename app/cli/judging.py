@@ -11,6 +11,7 @@ import typer
 from app.cli.connection import Connection, Refused, route
 from app.cli.datasets import check_source, upload
 from app.cli.flags import AsJson, ModelName, Version, flags_from, given, with_flags
+from app.cli.local_files import seekable
 from app.cli.terminal import CommandError, count, note, print_json, print_table, say, warn
 from app.ingest.read_options import ReadOptions
 
@@ -39,7 +40,7 @@ def evaluate(
 ) -> None:
     """Measure a model on a file that holds the true outputs."""
     model = service.get(route("models", name), version=version)
-    with _rows(service, model, file, dataset_id, flags) as rows:
+    with _rows(service, [model], file, dataset_id, flags) as rows:
         body = {"dataset_id": rows, "version": model["version"]}
         reply = service.call("POST", route("models", name, "evaluate"), json=body)
     if as_json:
@@ -121,8 +122,8 @@ def _compare(
     flags: dict[str, Any],
 ) -> dict[str, Any]:
     # Asking for both refuses a wrong number before a long upload.
-    _, model = (service.get(route("models", name), version=version) for version in versions)
-    with _rows(service, model, file, dataset_id, flags) as rows:
+    described = [service.get(route("models", name), version=version) for version in versions]
+    with _rows(service, described[::-1], file, dataset_id, flags) as rows:
         body = {"dataset_id": rows, "versions": versions}
         return dict(service.call("POST", route("models", name, "compare"), json=body))
 
@@ -144,7 +145,7 @@ def _print_comparison(reply: dict[str, Any]) -> None:
 @contextmanager
 def _rows(
     service: Connection,
-    model: dict[str, Any],
+    versions: list[dict[str, Any]],
     file: Path | None,
     dataset_id: str | None,
     flags: dict[str, Any],
@@ -155,7 +156,9 @@ def _rows(
     if file is None:
         yield dataset_id or ""
         return
-    dataset = upload(service, file, _as_trained(service, model, fields) | fields)
+    with seekable(file) as source:
+        as_trained = _like(service, versions) or _by_names(service, versions[0], source, fields)
+        dataset = upload(service, source, as_trained | fields)
     try:
         warn(with_flags(warning, ReadOptions) for warning in dataset["warnings"])
         yield dataset["id"]
@@ -164,17 +167,36 @@ def _rows(
             service.call("DELETE", route("datasets", dataset["id"]))
 
 
-def _as_trained(
-    service: Connection, model: dict[str, Any], fields: dict[str, Any]
+def _like(service: Connection, versions: list[dict[str, Any]]) -> dict[str, Any]:
+    """The upload field that reads a file as the first of their data sets that is left was read."""
+    for version in versions:
+        try:
+            return {"like": service.get(route("datasets", version["dataset_id"]))["id"]}
+        except Refused as refusal:
+            if refusal.status != 404:
+                raise
+    return {}
+
+
+def _by_names(
+    service: Connection, model: dict[str, Any], file: Path, fields: dict[str, Any]
 ) -> dict[str, Any]:
-    """The upload fields that read a file as the model's training data was read."""
-    try:
-        return {"like": service.get(route("datasets", model["dataset_id"]))["id"]}
-    except Refused as refusal:
-        if refusal.status != 404:
-            raise
+    """The upload fields that find the model's outputs in a file, with no data set to go by."""
     series = {"lags": model["lags"]} if model["lags"] else {}
-    if ReadOptions(**fields).names_outputs or model["task"] == "classification":
-        # Only the file can show whether its labels are columns or tags, and a refusal says which.
+    if ReadOptions(**fields).names_outputs:
         return series
-    return series | {"targets": orjson.dumps(model["output_names"]).decode()}
+    preview = upload(service, file, fields, to="/datasets/preview")
+    if preview["outputs_in_file"]:
+        return series
+    # A category's outputs are named COLUMN=VALUE.
+    outputs = {part for name in model["output_names"] for part in (name, name.partition("=")[0])}
+    inputs = set(model["feature_names"])
+    others = [column["name"] for column in preview["columns"] if column["name"] not in inputs]
+    if targets := [name for name in others if name in outputs]:
+        return series | {"targets": orjson.dumps(targets).decode()}
+    tags = [name for name in others if name in preview["likely_tags"]] or others
+    if model["task"] == "classification" and len(tags) == 1:
+        note(f"The training data is gone, so column {tags[0]!r} is taken to hold the tags.")
+        return series | {"tags": orjson.dumps(tags).decode()}
+    # The refusal then says which fields name the outputs.
+    return series

@@ -2,6 +2,7 @@
 
 import uuid
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,15 +43,21 @@ def train(
         bool,
         typer.Option(
             "--only-if-better",
-            help="Make it live only if it is compatible and not measurably worse.",
+            help="Make it live only if it is compatible and not measurably worse. Options that "
+            "are not given are the live version's.",
         ),
     ] = False,
+    unset: Annotated[
+        list[str] | None,
+        typer.Option("--unset", metavar="OPTION,...", help="Give these options their defaults."),
+    ] = None,
     wait: Annotated[bool, typer.Option(help="Follow the job to its end.")] = True,
     as_json: AsJson = False,
     **flags: Any,
 ) -> None:
     """Upload a file, train on it, and say how good the model is. Ctrl-C cancels the job."""
     options, fields = given(Options, flags), given(ReadOptions, flags)
+    options |= _defaults(unset or [], options)
     # Whatever can be refused before a long upload is refused now.
     check_model_name(model)
     Options(**options)
@@ -76,6 +83,18 @@ def train(
     else:
         say(f"Job {job['id']} is {job['state']}. To follow it:")
         say_command(service.command("watch", job["id"]))
+
+
+def _defaults(unset: list[str], options: dict[str, Any]) -> dict[str, Any]:
+    defaults = asdict(Options())
+    names = [name.strip(" -").replace("-", "_") for text in unset for name in text.split(",")]
+    for name in names:
+        if name not in defaults:
+            listed = ", ".join(defaults).replace("_", "-")
+            raise CommandError(f"--unset has {name!r:.80}, which is no option; use {listed}.", 2)
+        if name in options:
+            raise CommandError(f"--{name.replace('_', '-')} is both given and unset; keep one.", 2)
+    return {name: defaults[name] for name in names}
 
 
 def _describe(dataset: dict[str, Any]) -> None:

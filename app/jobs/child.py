@@ -109,7 +109,9 @@ def _ruling(
     from core.training.replacement import Version, rule
 
     try:
-        rows = load_dataset(live["dataset"]) if "dataset" in live else None
+        rows = None
+        with suppress(FileNotFoundError):  # It may be deleted during training.
+            rows = load_dataset(live["dataset"]) if "dataset" in live else None
         version = Version(load(live["artifact"], mmap=True), f"version {live['version']}", rows)
         return asdict(rule(version, new, dataset, train))
     except Exception as error:

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
-from app.schemas.jobs import UNFINISHED, Job
+from app.schemas.jobs import UNFINISHED, Job, Settled
 from app.storage.database import Database
-from app.storage.jobs import as_job
+from app.storage.jobs import as_job, settled_columns
 from app.storage.tables import jobs, models
 
 
@@ -23,6 +23,8 @@ class Claim:
     def __init__(self, database: Database, row: Any) -> None:
         self._database = database
         self.job: Job = as_job(row)
+        # None, unless the job takes its other options from the live version.
+        self.given_options: dict[str, Any] | None = row.given_options
         self.crashes: int = row.crashes
         self.interruptions: int = row.interruptions
         self._held = sa.and_(
@@ -58,6 +60,15 @@ class Claim:
 
     def report(self, stage: str, fraction: float) -> None:
         self._update(stage=stage, fraction=fraction)
+
+    def use(self, settled: Settled) -> None:
+        """Record the options that the job trains with from now on."""
+        update = jobs.update().where(self._held).values(**settled_columns(settled))
+        with self._database.engine.begin() as connection:
+            row = connection.execute(update.returning(jobs)).first()
+        if row is None:
+            raise Lost
+        self.job = as_job(row)
 
     def count_crash(self) -> None:
         self._update(crashes=self.crashes + 1)

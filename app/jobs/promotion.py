@@ -8,8 +8,9 @@ import sqlalchemy as sa
 
 from app.errors import Damaged, NotFound
 from app.jobs.claim import Claim
-from app.storage.models import VersionRef, live_version, make_live
+from app.storage.models import VersionRef, live_options, live_version, make_live
 from app.storage.store import Store
+from core.options import Options
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ class Promotion:
     def finish(self, trained: dict[str, Any], connection: sa.Connection, version: int) -> None:
         """End the job in the transaction that adds its version. `trained` is the child's answer."""
         job = self.claim.job
-        warnings = list(trained["description"]["report"].get("warnings", []))
+        warnings = self._of_options(connection)
+        warnings += trained["description"]["report"].get("warnings", [])
         activate = job.activate
         if activate and (live := live_version(connection, job.model)):
             acceptable, found = self._ruling(live, trained["ruling"])
@@ -55,6 +57,19 @@ class Promotion:
         if activate:
             make_live(connection, job.model, version)
         self.claim.succeed(connection, version, warnings)
+
+    def _of_options(self, connection: sa.Connection) -> list[str]:
+        """Also for a version that is not to go live yet, since it is made to be promoted."""
+        job = self.claim.job
+        if self.claim.given_options is not None:
+            return list(job.warnings)
+        if (live := live_options(connection, job.model)) is None:
+            return []
+        return [
+            f"Version {live.number} had {option}, which the new version drops. To keep it, give "
+            "it again, or train with `only_if_better`."
+            for option in Options.dropped(live.options, job.options)
+        ]
 
     def _ruling(self, live: VersionRef, ruling: dict[str, Any] | None) -> tuple[bool, list[str]]:
         if live == self.live and ruling is not None:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from app.errors import Problem, StorageFull, Unavailable, as_problem
 from app.jobs.claim import Claim, Lost
+from app.jobs.inheritance import settle, without_target
 from app.jobs.process import Died, Standby, TrainingProcess, memory_limit
 from app.jobs.promotion import Promotion
 from app.jobs.text_model import keep_text_model, text_model_order
@@ -61,7 +62,7 @@ class Runner:
         """Train once, and say whether that ended the job."""
         try:
             self._check_history(claim)
-            self._train_and_publish(claim)
+            self._settle_and_train(claim)
         except Died as death:
             log.warning("Training %s", death, extra={"fields": {"job": claim.job.id}})
             if claim.crashes + 1 < self._settings.job_attempts:
@@ -90,10 +91,28 @@ class Runner:
                 "using more memory than the worker has. Give it more, or use fewer landmarks."
             )
 
-    def _train_and_publish(self, claim: Claim) -> None:
+    def _settle_and_train(self, claim: Claim) -> None:
+        promotion = self._with_files(claim, 0.0, partial(Promotion.prepare, self._store, claim))
+        if claim.given_options is None:
+            return self._train_and_publish(claim, promotion)
+        # Another version may have gone live since the request. This is found after the version to
+        # judge against, so a change between the two keeps the new version out.
+        live = self._patiently(partial(self._store.models.live_options, claim.job.model))
+        dataset = self._patiently(partial(self._store.datasets.details, claim.job.dataset_id))
+        settled = settle(claim.given_options, live, dataset)
+        self._patiently(partial(claim.use, settled))
+        try:
+            self._train_and_publish(claim, promotion)
+        except Failure as failure:
+            relaxed = live and without_target(settled, claim.job.inherited, live, str(failure))
+            if not relaxed:
+                raise
+            self._patiently(partial(claim.use, relaxed))
+            self._train_and_publish(claim, promotion)
+
+    def _train_and_publish(self, claim: Claim, promotion: Promotion) -> None:
         job = claim.job
         dataset = self._with_files(claim, 0.0, partial(self._store.datasets.path, job.dataset_id))
-        promotion = self._with_files(claim, 0.0, partial(Promotion.prepare, self._store, claim))
         text_model = None
         if job.options.get("embeddings"):
             text_model = self._with_files(claim, 0.0, partial(text_model_order, self._store))

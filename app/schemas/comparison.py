@@ -43,6 +43,7 @@ class VersionComparison(BaseModel):
             "metric": "f1",
             "p_value": 0.002,
             "better": 2,
+            "rows_are_new": True,
             "compatible": True,
             "outputs": [
                 {
@@ -66,6 +67,9 @@ class VersionComparison(BaseModel):
     metric: str = Field(description="The key in `metrics` that decides: the second version's.")
     p_value: float | None = Field(description="Of a paired test; null if the rows cannot judge.")
     better: int | None = Field(description="The version that is measurably better, if one is.")
+    rows_are_new: bool = Field(
+        description="False if the figures include training rows, or may, as a data set is gone."
+    )
     compatible: bool = Field(description="Whether what works with the first works with the second.")
     outputs: list[OutputChange] = Field(description="The largest changes, the largest first.")
     verdict: str

@@ -1,6 +1,6 @@
 """The requests and replies of the job routes."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, field, fields
 from datetime import datetime
 from functools import reduce
 from operator import or_
@@ -103,7 +103,8 @@ class JobRequest(TrainingOptions):
     activate: bool = Field(True, description="Whether the version goes live when it is complete.")
     only_if_better: bool = Field(
         False,
-        description="Go live only if compatible with the live version, and not measurably worse.",
+        description="Go live only if compatible with the live version, and not measurably worse. "
+        "Options that the request leaves out are then the live version's.",
     )
 
     @field_validator("model", mode="before")
@@ -112,7 +113,19 @@ class JobRequest(TrainingOptions):
         return check_model_name(name) if isinstance(name, str) else name
 
     def options(self) -> Options:
-        return Options(**{option.name: getattr(self, option.name) for option in fields(Options)})
+        return Options(**self.given())
+
+    def given(self) -> dict[str, Any]:
+        """The options that the request names, even as null or with their defaults."""
+        return {name: getattr(self, name) for name in _TYPES if name in self.model_fields_set}
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The options that a job trains with, and a warning for each that it could not inherit."""
+
+    options: Options
+    warnings: list[str] = field(default_factory=list)
 
 
 class Waiting(Parameters):
@@ -135,6 +148,7 @@ JOB_EXAMPLE: dict[str, Any] = {
     "error": None,
     "dataset_id": "demo",
     "options": {"n_landmarks": 6},
+    "inherited": [],
     "activate": True,
     "only_if_better": False,
     "activated": True,
@@ -156,7 +170,8 @@ class Job(BaseModel):
     version: int | None = Field(description="The version made, once the job has succeeded.")
     error: str | None = Field(description="Why the job failed, and what to do about it.")
     dataset_id: str
-    options: dict[str, Any]
+    options: dict[str, Any] = Field(description="Those that it trains with, the inherited too.")
+    inherited: list[str] = Field([], description="The options that came from the live version.")
     activate: bool
     only_if_better: bool
     activated: bool = Field(description="Whether the job made its version the live one.")

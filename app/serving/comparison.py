@@ -13,6 +13,7 @@ from core.model import Model
 from core.model.changes import Changes
 from core.model.comparison import Comparison
 from core.model.judging import fitted_on
+from core.options import Options
 
 
 def compare(
@@ -22,14 +23,18 @@ def compare(
     first, second = names = [f"version {ref.number}" for ref in refs]
     changes = Changes.between(*models)
     warnings = changes.sentences(first, second)
-    seen, certain = np.zeros(dataset.Y.shape[0], bool), True
+    warnings += [
+        f"{first.capitalize()} had {option}, which {second} drops."
+        for option in Options.dropped(models[0].options, models[1].options)
+    ]
+    seen, unknown = np.zeros(dataset.Y.shape[0], bool), []
     for ref, model, name in zip(refs, models, names, strict=True):
         try:
             seen |= fitted_on(model, store.datasets.load(store.models.dataset_id(ref)), dataset)
         except InputError as error:
             raise InputError(f"{name.capitalize()}: {error}") from None
         except (NotFound, Damaged):
-            certain = False
+            unknown.append(name)
             warnings.append(
                 f"The data set of {name} is gone, so its training rows could not be left out; "
                 "any that are among these flatter it."
@@ -45,8 +50,13 @@ def compare(
         )
     else:
         p_value, sign = difference.p_value, difference.sign
-        which = " that neither was fitted on" if certain else ""
+        which = "" if unknown else " that neither was fitted on"
         verdict = difference.sentence(first, second, f"On {difference.n_rows:,} rows{which}")
+        if unknown:
+            verdict += (
+                f" Whether {' or '.join(unknown)} was fitted on these rows cannot be known, so "
+                "this holds only if they are new."
+            )
         if seen.any():
             warnings.append(
                 f"{seen.sum():,} of the {len(seen):,} rows were left out, because a version was "
@@ -63,6 +73,7 @@ def compare(
         metric=difference.metric,
         p_value=p_value,
         better=refs[sign > 0].number if sign else None,
+        rows_are_new=not (unknown or seen.all()),
         compatible=not changes.breaking,
         outputs=[OutputChange(**change) for change in comparison.outputs],
         verdict=verdict,

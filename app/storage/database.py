@@ -14,7 +14,7 @@ from app.storage.postgresql import postgresql_engine
 from app.storage.sqlite import sqlite_engine
 
 # The newest revision in migrations/versions.
-FORMAT = "0002"
+FORMAT = "0003"
 VERSION_TABLE = "landmark_format"
 SQLITE_FILE = "landmark.sqlite"
 

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from app.errors import Conflict, Invalid, NotFound, TooMany
 from app.schemas.common import Paging, moment
-from app.schemas.jobs import UNFINISHED, Job, JobList, JobRequest, Progress, State
+from app.schemas.jobs import UNFINISHED, Job, JobList, JobRequest, Progress, Settled, State
 from app.storage.database import Database
 from app.storage.datasets import no_dataset
 from app.storage.queue import JobQueue
@@ -24,28 +24,33 @@ class Jobs:
         self._queue = queue
         self._max_queued = max_queued
 
-    def submit(self, request: JobRequest, idempotency_key: str | None = None) -> Job:
-        options = request.options()
-        asked = {
-            "dataset_id": request.dataset_id,
-            "model": request.model,
-            "activate": request.activate,
-            "only_if_better": request.only_if_better,
-            "options": _stored(options),
-        }
-        key = hashlib.sha256(idempotency_key.encode()).hexdigest() if idempotency_key else None
+    def repeated(self, request: JobRequest, idempotency_key: str | None) -> Job | None:
+        """The job that this key has already made, if any."""
+        with self._database.engine.connect() as connection:
+            return _earlier(connection, _hashed(idempotency_key), request)
+
+    def submit(
+        self,
+        request: JobRequest,
+        idempotency_key: str | None = None,
+        settled: Settled | None = None,
+    ) -> Job:
+        """`settled` adds to the request's options what it would inherit now."""
+        settled, key = settled or Settled(request.options()), _hashed(idempotency_key)
         with self._database.write() as connection:
-            if key and (earlier := _earlier(connection, key, asked)):
+            if earlier := _earlier(connection, key, request):
                 return earlier
             data = connection.scalar(
                 sa.select(datasets.c.summary).where(datasets.c.id == request.dataset_id)
             )
             if data is None:
                 raise no_dataset(request.dataset_id)
-            options.check(data["task"], data["n_outputs"])
+            settled.options.check(data["task"], data["n_outputs"])
             self._check_room(connection)
             insert = jobs.insert().values(
-                **asked,
+                **_asked(request),
+                **settled_columns(settled),
+                given_options=request.given() if request.only_if_better else None,
                 id=uuid.uuid4().hex,
                 idempotency_key=key,
                 state="queued",
@@ -107,18 +112,33 @@ class Jobs:
             )
 
 
+def settled_columns(settled: Settled) -> dict[str, Any]:
+    return {"options": _stored(settled.options), "warnings": settled.warnings}
+
+
+def _hashed(idempotency_key: str | None) -> str | None:
+    return hashlib.sha256(idempotency_key.encode()).hexdigest() if idempotency_key else None
+
+
+def _asked(request: JobRequest) -> dict[str, Any]:
+    return request.model_dump(include={"dataset_id", "model", "activate", "only_if_better"})
+
+
 def _stored(options: Options) -> dict[str, Any]:
     """The options as the database gives them back: a tuple returns as a list."""
     return dict(json.loads(json.dumps(asdict(options))))
 
 
-def _earlier(connection: sa.Connection, key: str, asked: dict[str, Any]) -> Job | None:
-    row = connection.execute(jobs.select().where(jobs.c.idempotency_key == key)).first()
-    if row is None:
+def _earlier(connection: sa.Connection, key: str | None, request: JobRequest) -> Job | None:
+    row = key and connection.execute(jobs.select().where(jobs.c.idempotency_key == key)).first()
+    if not row:
         return None
-    # A job from an earlier release lacks the options that were added since.
-    was = row._asdict() | {"options": _stored(Options()) | row.options}
-    if any(was[name] != value for name, value in asked.items()):
+    if row.given_options is not None:
+        same = row.given_options == request.given()
+    else:
+        # A job from an earlier release lacks the options that were added since.
+        same = _stored(Options()) | row.options == _stored(request.options())
+    if not same or any(getattr(row, name) != value for name, value in _asked(request).items()):
         raise Invalid(
             f"This Idempotency-Key was used for job {row.id}, with another body. "
             "Send the same body to get that job, or a new key to start another."
@@ -127,6 +147,7 @@ def _earlier(connection: sa.Connection, key: str, asked: dict[str, Any]) -> Job 
 
 
 def as_job(row: Any) -> Job:
+    given = row.options if row.given_options is None else row.given_options
     return Job(
         id=row.id,
         state=row.state,
@@ -136,6 +157,7 @@ def as_job(row: Any) -> Job:
         error=row.error,
         dataset_id=row.dataset_id,
         options=row.options,
+        inherited=[name for name in Options.set_in(row.options) if name not in given],
         activate=row.activate,
         only_if_better=row.only_if_better,
         activated=row.activated,

@@ -28,6 +28,14 @@ class VersionRef:
 
 
 @dataclass(frozen=True)
+class Trained:
+    """A version's number, and the options of the job that made it."""
+
+    number: int
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class ModelState:
     live: int | None
     versions: dict[int, VersionRef]
@@ -73,6 +81,10 @@ class Models:
     def description(self, ref: VersionRef) -> dict[str, Any]:
         """What `Model.describe` gave when the version was trained."""
         return dict(self._version(ref, versions.c.description).description)
+
+    def live_options(self, name: str) -> Trained | None:
+        with self._database.engine.connect() as connection:
+            return live_options(connection, name)
 
     def dataset_id(self, ref: VersionRef) -> str:
         return str(self._version(ref, versions.c.dataset_id).dataset_id)
@@ -221,6 +233,13 @@ class Models:
 def live_version(connection: sa.Connection, name: str) -> VersionRef | None:
     state = _states(connection, models.c.name == name).get(name)
     return state.versions.get(state.live or 0) if state else None
+
+
+def live_options(connection: sa.Connection, name: str) -> Trained | None:
+    query = sa.select(versions.c.number, versions.c.description).join_from(models, versions)
+    live = query.where(models.c.name == name, versions.c.number == models.c.live)
+    row = connection.execute(live).first()
+    return Trained(row.number, row.description["options"]) if row else None
 
 
 def make_live(connection: sa.Connection, name: str, version: int) -> None:

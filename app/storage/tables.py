@@ -43,6 +43,8 @@ jobs = sa.Table(
     sa.Column("warnings", sa.JSON, nullable=False, server_default="[]"),
     sa.Column("only_if_better", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("activated", sa.Boolean, nullable=False, server_default=sa.false()),
+    # What the request gave, if the rest of `options` is the live version's; otherwise null.
+    sa.Column("given_options", sa.JSON(none_as_null=True)),
 )
 
 models = sa.Table(

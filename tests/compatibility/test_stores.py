@@ -55,6 +55,10 @@ def test_a_released_store_opens_whole_and_still_trains(release, start_server, tm
     dataset = server.client.get("/datasets").json()["items"][0]
     job = server.train(dataset["id"], "ridge")
     assert (job["state"], job["version"]) == ("succeeded", 3)
+    former = server.client.get("/models/svm").json()
+    job = server.train(former["dataset_id"], "svm", only_if_better=True)
+    assert job["state"] == "succeeded" and "learner" in job["inherited"]
+    assert job["options"].items() >= former["options"].items()
 
 
 @pytest.mark.parametrize("release", stores_with("jobs.json"))

@@ -86,5 +86,3 @@ def test_without_a_network_only_a_job_that_asks_for_embeddings_fails(
     body = {"dataset_id": dataset, "model": "m"}
     for naming in ({"embeddings": "someone/model"}, {"embeddings": True, "text_model": "a/b"}):
         assert server.client.post("/jobs", json=body | naming).status_code == 422
-    numbers = server.client.post("/datasets", json={"x": [[1], [2]], "y": [[0, 1], [1, 0]]}).json()
-    assert "no text column" in server.train(numbers["id"], "n", embeddings=True)["error"]

@@ -45,6 +45,7 @@ def test_the_schema_takes_each_default_and_help_from_the_options(server):
         ({"lambda2": -1}, 422, "lambda2 is -1"),
         ({"learner": "forest"}, 422, "'ridge'"),
         ({"metric": "mse"}, 422, "does not measure classification"),
+        ({"embeddings": True}, 422, "no text column"),
         ({"seed": "1"}, 422, "seed"),
         ({"landmarks": 3}, 422, "'landmarks' is unknown"),
     ],

@@ -93,6 +93,34 @@ def test_an_unguarded_job_goes_live_but_warns_of_a_renamed_column(server, tmp_pa
     assert job["activated"] and any("needs the input 'body'" in it for it in job["warnings"])
 
 
+def test_flags_that_are_not_given_are_the_live_versions_unless_unset(landmark, folder):
+    def train(*words):
+        return landmark("train", folder / "march.csv", "--tags", "tags", "-m", "kept", *words)
+
+    train(*QUICK, "--min-precision", 0.9, "--seed", 3)
+    shown = train("--only-if-better", "--unset", "seed").stdout
+    assert 'was live: --learner "ridge", --min-precision 0.9.' in " ".join(shown.split())
+    assert "had --min-precision 0.9, which" in " ".join(train(*QUICK).stderr.split())
+
+
+def test_a_file_is_judged_with_the_data_sets_deleted(landmark, server, folder):
+    def compare(stdin=None):
+        words = ("compare", "orphan", 1, 2, "-" if stdin else folder / "march.csv", "--json")
+        return json.loads(landmark(*words, stdin=stdin).stdout)
+
+    sets = [
+        server.upload(folder / f"{it}.csv", tags="tags")["id"] for it in ("january", "february")
+    ]
+    for dataset in sets:
+        server.train(dataset, "orphan", learner="ridge")
+    whole = compare()
+    assert whole["rows_are_new"]
+    for dataset in sets[::-1]:
+        server.client.delete(f"/datasets/{dataset}")
+        reply = compare((folder / "march.csv").read_text())
+        assert reply["versions"] == whole["versions"] and "cannot be known" in reply["verdict"]
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

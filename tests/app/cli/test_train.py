@@ -57,6 +57,8 @@ def test_from_stdin_to_a_live_model_then_a_second_version_and_back(landmark, ser
             "only 2 outputs",
         ),
         (["-m", "m", "--learner", "oracle"], 2, "'oracle'"),
+        (["-m", "m", "--unset", "sead"], 2, "'sead', which is no option"),
+        (["-m", "m", "--unset", "seed", "--seed", "1"], 2, "both given and unset"),
         (["-m", "m"], 1, "--targets"),
         (["-m", "m", "--y-file", "absent.csv"], 1, "no file absent.csv"),
         (["-m", "m", "--dataset", "demo"], 2, "either a FILE"),

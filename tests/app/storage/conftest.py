@@ -56,10 +56,11 @@ def submit(store, reading):
 
 @pytest.fixture
 def publish():
-    def publish_(store, name="m", content=b"artifact", **options):
+    def publish_(store, name="m", content=b"artifact", options=None, **how):
         with store.scratch.folder() as folder:
             path = folder / "model.joblib"
             path.write_bytes(content)
-            return store.models.publish(name, path, DESCRIPTION, dataset_id="d", **options)
+            description = DESCRIPTION | {"options": options or {}}
+            return store.models.publish(name, path, description, dataset_id="d", **how)
 
     return publish_

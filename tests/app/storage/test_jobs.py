@@ -122,6 +122,19 @@ def test_a_key_still_finds_a_job_that_was_stored_with_fewer_options(store, submi
         submit("key", seed=3, effort="best")
 
 
+def test_a_guarded_job_of_an_earlier_release_inherits_nothing(store, submit, publish):
+    publish(store, options={"min_precision": 0.9})
+    job = submit("key", only_if_better=True)
+    store.database.execute(tables.jobs.update().values(given_options=None))
+    assert submit("key", only_if_better=True, seed=0).id == job.id
+    promotion = Promotion.prepare(store, Claim.take(store.database, job.id))
+    trained = {"description": {"report": {}}, "ruling": {"acceptable": True, "warnings": []}}
+    publish(store, activate=False, before_commit=partial(promotion.finish, trained))
+    job = store.jobs.get(job.id)
+    assert (job.options["min_precision"], job.inherited, job.activated) == (None, [], True)
+    assert "had `min_precision` 0.9, which the new version drops" in job.warnings[0]
+
+
 @pytest.mark.parametrize("guarded", [True, False])
 def test_a_ruling_holds_only_for_the_version_that_it_judged(store, submit, publish, guarded):
     publish(store)

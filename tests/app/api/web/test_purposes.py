@@ -111,6 +111,31 @@ def test_tagging_and_retraining(page, server, tmp_path):
     expect(row).to_contain_text(f"F1 {model['metrics']['f1']:.2f}"[:-1])
 
 
+def test_a_retrain_keeps_what_is_left_alone_and_outlasts_the_data(page, server, tmp_path):
+    def retrain(version, emptied):
+        page.goto(f"{server.url}/#/train?model=web-kept&version={version}&dataset={dataset}")
+        expect(page.get_by_text(f"The options are those of version {version}.")).to_be_visible()
+        page.get_by_label(emptied, exact=True).fill("")
+        press(page, "Start training")
+        expect(page.get_by_role("link", name="Open version")).to_be_visible()
+        return server.client.get("/jobs", params={"limit": 1}).json()["items"][0]
+
+    dataset = server.upload(tickets(tmp_path / "old.csv", 80, 0), tags="tags")["id"]
+    server.train(dataset, "web-kept", learner="ridge", min_precision=0.9)
+    job = retrain(1, "Min precision")
+    assert (job["inherited"], job["options"]["min_precision"]) == (["learner"], None)
+    expect(page.get_by_text("Kept from the version that was live: learner ridge")).to_be_visible()
+
+    server.train(dataset, "web-kept", learner="ridge", n_landmarks=2)
+    job = retrain(1, "Min precision")
+    assert (job["inherited"], job["options"]["n_landmarks"]) == ([], "auto")
+
+    server.client.delete(f"/datasets/{dataset}").raise_for_status()
+    page.get_by_role("link", name="Open version").click()
+    page.get_by_label("Judge both").set_input_files(tickets(tmp_path / "new.csv", 40, 1))
+    expect(page.get_by_text("was fitted on these rows cannot be known")).to_be_visible()
+
+
 def test_choosing_what_to_measure(page, server, tmp_path):
     rng = np.random.default_rng(0)
     names = ["=gate", "dam, upper", "weir", "lock", "mill", "ford"]

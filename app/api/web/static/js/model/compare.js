@@ -87,6 +87,30 @@ function asJudged({ versions, outputs, verdict, warnings }) {
   ];
 }
 
+/** The upload field that reads a file as the first of their data sets that is left was read. */
+async function like(versions) {
+  for (const { dataset_id: id } of versions)
+    if (await get(path`datasets/${id}`).catch(() => null)) return { like: id };
+}
+
+/** The upload fields that find a model's outputs in a file, with no data set to go by. */
+function byNames({ task, lags, feature_names: inputs, output_names: names }, preview) {
+  const series = lags ? { lags } : {};
+  if (preview.outputs_in_file) return series;
+  // A category's outputs are named COLUMN=VALUE.
+  const outputs = new Set(names.flatMap((name) => [name, name.split("=")[0]]));
+  const others = preview.columns.map(({ name }) => name).filter((it) => !inputs.includes(it));
+  const targets = others.filter((name) => outputs.has(name));
+  if (targets.length) return { ...series, targets: JSON.stringify(targets) };
+  const likely = others.filter((name) => preview.likely_tags.includes(name));
+  const tags = likely.length ? likely : others;
+  if (task === "classification" && tags.length === 1)
+    return { ...series, tags: JSON.stringify(tags) };
+  throw new Error(
+    "Both versions' data sets are deleted, and the file does not show which columns hold the outputs. Use `landmark compare` with --tags or --targets.",
+  );
+}
+
 export function comparison({ name, version, live_version: live, versions }) {
   const other =
     live && live !== version ? live : (versions.findLast((it) => it < version) ?? versions[1]);
@@ -100,8 +124,11 @@ export function comparison({ name, version, live_version: live, versions }) {
   let file = null;
 
   async function onFile(versions) {
-    const { dataset_id: like } = await details(versions[1]);
-    const { id } = await upload("datasets", { file, like }, uploadProgress(judged, file.name));
+    const send = (route, fields) =>
+      upload(route, { ...fields, file }, uploadProgress(judged, file.name));
+    const pair = await Promise.all(versions.toReversed().map(details));
+    const fields = (await like(pair)) ?? byNames(pair[0], await send("datasets/preview"));
+    const { id } = await send("datasets", fields);
     try {
       return await call("POST", path`models/${name}/compare`, { dataset_id: id, versions });
     } finally {

@@ -89,8 +89,9 @@ function control({ members, default: usual, listed }) {
 const label = (name) => (name === "n_landmarks" ? "Landmarks" : capital(name.replaceAll("_", " ")));
 
 /**
- * Give {element, read}. element(test) lays out the fields whose names pass, and they keep their
- * values when laid out anew. read() holds only the fields that were filled in.
+ * Give {element, read, edited}. element(test) lays out the fields whose names pass, and they keep
+ * their values when laid out anew. read() holds only the fields that were filled in, and edited()
+ * those that were changed, with its default for one that was emptied.
  */
 export function optionFields(properties, without = [], values = {}) {
   const options = Object.entries(properties)
@@ -100,7 +101,8 @@ export function optionFields(properties, without = [], values = {}) {
       const value = values[name];
       input.name = name;
       if (value != null) input.value = typeof value === "object" ? JSON.stringify(value) : value;
-      return { name, input, parse, element: field(label(name), input, schema.description) };
+      const element = field(label(name), input, schema.description);
+      return { name, input, parse, element, initial: input.value, usual: schema.default ?? null };
     });
   return {
     element: (test = () => true) =>
@@ -113,6 +115,12 @@ export function optionFields(properties, without = [], values = {}) {
         options
           .filter(({ input }) => input.value !== "")
           .map(({ name, input, parse }) => [name, parse(input.value)]),
+      ),
+    edited: () =>
+      Object.fromEntries(
+        options
+          .filter(({ input, initial }) => input.value !== initial)
+          .map(({ name, input, parse, usual }) => [name, input.value ? parse(input.value) : usual]),
       ),
   };
 }

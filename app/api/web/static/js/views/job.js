@@ -2,7 +2,7 @@
 
 import { call, get, path } from "../api.js";
 import { fill, h } from "../dom.js";
-import { capital, when } from "../format.js";
+import { capital, setting, when } from "../format.js";
 import { datasetSummary } from "../training/dataset-summary.js";
 import {
   action,
@@ -22,6 +22,9 @@ export const progressText = ({ state, progress }) =>
     ? "Waiting for a worker"
     : `${capital(progress.stage)} · ${Math.round(100 * progress.fraction)}%`;
 
+const kept = ({ inherited, options }) =>
+  inherited.map((name) => `${name} ${setting(options[name])}`).join("; ");
+
 async function outcome(job) {
   if (job.state !== "succeeded") {
     const again = path`#/train?dataset=${job.dataset_id}&model=${job.model}`;
@@ -34,6 +37,7 @@ async function outcome(job) {
   return get(path`models/${job.model}/report?version=${job.version}`).then(
     ({ verdict }) => [
       h("p.verdict", verdict),
+      job.inherited.length > 0 && h("p", `Kept from the version that was live: ${kept(job)}.`),
       warningList(job.warnings),
       h(
         "p",

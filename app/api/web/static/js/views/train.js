@@ -57,7 +57,7 @@ function nameField(pattern, models, given) {
     const model = models.find((it) => it.name === input.value);
     const text =
       model?.live_version &&
-      `${model.name} exists. The new version replaces version ${model.live_version} as the live one, unless Activate or Only if better holds it back.`;
+      `${model.name} exists. The new version replaces version ${model.live_version} as the live one, unless Activate or Only if better holds it back. With Only if better, options that you leave alone are that version's.`;
     fill(taken, text && h("p.notice", text));
   }
   function suggest(fileName) {
@@ -129,12 +129,25 @@ export async function trainView({ query, signal }) {
   source.element.hidden = true;
   if (purpose) choose(purpose);
 
+  /** With `only_if_better`, the service takes what is left out from the live version. */
+  async function asked() {
+    const [filled, edited] = [options.read(), options.edited()];
+    if (!filled.only_if_better) return filled;
+    if (!previous) return edited;
+    const route = path`models/${previous.name}?version=${previous.version}`;
+    const { live_version: live } = await get(route);
+    if (name.read() === previous.name && live === previous.version)
+      return { ...edited, only_if_better: true };
+    // The form shows another version's options, and its empty fields count too.
+    const defaults = Object.entries(schemas.job).map(([key, it]) => [key, it.default ?? null]);
+    return { ...Object.fromEntries(defaults), ...filled };
+  }
   const start = action(outlet, async () => {
     const dataset = await source.create(outlet);
     const job = await call("POST", "jobs", {
+      ...(await asked()),
       dataset_id: dataset.id,
       model: name.read(),
-      ...options.read(),
     });
     if (!signal.aborted) location.hash = path`#/jobs/${job.id}`;
   });
