@@ -16,7 +16,13 @@ PICKLES = sorted(Path(__file__).with_name("pickles").glob("*/*.joblib"))
 def test_a_released_pickle_answers_as_it_did_and_is_saved_again_as_plain_data(path):
     content = joblib.load(path)
     if "selection" in content:
-        assert content["selection"].coef.shape == (2, 4)
+        selection = content["selection"]
+        assert (selection.landmarks.tolist(), selection.converged) == ([2, 3], True)
+        coef = [[0.004607, -0.878853, 0.959625, 0.024732], [0.487357, 0.429448, 0.022431, 0.98536]]
+        np.testing.assert_allclose(selection.coef, coef, atol=1e-5)
+        np.testing.assert_allclose(selection.weights, [1.6592, 2.626191], atol=1e-5)
+        solved = selection.objective, selection.lambda1, selection.lambda2
+        assert solved == pytest.approx((0.034264, 0.010529, 0), abs=1e-5)
         return
     saved = pickle.dumps(content["estimator"])
     names = {str(argument) for _, argument, _ in pickletools.genops(saved)}

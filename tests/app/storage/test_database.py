@@ -1,3 +1,5 @@
+import os
+import platform
 import shutil
 import socket
 import subprocess
@@ -13,6 +15,7 @@ from alembic.script import ScriptDirectory
 
 import app
 from app.errors import StoreError, as_problem
+from app.jobs.takeover import Identity, Takeover
 from app.schemas.jobs import JobRequest
 from app.settings import Settings
 from app.storage import tables
@@ -55,17 +58,27 @@ def test_several_processes_can_create_one_store_at_once(tmp_path, database_url):
     assert [status for _, status in outcomes] == [0, 0, 0], outcomes
 
 
-def test_a_copied_store_opens_and_names_neither_its_path_nor_its_host(tmp_path, reading, publish):
+def test_a_copied_store_opens_and_names_neither_its_path_nor_its_host(
+    tmp_path, reading, publish, monkeypatch
+):
+    # The real name may be short enough to turn up in any file by chance.
+    host = "a-host-of-its-own"
+    uname = os.uname_result((os.uname().sysname, host, *os.uname()[2:]))
+    monkeypatch.setattr(socket, "gethostname", lambda: host)
+    monkeypatch.setattr(platform, "node", lambda: host)
+    monkeypatch.setattr(os, "uname", lambda: uname)
     first, second = tmp_path / "odd 100%?#name", tmp_path / "second"
     with closing(Store(Settings(store=first))) as store:
         dataset = store.datasets.add(reading, "rows")
         store.jobs.submit(JobRequest(dataset_id=dataset.id, model="m"))
         publish(store)
+        with closing(Identity(first)) as worker:
+            Takeover(store, worker.id).beat()
     shutil.copytree(first, second)
     shutil.rmtree(first)
     content = b"".join(path.read_bytes() for path in second.rglob("*") if path.is_file())
     assert tmp_path.name.encode() not in content
-    assert len(socket.gethostname()) < 10 or socket.gethostname().encode() not in content
+    assert host.encode() not in content
     with closing(Store(Settings(store=second))) as store:
         assert store.datasets.load(dataset.id).Y.tolist() == reading.dataset.Y.tolist()
         assert store.models.artifact_path(store.models.find("m")).read_bytes() == b"artifact"
