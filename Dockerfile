@@ -17,8 +17,8 @@ ENV PATH=/opt/landmark/bin:$PATH \
 RUN useradd --uid 10001 --create-home landmark && install -d -o landmark -g landmark /store
 USER 10001
 WORKDIR /home/landmark
-# Compiles the training kernel, which the first job would otherwise wait for.
-RUN python -m core.learners.dual
+# Compiles the kernels, which the first job and the first label trees would otherwise wait for.
+RUN python -m core.learners.precompile
 VOLUME /store
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=5s --start-period=30s \

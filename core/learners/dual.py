@@ -6,52 +6,39 @@ outputs of a block lie side by side in memory, so one pass over X updates them a
 instructions.
 """
 
-from collections.abc import Callable
-from typing import Any
+import runpy
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 from scipy import sparse
 
 from core.arrays import Array, Matrix
+from core.compiling import compiled, csr_parts
+from core.learners.vectors import WIDTHS, gather, scatter
 
-# A row of weights fills four cache lines; wider blocks fall out of the cache sooner.
-WIDTH = 64
+WIDTH = WIDTHS[-1]
 SQUARED, SQUARED_HINGE, LOGISTIC = 0, 1, 2
 # The constant feature behind the intercept. Rows have length 1, and a larger one slows descent.
 BIAS = 0.5
 # Only a very weak penalty gets this far, and its fit has stopped improving on new rows by then.
 MAX_EPOCHS = 150
+# Beyond this score, a logistic probability is 0 or 1 in single precision.
+_SURE = np.float32(20)
 
 
-def _vector_add(context: Any, target: Any, i: Any, factor: Any, source: Any, j: Any) -> Any:
-    """target[i] += factor·source[j], for C-ordered float32 arrays that are WIDTH wide.
-
-    Spelt as one vector operation, it runs several times faster than the loop that numba makes.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = ir.VectorType(ir.FloatType(), WIDTH)
-
-        def row(array: int, index: int) -> Any:
-            data = context.make_array(signature.args[array])(context, builder, values[array]).data
-            return builder.gep(builder.bitcast(data, vector.as_pointer()), [values[index]])
-
-        lane = builder.insert_element(vector(None), values[2], ir.IntType(32)(0))
-        factors = builder.shuffle_vector(lane, lane, ir.VectorType(ir.IntType(32), WIDTH)(None))
-        product = builder.fmul(factors, builder.load(row(3, 4), align=4), flags=["contract"])
-        total = builder.fadd(builder.load(row(0, 1), align=4), product, flags=["contract"])
-        builder.store(total, row(0, 1), align=4)
-
-    return numba.void(target, numba.int64, numba.float32, source, numba.int64), generate
+@compiled
+def _sigmoid(score: np.float32) -> np.float32:
+    """To five digits, by a short series and six squarings, which vectorise where exp does not."""
+    one, small = np.float32(1), np.float32(-1 / 64) * min(max(score, -_SURE), _SURE)
+    power = one
+    for order in range(6, 0, -1):
+        power = one + power * small * np.float32(1 / order)
+    for _ in range(6):
+        power *= power
+    return one / (one + power)
 
 
-_add_row: Any = intrinsic(_vector_add)
-
-
-def _pass_over_rows(
+@compiled
+def _epoch(
     indptr: Array,
     indices: Array,
     data: Array,
@@ -65,8 +52,7 @@ def _pass_over_rows(
     loss: int,
 ) -> Array:
     """Update `duals`, W and `intercept` in place; return each output's squared gradient."""
-    zero, one = np.float32(0), np.float32(1)
-    bias = np.float32(BIAS * BIAS)
+    zero, bias = np.float32(0), np.float32(BIAS * BIAS)
     # Loops of a length known at compile time would be unrolled instead of vectorised.
     width = W.shape[1]
     score, step = scratch[0], scratch[1]
@@ -79,11 +65,11 @@ def _pass_over_rows(
             score[j] = intercept[j]
         for p in range(start, stop):
             length += data[p] * data[p]
-            _add_row(scratch, 0, data[p], W, indices[p])
+        gather(score, W, indices, data, start, stop)
         if loss == LOGISTIC:
             length *= np.float32(0.25)
             for j in range(width):
-                score[j] = one / (one + np.exp(-max(score[j], np.float32(-60))))
+                score[j] = _sigmoid(score[j])
         curvature = length + alpha
         hinge = loss == SQUARED_HINGE
         row = np.uint64(i)
@@ -96,32 +82,14 @@ def _pass_over_rows(
         for j in range(width):
             intercept[j] += bias * step[j]
             gradient[j] += (step[j] * curvature) * (step[j] * curvature)
-        for p in range(start, stop):
-            _add_row(W, indices[p], data[p], scratch, 1)
+        scatter(step, W, indices, data, start, stop)
     return gradient
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    """As machine code that lets other threads run, cached on disk where a folder is writable."""
-    flags: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"contract", "nsz", "arcp"},
-    }
-    try:
-        return numba.njit(cache=True, **flags)(function)
-    except RuntimeError:
-        return numba.njit(**flags)(function)
-
-
-_epoch = compiled(_pass_over_rows)
 
 
 @compiled
 def _products(indptr: Array, indices: Array, data: Array, W: Array, scores: Array) -> None:
     for i in range(len(indptr) - 1):
-        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-            _add_row(scores, i, data[p], W, indices[p])
+        gather(scores[i], W, indices, data, indptr[i], indptr[i + 1])
 
 
 def block_scores(X: Matrix, W: Array, intercept: Array) -> Array:
@@ -129,11 +97,6 @@ def block_scores(X: Matrix, W: Array, intercept: Array) -> Array:
     scores = np.tile(intercept, (X.shape[0], 1))
     _products(*csr_parts(X), np.ascontiguousarray(W), scores)
     return scores
-
-
-def csr_parts(X: Matrix) -> tuple[Array, Array, Array]:
-    """In the one set of types that the kernels are compiled for."""
-    return X.indptr.astype(np.int64, copy=False), X.indices.astype(np.int32, copy=False), X.data
 
 
 def solve_block(
@@ -152,12 +115,13 @@ def solve_block(
     It stops when every output's gradient has fallen to `tol` times that of the first pass.
     """
     n, width = Y.shape
-    targets = np.full((n, WIDTH), np.nan, np.float32)
+    padded = min(each for each in WIDTHS if each >= width)
+    targets = np.full((n, padded), np.nan, np.float32)
     targets[:, :width] = Y
-    intercept = np.zeros(WIDTH, np.float32)
+    intercept = np.zeros(padded, np.float32)
     intercept[:width] = offset
-    duals, W = _aligned_zeros(n), _aligned_zeros(X.shape[1])
-    state = (targets, duals, W, intercept, _aligned_zeros(2))
+    duals, W = _aligned_zeros(n, padded), _aligned_zeros(X.shape[1], padded)
+    state = (targets, duals, W, intercept, _aligned_zeros(2, padded))
     csr = csr_parts(X)
     rng = np.random.default_rng(seed)
     goal = None
@@ -177,11 +141,11 @@ def _shuffled(rows: Array, rng: np.random.Generator) -> Array:
     return rows[places[places < len(rows)]].astype(np.int64, copy=False)
 
 
-def _aligned_zeros(n_rows: int) -> Array:
+def _aligned_zeros(n_rows: int, width: int) -> Array:
     """Rows that start on cache lines, so that no vector load straddles two."""
-    flat = np.zeros(n_rows * WIDTH + 16, np.float32)
+    flat = np.zeros(n_rows * width + 16, np.float32)
     start = -flat.ctypes.data % 64 // 4
-    return flat[start : start + n_rows * WIDTH].reshape(n_rows, WIDTH)
+    return flat[start : start + n_rows * width].reshape(n_rows, width)
 
 
 def compile_kernel() -> None:
@@ -191,8 +155,5 @@ def compile_kernel() -> None:
 
 
 if __name__ == "__main__":
-    # The cache is keyed by the module's name, so compile the imported copy. A label tree
-    # runs every kernel.
-    from core.learners.label_tree.growing import compile_kernels
-
-    compile_kernels()
+    # Images that were built on earlier releases run this module for that.
+    runpy.run_module("core.learners.precompile", run_name="__main__")

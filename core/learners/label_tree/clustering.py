@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix
-from core.learners.dual import WIDTH, compiled, csr_parts
+from core.compiling import compiled, csr_parts
+from core.learners.dual import WIDTH
 from core.parallel import available_cores, spread_out
 
 # Labels, and the number of leaves that they will fill.

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense
+from core.compiling import compiled, csr_parts
 from core.learners import dual
-from core.learners.dual import WIDTH, compiled, csr_parts
+from core.learners.dual import WIDTH
 from core.learners.label_tree.clustering import label_vectors, leaves_of
 from core.model.label_tree import LabelTrees, thinned
 from core.outputs.scores import top_columns

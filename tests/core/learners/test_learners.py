@@ -140,3 +140,16 @@ def test_only_the_last_of_several_layers_drops_outputs():
     layers, columns = Layers([layer, layer]), np.array([2, 1])
     np.testing.assert_allclose(layers.only(columns)(X), layers(X)[:, columns], atol=1e-9)
     assert layers.only(columns).layers[-1].coef.flags.c_contiguous
+
+
+@pytest.mark.parametrize("loss", [dual.SQUARED, dual.SQUARED_HINGE, dual.LOGISTIC])
+def test_an_output_s_fit_does_not_depend_on_the_width_of_its_block(loss):
+    X, Y = linear_data(100, 10, k=64)
+    X, rows = sparse.csr_array(X, dtype=np.float32), np.arange(100)
+
+    def first(k):
+        return dual.solve_block(X, Y[:, :k] > 0, rows, np.zeros(k), 1.0, loss, 0, 0, 3)[0]
+
+    whole = first(64)
+    for k in (1, 16, 17, 40):
+        np.testing.assert_allclose(first(k), whole[:, :k], atol=1e-4)
