@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,6 +24,24 @@ def dense(M: Matrix) -> Array:
 def stored(M: Matrix) -> Array:
     """The values that M holds in memory: all of them, or a sparse matrix's explicit ones."""
     return M.data if sparse.issparse(M) else M
+
+
+def csr_rows(values: Array, columns: Array, starts: Array, width: int) -> Matrix:
+    """The CSR array of these parts, which must be sound: a lone row's are not checked.
+
+    scipy's checks take as long as encoding a short text, and a prediction makes several arrays.
+    """
+    if len(starts) != 2:
+        return sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, width))
+    row = object.__new__(sparse.csr_array)
+    vars(row).update(_empty_row(width))
+    row.data, row.indices, row.indptr = values, columns, starts.astype(columns.dtype, copy=False)
+    return row
+
+
+@lru_cache(256)
+def _empty_row(width: int) -> dict[str, Any]:
+    return vars(sparse.csr_array((1, width)))
 
 
 @contextmanager

@@ -1,11 +1,15 @@
 """Free text as TF-IDF of runs of characters, which see through endings and typing errors."""
 
 import re
-from collections import Counter
+from array import array
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import cache
+from itertools import accumulate, chain
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from core.arrays import Array, Matrix
 from core.data.dataset import Table
@@ -18,6 +22,8 @@ MAX_TERMS = 20_000
 # The characters of all text columns that get runs. Runs make learning about five times as dear,
 # and gain the less the more text there is to learn the words from.
 MAX_CHARACTERS = 4_000_000
+# The runs of this many rows are sorted together, which mostly fits a processor's cache.
+_BLOCK_ROWS = 512
 # Khmer, Burmese and Tibetan have no spaces, and the encoder of words cannot cut them up. A column
 # with this share of their letters gets runs whatever its size.
 _UNSPACED = re.compile("[\u0f00-\u109f\u1780-\u17ff]")
@@ -42,7 +48,7 @@ class CharacterEncoder:
     sparse = True
 
     def __init__(self, column: str, terms: list[str], weights: Array) -> None:
-        self.column, self.terms, self.weights = column, terms, weights
+        self.column, self.terms, self.weights = column, terms, np.asarray(weights)
         self._positions = {term: position for position, term in enumerate(terms)}
 
     @classmethod
@@ -59,10 +65,10 @@ class CharacterEncoder:
 
     @classmethod
     def _fit(cls, column: str, texts: Array) -> Self:
-        rows_with: Counter[str] = Counter()
+        rows_with: dict[str, int] = defaultdict(int)
         # Counting each word's rows first is many times quicker. A run that two words of one text
         # share then counts twice, which hardly moves its weight.
-        for word, count in Counter(w for text in texts for w in set(_words(text))).items():
+        for word, count in Counter(chain.from_iterable(map(set, map(_words, texts)))).items():
             for run in set(runs(word)):
                 rows_with[run] += count
         fewest = 2 if len(texts) >= 50 else 1
@@ -80,16 +86,14 @@ class CharacterEncoder:
 
     def transform(self, table: Table) -> Matrix:
         texts = table.strings[self.column]
-        seen: dict[str, list[int]] = {}
-        found: list[int] = []
-        starts = [0]
-        for text in texts:
-            for word in _words(text):
-                if word not in seen:
-                    seen[word] = self._columns(word)
-                found += seen[word]
-            starts.append(len(found))
-        return tfidf(found, starts, self.weights)
+        # Most words recur, and bytes join far quicker than lists of numbers.
+        packed = cache(lambda word: array("i", self._columns(word)).tobytes())
+        parts = []
+        for at in range(0, max(len(texts), 1), _BLOCK_ROWS):
+            rows = [b"".join(map(packed, _words(text))) for text in texts[at : at + _BLOCK_ROWS]]
+            starts = [0, *accumulate(len(row) // 4 for row in rows)]
+            parts.append(tfidf(np.frombuffer(b"".join(rows), np.int32), starts, self.weights))
+        return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
 
     def occurrences(self, words: list[str]) -> Iterator[tuple[int, int]]:
         """For each known run in a text of these words: the word that it lies in, and its column."""

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense, has_missing, stored
+from core.arrays import Array, Matrix, csr_rows, dense, has_missing, stored
 from core.encoders.shaping import Shapes, Shaping
 
 WEIGHTINGS = ("standard", "range", "plain", "tfidf")
@@ -122,7 +122,7 @@ class Weighting:
                 X = sparse.csr_array((values, X.indices, X.indptr), shape=X.shape)
                 X = X - offset[np.zeros(n, dtype=int)]
                 values = X.data
-        return sparse.csr_array((_bounded(values, dtype), X.indices, X.indptr), shape=X.shape)
+        return csr_rows(_bounded(values, dtype), X.indices, X.indptr, X.shape[1])
 
 
 def _bounded(values: Array, dtype: type) -> Array:

@@ -1,15 +1,17 @@
 """Free text as TF-IDF of words, punctuation, emoji and pairs of them."""
 
 import re
+import string
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from itertools import chain, count
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import count, repeat
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix
+from core.arrays import Array, Matrix, csr_rows
 from core.data.dataset import Table
 from core.data.spelling import fold
 from core.progress import step_done
@@ -22,48 +24,45 @@ FEWEST_TERMS, MOST_TERMS = 50_000, 500_000
 PAIR_WEIGHT = 0.5
 # Two words' numbers and a row of a block fit in one 64-bit key, which sorts quickly.
 _WORD_BITS, _ROW_BITS = 26, 11
-# In fewer texts, too few pieces recur to repay looking each one up.
-_MANY_TEXTS = 200
 
 # Scripts without spaces give one token a character; the pairs then stand in for words.
 _UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff"
 # Python's \w leaves out combining marks, which are the vowels of Arabic and Indic scripts.
 _LETTER = rf"(?:[^\W_{_UNSPACED}]|[\u0300-\u036f\u064b-\u065f\u0900-\u0dff])"
 _TOKEN = re.compile(rf"{_LETTER}+(?:'{_LETTER}+)?|[^\s_]")
-_ASCII_TOKEN = re.compile(r"[a-z0-9]+(?:'[a-z0-9]+)?|[^\s_]")
+# The ASCII characters that are no token by themselves, or not always.
+_JOINING = (string.ascii_letters + string.digits + " '").encode()
 
 
 def tokens(text: str) -> list[str]:
+    """What `_TOKEN` finds. Cutting at spaces is far quicker, so it gets only the odd pieces."""
     text = fold(text).replace("’", "'")
-    return (_ASCII_TOKEN if text.isascii() else _TOKEN).findall(text)
+    for mark in map(chr, set(text.encode("ascii", "ignore").translate(None, _JOINING))):
+        text = text.replace(mark, " " if mark == "_" else f" {mark} ")
+    if text.isascii() and "'" not in text:
+        return text.split()
+    found: list[str] = []
+    for piece in text.split():
+        if piece.isalnum() and (piece.isascii() or max(piece) < _UNSPACED[0]):
+            found.append(piece)
+        else:
+            found += _TOKEN.findall(piece)
+    return found
 
 
-class _Pieces(dict[str, tuple[int, ...]]):
-    """The numbers of the tokens in each piece of text between spaces. Most pieces recur."""
-
-    def __init__(self, number: Callable[[str], int]) -> None:
-        self.number = number
-
-    def __missing__(self, piece: str) -> tuple[int, ...]:
-        self[piece] = numbers = tuple(map(self.number, tokens(piece)))
-        return numbers
-
-
-def _numbered(texts: Array, number: Callable[[str], int]) -> Iterator[tuple[Array, Array]]:
+def _numbered(
+    texts: Array, numbers_of: Callable[[list[str]], Iterable[int]]
+) -> Iterator[tuple[Array, Array]]:
     """For blocks of texts: their tokens' numbers, with −1 after each text; and the row of each."""
-    pieces, many = _Pieces(number).__getitem__, len(texts) >= _MANY_TEXTS
     for at in range(0, max(len(texts), 1), 2**_ROW_BITS):
         numbers: list[int] = []
-        ends = [0]
-        for text in texts[at : at + 2**_ROW_BITS]:
-            if text and many:
-                numbers += chain.from_iterable(map(pieces, text.split()))
-            elif text:
-                numbers += map(number, tokens(text))
+        sizes = []
+        for text in texts[at : at + 2**_ROW_BITS].tolist():
+            found = tokens(text) if text else []
+            numbers += numbers_of(found)
             numbers.append(-1)
-            ends.append(len(numbers))
-        rows = np.repeat(np.arange(len(ends) - 1, dtype=np.int32), np.diff(ends))
-        yield np.array(numbers, np.int32), rows
+            sizes.append(len(found) + 1)
+        yield np.array(numbers, np.int32), np.arange(len(sizes)).repeat(sizes)
         step_done()
 
 
@@ -77,11 +76,6 @@ def _once_a_row(keys: Array, rows: Array) -> Array:
     """The keys from 0 up, each as often as there are rows with it. Rows are those of one block."""
     both = np.sort(keys.astype(np.int64) << _ROW_BITS | rows)
     return both[(np.diff(both, prepend=-1) != 0) & (both >= 0)] >> _ROW_BITS
-
-
-class _Numbers(dict[str, int]):
-    def __missing__(self, token: str) -> int:
-        return -1
 
 
 def tfidf(found: list[int] | Array, starts: list[int] | Array, weights: Array) -> Matrix:
@@ -100,7 +94,7 @@ def _counted(rows: Array, columns: Array, n: int, weights: Array) -> Matrix:
     values = (1 + np.log(edges[1:] - edges[:-1])) * weights[columns]
     values /= np.sqrt(np.bincount(rows, values * values))[rows]
     starts = rows.searchsorted(np.arange(n + 1)).astype(np.int32)
-    return sparse.csr_array((values, columns, starts), shape=(n, len(weights)))
+    return csr_rows(values, columns, starts, len(weights))
 
 
 class TextEncoder:
@@ -109,9 +103,10 @@ class TextEncoder:
     sparse = True
 
     def __init__(self, column: str, terms: list[str], weights: Array) -> None:
-        self.column, self.terms, self.weights = column, terms, weights
+        # A plain view of a memory map is quicker to index.
+        self.column, self.terms, self.weights = column, terms, np.asarray(weights)
         # A word's number is its column. One that is known only within pairs comes after those.
-        self._numbers = _Numbers((term, j) for j, term in enumerate(terms) if " " not in term)
+        self._numbers = {term: j for j, term in enumerate(terms) if " " not in term}
         columns = [j for j, term in enumerate(terms) if " " in term]
         parts = [part for j in columns for part in terms[j].split(" ")]
         for extra, part in enumerate(set(parts) - self._numbers.keys(), len(terms)):
@@ -131,7 +126,7 @@ class TextEncoder:
     def _fit(cls, column: str, texts: Array) -> Self:
         numbered: dict[str, int] = defaultdict(count().__next__)
         single, paired = [], []
-        for numbers, rows in _numbered(texts, numbered.__getitem__):
+        for numbers, rows in _numbered(texts, partial(map, numbered.__getitem__)):
             single.append(_once_a_row(numbers, rows))
             paired.append(_once_a_row(_pairs(numbers), rows[:-1]))
         words, word_rows = np.unique(np.concatenate(single), return_counts=True)
@@ -153,9 +148,12 @@ class TextEncoder:
         return len(self.terms)
 
     def transform(self, table: Table) -> Matrix:
-        blocks = _numbered(table.strings[self.column], self._numbers.__getitem__)
+        blocks = _numbered(table.strings[self.column], self._numbers_of)
         parts = [self._encoded(*block) for block in blocks]
         return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
+
+    def _numbers_of(self, found: list[str]) -> Iterable[int]:
+        return map(self._numbers.get, found, repeat(-1))
 
     def _encoded(self, numbers: Array, rows: Array) -> Matrix:
         columns = self._columns(numbers)
@@ -168,14 +166,14 @@ class TextEncoder:
         columns = np.full((len(numbers), 2), -1, np.int32)
         columns[:, 0] = np.where(numbers < self.width, numbers, -1)
         keys = _pairs(numbers)
-        at = np.searchsorted(self._pair_keys, keys)
+        at = self._pair_keys.searchsorted(keys)
         columns[:-1, 1] = np.where(self._pair_keys[at] == keys, self._pair_columns[at], -1)
         return columns
 
     def occurrences(self, words: list[str]) -> Iterator[tuple[int, int]]:
         """For each known term in a text of these words: a word that it lies in, and its column."""
         placed = [(at, token) for at, word in enumerate(words) for token in tokens(word)]
-        numbers = np.array([self._numbers[token] for _, token in placed], np.int32)
+        numbers = np.fromiter(self._numbers_of([token for _, token in placed]), np.int32)
         for i, (word, pair) in enumerate(self._columns(numbers).tolist()):
             if word >= 0:
                 yield placed[i][0], word

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense, has_missing
+from core.arrays import Array, Matrix, csr_rows, dense, has_missing
 
 # The score of an unknown cell, so that it is ranked last and never comes on.
 _BELOW_ALL = np.float32(-1e30)
@@ -78,9 +78,9 @@ def as_matrix(scores: Scores) -> Matrix:
     if not isinstance(scores, Ranked):
         return scores
     kept = scores.values != 0
-    starts = np.r_[0, kept.sum(axis=1).cumsum()]
-    parts = scores.values[kept], scores.columns[kept], starts
-    return sparse.csr_array(parts, shape=(len(scores), scores.width))
+    starts = np.zeros(len(kept) + 1, np.intp)
+    kept.sum(axis=1).cumsum(out=starts[1:])
+    return csr_rows(scores.values[kept], scores.columns[kept], starts, scores.width)
 
 
 def as_dense(scores: Scores) -> Array:
