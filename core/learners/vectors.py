@@ -2,6 +2,8 @@
 
 They run several times faster than the loops that numba makes, since a row of the block stays in
 registers. Arrays are C-ordered float32, and the block is one of `WIDTHS` wide.
+
+numba's cache sees only the file of the calling loop, so delete `dual*.nbi` after a change here.
 """
 
 from collections.abc import Callable
