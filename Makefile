@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all:
 TESTED := --constraint constraints.txt
 LOWEST := .peers/lowest
 
-.PHONY: run test lint lowest image-test bench accuracy experiments
+.PHONY: run test quick lint lowest image-test bench accuracy experiments
 
 run: $(VENV)/.service  ## Serve on http://127.0.0.1:8000; pass flags in ARGS
 	$(BIN)/landmark serve --demo $(ARGS)
@@ -15,6 +15,11 @@ run: $(VENV)/.service  ## Serve on http://127.0.0.1:8000; pass flags in ARGS
 test: $(VENV)/.tools
 	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 		$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# tests/conftest.py says which tests are slow.
+quick: $(VENV)/.tools
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ FORM_HEAD = b'--b\r\nContent-Disposition: form-data; name="file"; filename="a.cs
 
 
 @pytest.fixture(scope="module")
-def guarded(tmp_path_factory):
+def guarded(demo_store):
     env = {
         "LANDMARK_API_KEYS": f"{ADMIN}, second",
         "LANDMARK_PREDICT_KEYS": READER,
@@ -28,7 +28,7 @@ def guarded(tmp_path_factory):
         "LANDMARK_MAX_JSON_BYTES": str(4 * MIB),
         "LANDMARK_MAX_REPLY_CELLS": "2400",
     }
-    with Server(tmp_path_factory.mktemp("guarded"), "--demo", "--no-worker", env=env) as running:
+    with Server(demo_store(), "--demo", "--no-worker", env=env) as running:
         yield running
 
 

@@ -29,9 +29,9 @@ http {{
 
 
 @pytest.fixture(scope="module")
-def service(tmp_path_factory):
+def service(demo_store):
     program("nginx")
-    store, env = tmp_path_factory.mktemp("store"), {"LANDMARK_API_KEYS": "secret"}
+    store, env = demo_store(), {"LANDMARK_API_KEYS": "secret"}
     with Server(store, "--demo", "--no-worker", "--root-path", f"{PREFIX}/", env=env) as running:
         yield running
 

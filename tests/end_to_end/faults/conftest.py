@@ -7,6 +7,8 @@ from tests.databases import database_url, postgres  # noqa: F401
 
 # At the default niceness, training would starve beside other tests.
 EAGER = {"LANDMARK_JOB_NICENESS": "0"}
+# What befalls a job does not depend on how much it tunes.
+QUICK = {"learner": "ridge", "decoder": "refit", "n_landmarks": 2}
 
 
 class Api:
@@ -21,7 +23,7 @@ class Api:
         return self.client.post("/datasets", json=small_rows(n_rows=n_rows))
 
     def submit(self, model="m", **options):
-        body = {"dataset_id": self.dataset, "model": model, **options}
+        body = {"dataset_id": self.dataset, "model": model, **QUICK, **options}
         return self.client.post("/jobs", json=body).raise_for_status().json()["id"]
 
     def job(self, job_id, wait=0):

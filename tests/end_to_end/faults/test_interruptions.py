@@ -86,8 +86,12 @@ def test_cancelled_and_crashing_jobs_end_and_the_queue_moves_on(start_api, env):
     assert api.job(queued)["attempts"] == 0
 
 
-def test_a_job_ends_at_its_time_limit(start_api):
-    api = start_api(env={"LANDMARK_JOB_SECONDS": "0.5"})
+def test_a_job_sees_no_password_and_ends_at_its_time_limit(start_api):
+    names = ("PGPASSWORD", "POSTGRES_PASSWORD", "AWS_SECRET_ACCESS_KEY", "LANDMARK_API_KEYS")
+    api = start_api(env=dict.fromkeys(names, "hunter2") | {"LANDMARK_JOB_SECONDS": "0.5"})
+    variables = eventually(lambda: training_process(api.server.process)).environ()
+    assert "PATH" in variables
+    assert "hunter2" not in variables.values()
     job, process = api.stall(api.server)
     state, _, error = api.outcome(job)
     assert state == "failed"

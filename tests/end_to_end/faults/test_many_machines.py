@@ -9,7 +9,7 @@ import pytest
 from app.errors import Problem, StoreError
 from app.settings import Settings
 from app.storage.store import Store
-from benchmarks.machines import eventually, training_process
+from benchmarks.machines import eventually
 from tests.dask_cluster import dask_cluster  # noqa: F401
 
 
@@ -149,14 +149,6 @@ def test_an_endpoint_without_a_scheme_is_one_line(s3, tmp_path, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT_URL", s3[1]["AWS_ENDPOINT_URL"].removeprefix("http://"))
     with pytest.raises(StoreError, match="AWS_ENDPOINT_URL starts with"):
         Store(Settings(store=tmp_path, files_url="s3://landmark"))
-
-
-def test_no_password_reaches_the_training_process(start_api):
-    names = ("PGPASSWORD", "POSTGRES_PASSWORD", "AWS_SECRET_ACCESS_KEY", "LANDMARK_API_KEYS")
-    api = start_api(env=dict.fromkeys(names, "hunter2"))
-    variables = eventually(lambda: training_process(api.server.process)).environ()
-    assert "PATH" in variables
-    assert "hunter2" not in variables.values()
 
 
 def test_a_job_on_dask_gives_the_same_model(start_api, dask_cluster):  # noqa: F811
