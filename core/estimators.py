@@ -19,8 +19,9 @@ from core.data.checks import group_numbers
 from core.data.dataset import RowKey
 from core.encoders.weighting import WEIGHTINGS
 from core.errors import InputError
-from core.model.pipeline import Estimate
-from core.model.state import from_plain, pipeline_from, to_plain
+from core.model.estimate import Estimate
+from core.model.legacy import pipeline_from
+from core.model.state import from_plain, to_plain
 from core.options import (
     MAX_SEED,
     DecoderOption,
@@ -33,9 +34,9 @@ from core.options import (
 )
 from core.outputs.kinds import Labels
 from core.outputs.scores import as_dense
+from core.progress import no_progress
 from core.training.data import Fixed, TrainingData
-from core.training.fit import check_lambda1
-from core.training.routes import tune_and_fit
+from core.training.tasks import task_for
 from core.training.weights import weighted_rows
 
 _MATRIX: dict[str, Any] = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
@@ -144,7 +145,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         if pipeline := state.get("pipeline_"):
             # Release 1.0.0 pickled the parts themselves.
             if not isinstance(pipeline, dict):
-                pipeline = to_plain(pipeline_from(vars(pipeline)))
+                pipeline = to_plain(pipeline_from(**vars(pipeline)))
             state["pipeline_"] = from_plain(pipeline, double=True)
         # A parameter that is newer than the pickle takes its default.
         super().__setstate__(type(self)().get_params() | state)
@@ -171,10 +172,10 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         names = list(map(str, self.output_names_)) if named else None
         X, Y, groups = _weighted(X, Y, sample_weight, groups, int(options.seed))
         data = TrainingData.of(X, Y, options, self._fixed(), groups=groups, names=names)
-        check_lambda1(data)
-        fitted = tune_and_fit(data)
+        fitted = task_for(data).tune_and_fit(no_progress)
+        pipeline = replace(fitted.pipeline, with_inputs=None, without_inputs=None)
         # In double precision, so that a row's answer does not depend on the rows beside it.
-        self.pipeline_ = from_plain(to_plain(fitted.pipeline), double=True)
+        self.pipeline_ = from_plain(to_plain(pipeline), double=True)
         self.chosen_ = fitted.chosen
         self.landmarks_, self.landmark_weights_ = fitted.pipeline.landmarks, fitted.weights
         return self
@@ -248,14 +249,14 @@ class LandmarkClassifier(ClassifierMixin, _LandmarkEstimator):
     def predict(self, X: Any) -> Array:
         check_is_fitted(self, "pipeline_")
         if self.multilabel_:
-            blocks = [self.pipeline_.predictions(estimate) for estimate in self._estimates(X)]
+            blocks = [estimate.predictions() for estimate in self._estimates(X)]
             return np.concatenate([dense(block) for block in blocks]).astype(self._dtype)
         classes = self.classes_[self.predict_proba(X).argmax(axis=1)]
         return classes[:, None] if self._column else classes
 
     def predict_proba(self, X: Any) -> Array:
         """Each label's probability, n×k."""
-        blocks = [as_dense(self.pipeline_.expected(each)) for each in self._estimates(X)]
+        blocks = [as_dense(each.expected()) for each in self._estimates(X)]
         P = np.clip(np.concatenate(blocks), 1e-9, 1 - 1e-9)
         return P if self.multilabel_ else P / P.sum(axis=1, keepdims=True)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from core.outputs.metrics import standard_error
+from core.significance import standard_error
 
 Record = dict[str, Any]
 

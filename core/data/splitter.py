@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
-from core.arrays import Array
+from core.arrays import Array, Matrix
 
 # Each fold's fit sees four fifths of the rows, so what suits it also suits all of them.
 N_FOLDS = 5
@@ -68,16 +69,26 @@ class Splitter:
             return self._fold_numbers(_TIME_BLOCKS)
         return self._groups
 
-    def report(self, n_outputs: int) -> Split:
+    def report(self, n_outputs: int, least: int = 1) -> Split:
         """Rows that may choose, and rows kept for the report: the latest, if rows are ordered."""
-        return self.hold_out(_most_rows(n_outputs))
+        share = max(REPORT_SHARE, least / self.n_rows)
+        return self.hold_out(max(_most_rows(n_outputs), least), share)
 
-    def hold_out(self, most: int) -> Split:
-        """One split that holds out `REPORT_SHARE` of the rows, or `most` if that is fewer."""
+    def hold_out_keeping(self, labels: Matrix, most: int) -> Split:
+        """`hold_out`, but unless time forbids it, each of the labels (n×k) keeps a row to fit."""
+        fitted, held = self.hold_out(most)
+        on, units = sparse.csr_array(labels == 1, dtype=np.float32), self.units[held]
+        needed = np.isin(units, units[on[held] @ (on[fitted].sum(axis=0) == 0) > 0])
+        if self.ordered or 2 * needed.sum() > len(held):
+            return fitted, held
+        return np.union1d(fitted, held[needed]), held[~needed]
+
+    def hold_out(self, most: int, share: float = REPORT_SHARE) -> Split:
+        """One split that holds out this share of the rows, or `most` if that is fewer."""
         n = self.n_rows
         if n == 1:
             return self.folds(1)[0]
-        size = min(max(round(REPORT_SHARE * n), 1), most)
+        size = min(max(round(share * n), 1), most)
         if self.ordered:
             return self._before_and_from(n - size, n)
         order = self._shuffled(1)

@@ -15,7 +15,7 @@ from core.model.series.forecaster import Forecaster
 from core.model.state import from_plain, to_plain
 
 FORMAT = "landmark-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PLAIN_FIELDS = (
     "output_names",
     "weights",

@@ -20,3 +20,6 @@ class Associations:
         # Labels of one row tend to point to the same others, so their evidence does not add up.
         overlap = np.sqrt(np.maximum(abs(surprises).sum(axis=1), 1))
         return (surprises @ self.shares).toarray() / overlap[:, None], np.ones(0)
+
+    def are_landmarks(self, given: Array) -> Array:
+        return np.zeros(len(given), bool)

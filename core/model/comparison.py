@@ -1,27 +1,23 @@
 """Two models on the same rows: which is better, how sure that is, and which outputs changed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from core.arrays import Array, Matrix, known_moments, stored
 from core.data.dataset import Dataset
 from core.data.joining import match, outputs_as
 from core.data.names import list_names
 from core.errors import InputError
+from core.model.evaluation import Evaluation, Served, served
 from core.model.model import Model
-from core.outputs.metrics import LabelTally, NumberTally, Tally, standard_error
+from core.outputs.metrics import NumberTally, Tally
 from core.outputs.scores import Ranked, as_dense, top
+from core.significance import Gap
 
-# With fewer rows, the mean of their differences is too far from normal for the test.
-MIN_ROWS = 10
-# The usual level. Half of it is the chance that an equal model is called worse.
-_LEVEL = 0.05
-# On very many rows any difference is certain; one below this share of the metric is of no account.
-_LEAST_SHARE = 0.01
 # As many as a reader takes in at a glance.
 _N_CHANGES = 10
 # A label's change counts half at this many true rows, so that single rows do not fill the list.
@@ -31,43 +27,30 @@ _RANKED = 100
 
 
 @dataclass(frozen=True)
-class Difference:
+class Difference(Gap):
     """A metric's value for two models. `lead` is positive if the second is better."""
 
     metric: str
     first: float
     second: float
-    lead: float
-    standard_error: float
-    n_rows: int
-
-    @property
-    def p_value(self) -> float | None:
-        """Of a two-sided t-test; None if the rows are too few for one."""
-        if self.n_rows < MIN_ROWS:
-            return None
-        if not self.standard_error:
-            return float(not self.lead)
-        return float(2 * special.stdtr(self.n_rows - 1, -abs(self.lead) / self.standard_error))
-
-    @property
-    def sign(self) -> int:
-        """+1 if the second is measurably better, -1 if measurably worse, and otherwise 0."""
-        p, least = self.p_value, _LEAST_SHARE * max(abs(self.first), abs(self.second))
-        return (
-            int(np.sign(self.lead))
-            if p is not None and p < _LEVEL and abs(self.lead) > least
-            else 0
-        )
 
     def sentence(self, first: str, second: str, evidence: str) -> str:
         """`first` and `second` are what to call the models, and `evidence` opens the sentence."""
         figures = f"{self.metric} {self.second:.4g} against {self.first:.4g}"
+        looks = ("", "looks better than", "looks worse than")[self.leaning]
         if (p := self.p_value) is None:
-            return f"{evidence}, too few to judge, {second} and {first} reach {figures}."
-        standing = ("not measurably different from", "better than", "measurably worse than")
+            standing = f"{looks} {first}:" if looks else f"and {first} reach"
+            return f"{evidence}, too few to judge, {second} {standing} {figures}."
         chance = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
-        return f"{evidence}, {second} is {standing[self.sign]} {first}: {figures} ({chance})."
+        if looks and not self.sign:
+            return (
+                f"{evidence}, {second} {looks} {first}: {figures} ({chance}). The rows are too few "
+                "to be sure of it."
+            )
+        standing = ("not measurably different from", "better than", "measurably worse than")[
+            self.sign
+        ]
+        return f"{evidence}, {second} is {standing} {first}: {figures} ({chance})."
 
 
 @dataclass(frozen=True)
@@ -81,23 +64,40 @@ class Comparison:
 
     @classmethod
     def of(cls, first: Model, second: Model, dataset: Dataset, rows: Array) -> Self:
-        """On these rows of the data set, by the metric that the second was tuned for."""
+        """On these rows of the data set, by the metric that the second was tuned for.
+
+        Forecasts are compared over all the steps that both give.
+        """
         if first.task != second.task:
             raise InputError(
                 "One version predicts labels and the other numbers; compare two alike."
             )
         models = first, second
         names, Y, warnings = _common_outputs(models, dataset)
-        tallies, judges = zip(*(_tallies(m, dataset, rows, names, Y) for m in models), strict=True)
+        steps, mean = min(m.forecaster.horizon for m in models), known_moments(Y[rows])[0]
+
+        def evaluations(model: Model) -> tuple[Tally, Evaluation]:
+            outputs = outputs_as(dataset, model.output_names, {})[0]
+            judge = Evaluation(model.pipeline.kind.tally(mean), Y, bool(dataset.lags))
+            return _evaluations(model, served(model, dataset, outputs, rows, steps), names, judge)
+
+        tallies, judges = zip(*map(evaluations, models), strict=True)
+        if dataset.times is None and any(model.forecaster.dated for model in models):
+            warnings.append(
+                "The data set has no times, so a version that follows the calendar was judged "
+                "without it. Upload the rows with their column of times."
+            )
         metrics = [tally.metrics() for tally in tallies]
         if not metrics[0]:
             raise InputError("Every output of these rows is missing; there is nothing to score.")
         key = second.report["metric"]
         key = key if key in metrics[1] else "f1" if second.task == "classification" else "mse"
-        gaps = judges[1].by_row(key) - judges[0].by_row(key)
-        values = metrics[0][key], metrics[1][key]
-        difference = Difference(key, *values, float(gaps.mean()), standard_error(gaps), len(gaps))
-        changes = _largest_changes(judges, names, Y[rows], second.task == "classification")
+        gap = judges[1].lead_over(judges[0], key)
+        difference = Difference(
+            **vars(gap), metric=key, first=metrics[0][key], second=metrics[1][key]
+        )
+        labels = second.task == "classification"
+        changes = _largest_changes([each.tally for each in judges], names, Y[rows], labels)
         return cls(metrics, difference, changes, warnings)
 
 
@@ -138,26 +138,24 @@ def _common_outputs(
     return names, Y, warnings
 
 
-def _tallies(
-    model: Model, dataset: Dataset, rows: Array, names: list[str], Y: Matrix
-) -> tuple[Tally, Tally]:
-    """The tally that `evaluate` would give, and one whose reference is the same for any model."""
-    places = match(model.output_names, names)
-    own = match(names, model.output_names)
-    if model.pipeline.kind.continuous:
-        tally: Tally = NumberTally(model.pipeline.mean[own])
-        judge: Tally = NumberTally(known_moments(Y[rows])[0])
-    else:
-        tally = judge = LabelTally(len(names))
-    outputs = outputs_as(dataset, model.output_names, {})[0]
-    for block, predictions, scores in model.judged(dataset, outputs, rows):
-        if judge is tally:
-            on, best = sparse.coo_array(predictions), top(scores, _RANKED)
-            given = sparse.csr_array((on.data, (on.row, places[on.col])), (len(block), len(names)))
-            tally.add(Y[block], given, Ranked(places[best.columns], best.values, len(names)))
+def _evaluations(
+    model: Model, blocks: Iterable[Served], names: list[str], judge: Evaluation
+) -> tuple[Tally, Evaluation]:
+    """The tally that `evaluate` would give; and `judge`, whose reference is alike for any model."""
+    places, own = match(model.output_names, names), match(names, model.output_names)
+    numbers = model.pipeline.kind.continuous
+    tally = NumberTally(model.pipeline.mean[own]) if numbers else judge.tally
+    for block in blocks:
+        predictions, scores = block.estimate.predictions(), block.estimate.values
+        if numbers:
+            predictions, scores = predictions[:, own], as_dense(scores)[:, own]
+            tally.add(judge.Y[block.rows], predictions, scores)
         else:
-            for each in (tally, judge):
-                each.add(Y[block], predictions[:, own], as_dense(scores)[:, own])
+            on, best = sparse.coo_array(predictions), top(scores, _RANKED)
+            cells = on.data, (on.row, places[on.col])
+            predictions = sparse.csr_array(cells, (len(block.rows), len(names)))
+            scores = Ranked(places[best.columns], best.values, len(names))
+        judge.count(block.rows, predictions, scores)
     return tally, judge
 
 

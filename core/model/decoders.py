@@ -41,6 +41,10 @@ class Decoder:
             outputs /= 2
         return outputs
 
+    @property
+    def is_linear(self) -> bool:
+        return not (self.network or self.hard)
+
     def feeding(self, output: int) -> Array:
         """Each landmark's coefficient for one output, (s,)."""
         return self.fed_by(output) if self.coef is None else dense(self.coef[:, [output]])[:, 0]

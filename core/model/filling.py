@@ -25,9 +25,6 @@ class Filler:
     n_rows: int
 
     def fill(self, errors: Array, with_ratio: bool = False) -> tuple[Array, Array]:
-        """For n×k errors with NaN where unknown: all errors' expected values, and, if asked, the
-        share of each output's spread that is left.
-        """
         known = ~np.isnan(errors) & (self.spread > 0)
         latent = np.zeros((len(errors), self.factors.shape[1]), self.factors.dtype)
         left = np.ones(errors.shape if with_ratio else 0)
@@ -45,6 +42,9 @@ class Filler:
             if with_ratio:
                 left[rows] = self._spread_left(F, gain)
         return (latent @ self.factors.T) * self.spread, left
+
+    def are_landmarks(self, given: Array) -> Array:
+        return np.asarray((given == np.isin(np.arange(given.shape[1]), self.landmarks)).all(axis=1))
 
     def _gain(self, F: Array, columns: Array) -> Array:
         """(F·Fᵀ + noise)⁻¹·F, solved in whichever dimension is smaller."""

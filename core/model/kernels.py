@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Array
+from core.model.errors import Filling
 
 # Rows × centres × outputs that are worked on at once: 16 MB.
 BLOCK_CELLS = 4_000_000
@@ -57,3 +58,19 @@ class KernelFiller:
         added[whole] = sum(kernel(Z, self.centres) for kernel in self.kernels) - Z @ self.replaced
         added[:, self.landmarks] = 0
         return added * self.spread
+
+
+@dataclass(frozen=True)
+class CurvedFiller:
+    """The kernels go first, and the `linear` filler corrects what they leave."""
+
+    linear: Filling
+    kernels: KernelFiller
+
+    def fill(self, errors: Array, with_ratio: bool = False) -> tuple[Array, Array]:
+        added = self.kernels(errors)
+        shift, left = self.linear.fill(errors - added, with_ratio)
+        return added + shift, left
+
+    def are_landmarks(self, given: Array) -> Array:
+        return self.linear.are_landmarks(given)

@@ -10,19 +10,21 @@ import numpy as np
 
 from core.arrays import Array, Matrix, dense
 from core.data.dataset import Dataset, Table, Task
+from core.data.dates import spell_dates
 from core.encoders.features import FeatureEncoder
 from core.errors import InputError
-from core.model.decoders import Decoder
 from core.model.drift import Drift, DriftCheck, Ranges, rows_without_labels
-from core.model.pipeline import Estimate, Pipeline
+from core.model.estimate import Estimate
+from core.model.evaluation import evaluate
+from core.model.pipeline import Pipeline
 from core.model.reasons import Reasons
-from core.model.series.forecast import forecast
+from core.model.series.forecast import look_ahead
 from core.model.series.forecaster import Forecaster
 from core.model.series.history import HistoryReader
 from core.model.state import size_of
-from core.outputs.matching import Outputs, widened
+from core.outputs.matching import Outputs
 from core.outputs.records import as_records
-from core.outputs.scores import Scores, as_dense, top_columns
+from core.outputs.scores import as_dense, top_columns
 
 # Rows are answered in blocks of about this many cells, which keeps the temporaries near 16 MB.
 _BLOCK_CELLS = 2_000_000
@@ -70,17 +72,13 @@ class Model:
         return size_of([self.pipeline, self.forecaster, self.encoder.to_state(), self.output_names])
 
     @cached_property
-    def _outputs(self) -> Outputs:
+    def matching(self) -> Outputs:
         return Outputs(self.output_names, self.pipeline.kind, self.encoder.other_column)
 
     @cached_property
     def _drift_check(self) -> DriftCheck:
         ranges = self.ranges.get("inputs"), self.ranges.get("outputs")
         return DriftCheck(self.encoder, self.output_names, *ranges)
-
-    @property
-    def _relation(self) -> Decoder:
-        return self.pipeline.relation or self.pipeline.decoder
 
     def __repr__(self) -> str:
         shape = f"{len(self.feature_names)} features → {len(self.output_names)} outputs"
@@ -116,15 +114,13 @@ class Model:
         top_k = TOP_K if top_k is None else top_k
         self._check(include, top_k, coverage, threshold)
         parts = []
-        for table, X, estimate in self._estimates(
-            self._table(inputs), known, "intervals" in include
-        ):
+        for table, X, estimate in self._estimates(self._table(inputs), known):
             parts.append(self._answer(estimate, include, top_k, coverage, threshold, drift))
             warnings = self._drift_check.add(drift, table, estimate.known, "warnings" in include)
             if "warnings" in include:
                 parts[-1]["warnings"] = warnings
             if "reasons" in include:
-                reasons = Reasons(self.encoder, self.pipeline, self.output_names)
+                reasons = Reasons(self.encoder, self.pipeline.scorer, self.output_names)
                 parts[-1]["reasons"] = reasons(table, X, estimate, top_k * by_rank, threshold)
         if len(parts) == 1:
             return parts[0]
@@ -160,12 +156,34 @@ class Model:
                 f"include has {others[0]!r}, which a forecast does not give; "
                 "use predictions, intervals or warnings."
             )
-        wanted = coverage if "intervals" in include else None
         past = self._history.read(history, times)
-        reply = forecast(self.pipeline, self.forecaster, past, wanted)
+        when = None if past.times is None else past.times[None]
+        reply: dict[str, Any] = {}
+        if (coming := self.forecaster.coming(when)) is not None:
+            try:
+                reply["times"] = spell_dates(coming[0])
+            except OverflowError:
+                raise InputError(
+                    "The forecast would pass the year 9999; check the times."
+                ) from None
+        estimate = self.look_ahead(past.values[None], when)
+        reply["forecast"] = np.ascontiguousarray(as_dense(estimate.expected()))
+        if "intervals" in include:
+            reply["lower"], reply["upper"] = estimate.bounds(coverage)
         explain = "warnings" in include
         warnings = self._drift_check.add(drift or Drift(), None, past.values, explain)
         return reply | {"warnings": warnings} if explain else reply
+
+    def estimate(self, table: Table | None, known: Array | None) -> tuple[Matrix | None, Estimate]:
+        """The encoded rows and their estimate. Every reply and every evaluation of rows is this."""
+        if table is None:
+            return None, self.pipeline.estimate(None, known)
+        X = self.encoder.transform(table)
+        return X, self.pipeline.estimate(X, known, self.encoder.blank(table))
+
+    def look_ahead(self, past: Array, times: Array | None) -> Estimate:
+        """The same for histories (n×lags×k) and their times (n×lags): `horizon` rows for each."""
+        return look_ahead(self.pipeline, self.forecaster, past, times)
 
     @cached_property
     def _history(self) -> HistoryReader:
@@ -202,11 +220,11 @@ class Model:
         return self.encoder.read(inputs)
 
     def _estimates(
-        self, table: Table | None, known: Any, intervals: bool
+        self, table: Table | None, known: Any
     ) -> Iterator[tuple[Table | None, Matrix | None, Estimate]]:
         """In blocks of rows, so that memory does not grow with what a row takes on the way."""
         if known is not None:
-            self._outputs.check_known(known)
+            self.matching.check_known(known)
             if table is not None and len(known) != table.n_rows:
                 raise InputError(
                     f"known has {len(known)} rows but inputs has {table.n_rows}; "
@@ -217,18 +235,17 @@ class Model:
         elif table is None:
             raise InputError("Give inputs (a list of rows), known (measured outputs), or both.")
         n = len(known) if table is None else table.n_rows
-        step = self._block_rows
+        step = self.block_rows
         for at in range(0, max(n, 1), step):
             rows = slice(at, at + step)
-            block = X = blank = None
+            block = None
             if table is not None and self.feature_names:
                 block = table if n <= step else table.take(rows)
-                X, blank = self.encoder.transform(block), self.encoder.blank(block)
-            measured = None if known is None else self._outputs.read_known(known[rows], at)
-            yield block, X, self.pipeline.estimate(X, measured, intervals, blank)
+            measured = None if known is None else self.matching.read_known(known[rows], at)
+            yield block, *self.estimate(block, measured)
 
     @cached_property
-    def _block_rows(self) -> int:
+    def block_rows(self) -> int:
         return max(_BLOCK_CELLS // max(len(self.output_names), 1000), 1)
 
     def _answer(
@@ -242,7 +259,7 @@ class Model:
     ) -> dict[str, Any]:
         pipeline, names = self.pipeline, self.output_names
         reply: dict[str, Any] = {}
-        answers = pipeline.predictions(estimate, threshold)
+        answers = estimate.predictions(threshold)
         if self.task == "classification":
             drift.no_label += rows_without_labels(answers)
         if "predictions" in include or "labels" in include:
@@ -256,51 +273,23 @@ class Model:
             flags = kind.flags(len(names))
             reply["records"] = as_records(answers, names, flags, kind.categories, self.tags)
         if "scores" in include:
-            reply["scores"] = np.ascontiguousarray(as_dense(pipeline.expected(estimate)))
+            reply["scores"] = np.ascontiguousarray(as_dense(estimate.expected()))
         if "top" in include:
-            best = pipeline.best(estimate, top_k)
+            best = estimate.best(top_k)
             reply["top"] = [
                 [{"name": names[j], "score": score} for j, score in zip(*row, strict=True)]
                 for row in zip(best.columns.tolist(), best.values.tolist(), strict=True)
             ]
         if "intervals" in include:
-            bounds = pipeline.bounds(estimate, coverage)
+            bounds = estimate.bounds(coverage)
             reply["lower"], reply["upper"] = map(np.ascontiguousarray, bounds)
         return reply
 
     def evaluate(self, dataset: Dataset) -> dict[str, float]:
-        """The metrics on another data set. A model without features is given its landmarks.
-
-        Labels that the model does not know count as missed.
+        """The metrics on another data set. A model without features is given its landmarks, and a
+        series is forecast over all its steps. Labels that the model does not know count as missed.
         """
-        mean, Y = self.pipeline.mean, self._outputs.align(dataset)
-        tally = self.pipeline.kind.tally(np.pad(mean, (0, Y.shape[1] - len(mean))))
-        for block, predictions, scores in self.judged(dataset, Y, np.arange(Y.shape[0])):
-            truth = dense(Y[block])
-            tally.add(truth, *widened(truth, predictions, scores))
-        return tally.metrics()
-
-    def judged(
-        self, dataset: Dataset, Y: Matrix, rows: Array
-    ) -> Iterator[tuple[Array, Matrix, Scores]]:
-        """Blocks of these rows, each with its answers and its scores (rows × k).
-
-        Y starts with the data set's outputs in the model's order. A model without features is
-        given its landmarks from it.
-        """
-        pipeline = self.pipeline
-        table = self.encoder.align(dataset.features) if self.feature_names else None
-        for at in range(0, len(rows), self._block_rows):
-            block = rows[at : at + self._block_rows]
-            if table is None:
-                known = np.full((len(block), len(pipeline.mean)), np.nan)
-                known[:, pipeline.landmarks] = dense(Y[block][:, pipeline.landmarks])
-                estimate = pipeline.estimate(None, known)
-            else:
-                part = table.take(block)
-                X, blank = self.encoder.transform(part), self.encoder.blank(part)
-                estimate = pipeline.estimate(X, blank=blank)
-            yield block, pipeline.predictions(estimate), estimate.values
+        return evaluate(self, dataset).metrics()
 
     def describe(self) -> dict[str, Any]:
         """Everything but the arrays, ready for JSON."""
@@ -329,7 +318,7 @@ class Model:
 
     def explain(self, output: str) -> dict[str, Any]:
         """The landmarks that feed one output, with their coefficients."""
-        j, decoder = self._outputs.find(output), self._relation
+        j, decoder = self.matching.find(output), self.pipeline.relation
         coef = decoder.feeding(j)
         return {
             "output": self.output_names[j],
@@ -341,7 +330,7 @@ class Model:
 
     def feeds(self, limit: int) -> list[dict[str, Any]]:
         """For each landmark, strongest first, the outputs that it feeds most."""
-        decoder, outputs = self._relation, np.arange(len(self.output_names))
+        decoder, outputs = self.pipeline.relation, np.arange(len(self.output_names))
         return [
             self._named(
                 self.landmarks_[i],

@@ -1,7 +1,8 @@
 """A pipeline as nested plain data, and back.
 
 The keys of `PARTS` and their classes' field names are the stored format. A class may move or be
-renamed freely; a new field needs a default, and any other change a new format version.
+renamed freely; a new field needs a default, and any other change a new format version and
+an entry in `legacy.py`.
 """
 
 from dataclasses import fields, is_dataclass
@@ -20,12 +21,17 @@ from core.model.decoders import Decoder
 from core.model.errors import Errors
 from core.model.filling import Filler
 from core.model.forest import ForestPredictor, Trees
-from core.model.kernels import Kernel, KernelFiller
+from core.model.kernels import CurvedFiller, Kernel, KernelFiller
 from core.model.label_tree import LabelTrees
-from core.model.mixing import Mix, RankedMix
+from core.model.legacy import FORMER_PARTS
 from core.model.pipeline import Pipeline
 from core.model.predictors import Blend, KernelPredictor, Layers, LinearPredictor, NetworkPredictor
 from core.model.ranker import Habits, Ranker
+from core.model.scorers.landmarks import LandmarkScorer
+from core.model.scorers.mean import MeanScorer
+from core.model.scorers.mixed import Mix, MixedScorer
+from core.model.scorers.trees import TreeScorer
+from core.model.scorers.wrappers import Anchored, Reranked
 from core.model.series.forecaster import Forecaster, Steps
 from core.model.series.shared import SharedAnchor, SharedLearner, Views
 from core.model.series.widths import Widths
@@ -38,7 +44,13 @@ from core.outputs.ranges import Ranges
 from core.outputs.thresholds import Thresholds
 
 PARTS: dict[str, type] = {
-    "pipeline": Pipeline,
+    "chain": Pipeline,
+    "landmark_scorer": LandmarkScorer,
+    "mixed_scorer": MixedScorer,
+    "tree_scorer": TreeScorer,
+    "mean_scorer": MeanScorer,
+    "anchored": Anchored,
+    "reranked": Reranked,
     "weighting": Weighting,
     "shaping": Shaping,
     "anchor": Anchor,
@@ -50,7 +62,6 @@ PARTS: dict[str, type] = {
     "blend": Blend,
     "decoder": Decoder,
     "mix": Mix,
-    "ranked_mix": RankedMix,
     "label_trees": LabelTrees,
     "associations": Associations,
     "ranker": Ranker,
@@ -69,6 +80,7 @@ PARTS: dict[str, type] = {
     "layers": Layers,
     "output_kernel": Kernel,
     "kernel_filler": KernelFiller,
+    "curved_filler": CurvedFiller,
     "clock": Clock,
     "views": Views,
     "shared": SharedLearner,
@@ -87,6 +99,7 @@ def to_plain(value: Any) -> Any:
         state = {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
         return {"part": _TAGS[type(value)], **state}
     if sparse.issparse(value):
+        value = value.tocsr()
         arrays = {name: getattr(value, name) for name in ("data", "indices", "indptr")}
         return {"part": "csr", "shape": list(map(int, value.shape)), **arrays}
     if isinstance(value, dict):
@@ -111,18 +124,7 @@ def from_plain(state: Any, double: bool = False) -> Any:
     if state["part"] == "csr":
         arrays = values["data"], values["indices"], values["indptr"]
         return sparse.csr_array(arrays, shape=tuple(values["shape"]))
-    if state["part"] == "pipeline":
-        return pipeline_from(values)
-    return PARTS[state["part"]](**values)
-
-
-def pipeline_from(values: dict[str, Any]) -> Pipeline:
-    """From its fields in any format. Format 1 told labels from numbers by their calibration."""
-    if "kind" not in values:
-        values = dict(values)
-        calibration, cut, metric = map(values.pop, ("calibration", "cut", "metric"))
-        values["kind"] = Labels(metric, calibration, cut) if calibration else Numbers(metric)
-    return Pipeline(**values)
+    return (PARTS | FORMER_PARTS)[state["part"]](**values)
 
 
 def size_of(value: Any) -> int:

@@ -136,6 +136,11 @@ class OutputKind:
     def tally(self, train_mean: Array) -> Tally:
         return NumberTally(train_mean)
 
+    @property
+    def is_refined(self) -> bool:
+        """Whether the decision rule goes beyond the one that `tuned` gives."""
+        return False
+
     def settings(self) -> dict[str, Any]:
         """The decision rule, in plain values."""
         return {}
@@ -196,6 +201,12 @@ class Labels(OutputKind):
     calibration: Calibration | None = None
     thresholds: Thresholds = field(default_factory=Thresholds)
     min_precision: float | None = None
+    # For probabilities that rest on known outputs, if any were tuned.
+    informed: Thresholds | None = None
+
+    @property
+    def is_refined(self) -> bool:
+        return bool(self.min_precision) or self.thresholds.by_label is not None
 
     def allows(self, values: Array | float) -> bool:
         return bool(np.all((values == 0) | (values == 1) | (values != values)))
@@ -251,6 +262,8 @@ class Labels(OutputKind):
         return self._by_rule(self.thresholds.apply, scores)
 
     def decide_informed(self, expected: Array) -> Array:
+        if self.informed:
+            return np.asarray(self._by_rule(self.informed.apply, expected))
         if self.min_precision:
             return np.asarray(self.decide_at(max(self.min_precision, 0.5), expected))
         # The tuned thresholds suit guesses from the inputs alone; known outputs make them surer.

@@ -11,6 +11,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.outputs.ranges import Ranges
+from core.significance import TO_CHOOSE, clearly_better, is_clear
 
 # Two numbers for each output need no more than these rows, or these cells for all together.
 _AMPLE_ROWS, _AMPLE_CELLS = 300, 300_000
@@ -58,7 +59,7 @@ class Links:
         linked = _inverse(argument, logit, top)
         gains = ((bare - truth) ** 2 - (linked - truth) ** 2) * known / unit**2
         # The link was fitted on these rows, so its gain must outweigh the noise of that gain.
-        wins = gains.sum(axis=0) > np.sqrt(count) * gains.std(axis=0)
+        wins = is_clear(gains.sum(axis=0), np.sqrt(count) * gains.std(axis=0), count, TO_CHOOSE)
         wins &= (b > 0) & (spread > 1e-9 * np.abs(centre)) & (count >= _LEAST_ROWS)
         parts = columns, logit, intercept, slope, top
         return cls(*(part[wins] for part in parts)) if wins.any() else None
@@ -133,7 +134,7 @@ def fit_softmax(Y: Array, scores: Array) -> Array | None:
     errors = ((softmax_of(Z, weights) - Y) ** 2).sum(axis=1)
     gains = ((bare - Y) ** 2).sum(axis=1) - errors
     # Fitted on these rows, it gains by chance about twice its mean error for each row of weights.
-    if gains.sum() <= 2 * (m + 1) * errors.mean() + np.sqrt(len(Y)) * gains.std():
+    if not clearly_better(gains - 2 * (m + 1) * errors.mean() / len(Y)):
         return None
     slopes = weights[:-1] / spread
     return np.vstack([slopes, weights[-1] - centre @ slopes])

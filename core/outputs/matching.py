@@ -122,7 +122,7 @@ class Outputs:
         return Y
 
 
-def widened(Y: Array, predictions: Matrix, scores: Scores) -> tuple[Matrix, Scores]:
+def widened(Y: Matrix, predictions: Matrix, scores: Scores) -> tuple[Matrix, Scores]:
     """Labels and their scores (n×k), as wide as the truth Y. Its other labels are never given."""
     n, k = predictions.shape
     if Y.shape[1] == k:

@@ -213,8 +213,3 @@ def number_metrics(Y: Matrix, predictions: Array, train_mean: Array) -> dict[str
     tally = NumberTally(train_mean)
     tally.add(Y, predictions, predictions)
     return tally.metrics()
-
-
-def standard_error(values: Array) -> float:
-    """Of the mean of `values` (n,)."""
-    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else 0.0

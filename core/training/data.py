@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 from core.arrays import Array, Matrix, known_moments, stored
 from core.data.repeats import Repeats
 from core.data.splitter import Splitter
+from core.encoders.features import FeatureEncoder
 from core.encoders.names import Names
 from core.encoders.profiles import Profiler
 from core.encoders.shaping import Shapes
@@ -18,14 +20,12 @@ from core.errors import InputError
 from core.model.anchor import moves_slowly
 from core.options import Options
 from core.outputs.kinds import Labels, Numbers, OutputKind
-from core.selection import Constraints
+from core.selection import Constraints, Covariance, LandmarkPath
 
 # Squares of squares of anything larger overflow in the selection.
 MAX_MAGNITUDE = 1e60
 # 400 MB in single precision.
 MAX_SCORE_CELLS = 100_000_000
-# Past this many labels, nearly all rows are plain negatives for each, which a label tree skips.
-MAX_DENSE_LABELS = 3000
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,14 @@ class TrainingData:
     fixed: Fixed
     weightings: list[str]
     constraints: Constraints
+    # Each row's place in the data set, and its time in a series.
+    rows: Array
+    times: Array | None = None
     lags: int = 0
     n_copies: int = 0
+    # What made X, and the names of Y's columns, where the data came from a table.
+    encoder: FeatureEncoder | None = None
+    output_names: Sequence[str] = ()
     # For the ranker: the labels' names as the texts in X are encoded, and their profiles' maker.
     names: Names | None = None
     profiler: Profiler | None = None
@@ -84,9 +90,10 @@ class TrainingData:
         Y = kind.for_training(Y, bool(lags))
         if np.isnan(stored(Y)).sum() == Y.shape[0] * Y.shape[1]:
             raise InputError("Every output is missing in every row; give rows with known outputs.")
+        _check_lambda1(Y, options, fixed, constraints)
         weightings = [fixed.weighting] if fixed.weighting else weightings_for(X)
+        order = np.arange(Y.shape[0]) if times is None else np.argsort(times, kind="stable")
         if times is not None:
-            order = np.argsort(times, kind="stable")
             X, Y, times = X[order], Y[order], times[order]
             groups = None if groups is None else groups[order]
         # A log of sensors has no features, and its neighbouring rows would vouch for each other.
@@ -96,18 +103,8 @@ class TrainingData:
         ordered, tied = ordered or times is not None, repeats.tied_with(groups)
         kind = kind.for_outputs(Y, ordered)
         splitter = Splitter(Y.shape[0], int(options.seed), ordered, tied, times)
-        return cls(
-            X,
-            Y,
-            kind,
-            splitter,
-            options,
-            fixed,
-            weightings,
-            constraints,
-            lags,
-            n_copies=repeats.count,
-        )
+        parts = X, Y, kind, splitter, options, fixed, weightings, constraints, order
+        return cls(*parts, lags=lags, n_copies=repeats.count)
 
     @property
     def n_rows(self) -> int:
@@ -116,10 +113,6 @@ class TrainingData:
     @property
     def n_outputs(self) -> int:
         return int(self.Y.shape[1])
-
-    @property
-    def has_features(self) -> bool:
-        return bool(self.X.shape[1])
 
     @property
     def metric(self) -> str:
@@ -131,15 +124,9 @@ class TrainingData:
         return self.n_outputs * max(self.n_rows, self.X.shape[1] // 2) <= MAX_SCORE_CELLS
 
     @property
-    def needs_label_trees(self) -> bool:
-        too_many = self.n_outputs > MAX_DENSE_LABELS or not self.fits_whole
-        wanted = self.options.own != "none" and self.has_features
-        return wanted and too_many and not self.kind.continuous
-
-    @property
     def has_own_learners(self) -> bool:
         """Whether every output gets a dense score of its own."""
-        return self.options.own != "none" and self.has_features and self.fits_whole
+        return self.options.own != "none" and self.fits_whole
 
     @property
     def tuning_metric(self) -> str:
@@ -147,12 +134,36 @@ class TrainingData:
         unasked = self.options.metric is None and self.kind.continuous
         return "r2" if unasked and self.has_own_learners else self.metric
 
-    @property
+    @cached_property
     def mean(self) -> Array:
         return known_moments(self.Y)[0]
 
     def take(self, rows: Array) -> Self:
-        return replace(self, X=self.X[rows], Y=self.Y[rows], splitter=self.splitter.take(rows))
+        return replace(
+            self,
+            X=self.X[rows],
+            Y=self.Y[rows],
+            splitter=self.splitter.take(rows),
+            rows=self.rows[rows],
+            times=None if self.times is None else self.times[rows],
+        )
+
+
+def _check_lambda1(Y: Matrix, options: Options, fixed: Fixed, constraints: Constraints) -> None:
+    """Refuse, before any tuning, a λ1 that selects nothing."""
+    if not options.lambda1 or constraints.required.any():
+        return
+    path = LandmarkPath(
+        Covariance(Y),
+        standardize=bool(fixed.standardize),
+        lambda2=options.lambda2,
+        constraints=constraints,
+    )
+    if options.lambda1 >= path.lambda_max:
+        raise InputError(
+            f"lambda1 is {options.lambda1:g}, which selects no landmark on this data; "
+            f"use a value below {path.lambda_max:.6g}, or set n_landmarks instead."
+        )
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,14 @@
 """From held-out scores to all that follows the decoder: ranker, calibration and thresholds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from core.arrays import Array, Matrix, dense
-from core.model.pipeline import Pipeline
+from core.model.decoders import Decoder
 from core.model.ranker import Ranker
 from core.outputs.kinds import Labels, OutputKind
-from core.outputs.metrics import standard_error
 from core.outputs.scores import Ranked, Scores
+from core.significance import clearly_better
 from core.training.data import TrainingData
 from core.training.ranking import fit_ranker
 from core.training.tuning.validation import rule_for, tally_of
@@ -23,24 +21,18 @@ _MAX_CELLS = 5_000_000
 
 @dataclass(frozen=True)
 class Decision:
-    """`scores` are those of the held-out rows, after the ranker if there is one."""
+    """`scores` are those of the held-out rows, after the ranker if there is one.
+
+    `chosen` describes it in plain values.
+    """
 
     kind: OutputKind
     ranker: Ranker | None
     scores: Scores
-
-    def settings(self, Y: Matrix) -> dict[str, Any]:
-        """In plain values. Y (n×k) holds the held-out rows' true outputs."""
-        if not isinstance(self.kind, Labels):
-            return {}
-        settings: dict[str, Any] = {"ranker": self.ranker is not None}
-        if self.kind.min_precision:
-            metrics = tally_of(self.kind, np.zeros(Y.shape[1]), Y, self.scores).metrics()
-            settings["tuned_precision"] = metrics.get("precision", 0.0)
-        return settings
+    chosen: dict[str, Any] = field(default_factory=dict)
 
 
-def wants_all_rows(data: TrainingData, pipeline: Pipeline) -> bool:
+def wants_all_rows(data: TrainingData, decoder: Decoder, count: int) -> bool:
     """Macro-F1 rests on the rarest labels, whose thresholds need every row that has them.
 
     The learners' scores of all rows are out of fold. The decoder has seen them, which is harmless
@@ -48,8 +40,8 @@ def wants_all_rows(data: TrainingData, pipeline: Pipeline) -> bool:
     """
     return (
         data.metric == "macro_f1"
-        and pipeline.decoder.network is None
-        and data.n_rows >= _ROWS_PER_WEIGHT * len(pipeline.landmarks)
+        and decoder.network is None
+        and data.n_rows >= _ROWS_PER_WEIGHT * count
         and data.n_rows * data.n_outputs <= _MAX_CELLS
     )
 
@@ -61,13 +53,17 @@ def fit_decision(data: TrainingData, decoder: str, rows: Array, scores: Scores) 
     if tuned and (ranked := fit_ranker(data, rows, scores)):
         rival = Decision(data.kind.tuned(Y, ranked[1]), *ranked)
         gains = _merits(data, Y, rival) - _merits(data, Y, best)
-        best = rival if gains.mean() > standard_error(gains) else best
+        best = rival if clearly_better(gains) else best
     kind = best.kind.calibrated(Y, best.scores)
+    chosen: dict[str, Any] = {}
     if isinstance(kind, Labels):
+        chosen["ranker"] = best.ranker is not None
         kind = kind.tuned_by_label(Y, best.scores) if tuned else kind
         if data.options.min_precision:
             kind = kind.as_precise_as(data.options.min_precision, Y, best.scores)
-    return Decision(kind, best.ranker, best.scores)
+            metrics = tally_of(kind, data.mean, Y, best.scores).metrics()
+            chosen["tuned_precision"] = metrics.get("precision", 0.0)
+    return Decision(kind, best.ranker, best.scores, kind.settings() | chosen)
 
 
 def _merits(data: TrainingData, Y: Matrix, decision: Decision) -> Array:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from core.arrays import Array, dense
-from core.model.kernels import BLOCK_CELLS, FAR, Kernel, KernelFiller, distances
-from core.outputs.metrics import standard_error
+from core.model.errors import Filling
+from core.model.kernels import BLOCK_CELLS, FAR, CurvedFiller, Kernel, KernelFiller, distances
+from core.significance import TO_CLAIM, clearly_better
 from core.training.data import KernelChoice, TrainingData
 from core.training.filling import fit_filler
 from core.training.stages import Stages
@@ -22,7 +23,7 @@ MAX_ROWS = 3000
 _MAX_WORK, _SOLVING_ROWS = 5e10, 2000
 # The settings are shared, so a sample of the outputs and of the folds can choose them.
 _TUNED_OUTPUTS, _TUNED_FOLDS = 64, 3
-# The share of the error that the kernels must remove, since they make a prediction dearer.
+# The share of the error that the kernels must remove, since they make a prediction slower.
 _LEAST_GAIN = 0.005
 
 
@@ -107,7 +108,7 @@ def choose_kernels(folds: list[tuple[Stages, Array, TrainingData]]) -> tuple[Ker
             for e, c in zip(errors, changes, strict=True)
         ]
     )
-    if gains.mean() <= max(2 * standard_error(gains), _LEAST_GAIN * (error @ error) / len(gains)):
+    if not clearly_better(gains, TO_CLAIM, _LEAST_GAIN * (error @ error) / len(gains)):
         return ()
     chosen = zip(POWERS, pair, shares.tolist(), strict=True)
     return tuple(
@@ -115,12 +116,16 @@ def choose_kernels(folds: list[tuple[Stages, Array, TrainingData]]) -> tuple[Ker
     )
 
 
-def fit_kernels(
-    stages: Stages, landmarks: Array, choices: tuple[KernelChoice, ...]
-) -> KernelFiller:
+def with_kernels(
+    stages: Stages, landmarks: Array, choices: tuple[KernelChoice, ...], linear: Filling
+) -> Filling:
+    if not choices:
+        return linear
     rows, kernels = _Rows(stages, landmarks), []
     for choice in choices:
         (kernel,) = rows.kernels(choice.power, (choice.penalty,), np.arange(len(rows.mean)))
         kernels.append(Kernel(kernel.metric, kernel.coef * np.float32(choice.share)))
     replaced = rows.linear * np.float32(sum(choice.share for choice in choices))
-    return KernelFiller(landmarks, rows.spread, rows.centres, kernels, replaced)
+    return CurvedFiller(
+        linear, KernelFiller(landmarks, rows.spread, rows.centres, kernels, replaced)
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import Array
-from core.model.mixing import Mix
+from core.model.scorers.mixed import Mix
 from core.outputs.kinds import OutputKind
 
 # An output's own rows count as much as its peers' together once it has this many: rows in which

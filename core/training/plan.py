@@ -13,44 +13,51 @@ from core.training.filling import fit_filler
 
 
 @dataclass(frozen=True)
-class _Size:
-    """The bounds on a plan's steps, on the rows that order it, and on the cells that judge it."""
+class PlanSize:
+    """The bounds on a plan's steps, on the rows that order it, on the cells that judge it, and on
+    the outputs of a model that has one. `polish` adds the exchange pass to the order.
+    """
 
     steps: int
     rows: int
     cells: int
+    outputs: float
+    polish: bool
 
 
+MEASURING = PlanSize(2048, 10**9, 2_000_000, np.inf, polish=True)
 # A model with features has a plan only on the side, so that one may take a fraction of a second.
-_MEASURING, _ON_THE_SIDE = _Size(2048, 10**9, 2_000_000), _Size(100, 2000, 300_000)
-MAX_OUTPUTS_ON_THE_SIDE = 5000
+ON_THE_SIDE = PlanSize(100, 2000, 300_000, 5000, polish=False)
 # A plan has twice as many steps as the model has landmarks, and at least these.
 MIN_STEPS = 64
 
 
 def make_plan(
-    data: TrainingData, params: Hyperparameters, landmarks: Array, tuned: Array | None
+    data: TrainingData,
+    params: Hyperparameters,
+    landmarks: Array,
+    size: PlanSize,
+    trial: tuple[Array, Array, Array] | None,
 ) -> list[dict[str, Any]] | None:
     """For each step: `index`, `cost`, `total_cost` and `relative_mse`.
 
     An order that has seen the report's rows would flatter itself on them. So the errors are those
-    of the order that the other rows give, with their landmarks `tuned`, at the same total cost.
-    They are None if there is no such set.
+    of the order that the other rows give, at the same total cost. `trial` holds those rows, the
+    report's, and the landmarks of the former. Without it, the errors are None.
     """
-    if data.has_features and data.n_outputs > MAX_OUTPUTS_ON_THE_SIDE:
+    if data.n_outputs > size.outputs:
         return None
-    size = _ON_THE_SIDE if data.has_features else _MEASURING
     length = min(max(2 * len(landmarks), MIN_STEPS), size.steps, data.constraints.most)
     order = _Order(data, params, landmarks, length, size).outputs
     costs = data.constraints.costs
     errors = [None] * len(order)
-    if tuned is not None:
-        fitted, held = data.splitter.report(data.n_outputs)
-        trial = _Order(data.take(fitted), params, tuned, length, size)
-        left = trial.errors(dense(data.Y[held[-max(size.cells // data.n_outputs, 50) :]]))
+    if trial:
+        fitted, held, tuned = trial
+        earlier = _Order(data.take(fitted), params, tuned, length, size)
+        left = earlier.errors(dense(data.Y[held[-max(size.cells // data.n_outputs, 50) :]]))
         # A free output is a step too.
         prices = costs + 1e-6 * (costs.max() or 1)
-        spent = np.cumsum(prices[order]), np.r_[0, np.cumsum(prices[trial.outputs])]
+        spent = np.cumsum(prices[order]), np.r_[0, np.cumsum(prices[earlier.outputs])]
         errors = np.interp(*spent, np.r_[1, left]).tolist()
     steps = zip(order.tolist(), np.cumsum(costs[order]).tolist(), errors, strict=True)
     return [
@@ -79,7 +86,7 @@ class _Order:
         params: Hyperparameters,
         landmarks: Array,
         length: int,
-        size: _Size,
+        size: PlanSize,
     ) -> None:
         if data.n_rows > size.rows:
             data = data.take(data.splitter.sample(size.rows, np.random.default_rng(0)))
@@ -90,7 +97,7 @@ class _Order:
             constraints=data.constraints,
             lift=params.lift,
         )
-        self.outputs = path.order(landmarks, length, polish=not data.has_features)
+        self.outputs = path.order(landmarks, length, polish=size.polish)
 
     def errors(self, Y: Array) -> Array:
         """The relative MSE of filling in these rows (n×k) after each step."""

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Matrix
+from core.arrays import Array, Matrix
 from core.data.checks import data_warnings, group_numbers
-from core.data.dataset import Dataset
+from core.data.dataset import Dataset, RowKey
 from core.data.spelling import quote
 from core.data.splitter import N_FOLDS
 from core.data.wild import wild_cells
+from core.encoders.features import FeatureEncoder
 from core.options import Options
 from core.outputs.categories import Categories
 from core.training.data import Fixed, TrainingData
@@ -20,14 +21,29 @@ from core.training.data import Fixed, TrainingData
 _NOTABLE_COPIES = 0.01
 
 
-def training_data(dataset: Dataset, X: Matrix, options: Options, fixed: Fixed) -> TrainingData:
-    """X (n×d) is the data set's features, encoded."""
+def training_data(dataset: Dataset, encoder: FeatureEncoder, options: Options) -> TrainingData:
+    if options.task == "auto" and dataset.task == "regression":
+        options = replace(options, task="regression")
+    X = encoder.transform(dataset.features)
+    fixed = Fixed(weighting="plain" if encoder.scaled else None)
     groups = group_numbers(dataset.groups) if dataset.groups else None
     times = dataset.time.values if dataset.time and not dataset.lags else None
     Y = _without_wild_cells(dataset.Y)
     data = TrainingData.of(X, Y, options, fixed, dataset.lags, groups, times, dataset.output_names)
     categories = Categories.of(dataset.categories, dataset.output_names, data.mean)
-    return replace(data, kind=replace(data.kind, categories=categories))
+    kind, names = replace(data.kind, categories=categories), dataset.output_names
+    return replace(data, kind=kind, times=dataset.times, encoder=encoder, output_names=names)
+
+
+def rows_of(dataset: Dataset, rows: Array) -> Dataset:
+    groups, time = (
+        key and RowKey(key.name, key.values[rows]) for key in (dataset.groups, dataset.time)
+    )
+    times = None if dataset.times is None else dataset.times[rows]
+    features = dataset.features.take(rows)
+    return replace(
+        dataset, features=features, Y=dataset.Y[rows], times=times, groups=groups, time=time
+    )
 
 
 def _without_wild_cells(Y: Matrix) -> Matrix:
@@ -63,7 +79,7 @@ def describe_split(dataset: Dataset, data: TrainingData) -> dict[str, Any]:
 def warnings_about(dataset: Dataset, data: TrainingData) -> list[str]:
     warnings = data_warnings(dataset)
     if data.n_copies >= _NOTABLE_COPIES * data.n_rows:
-        what = "the inputs of another row" if data.has_features else "another row"
+        what = "the inputs of another row" if data.X.shape[1] else "another row"
         warnings.append(
             f"{data.n_copies:,} of the {data.n_rows:,} rows repeat {what}. Repeated rows "
             "stayed on one side of every split, so the report is about new rows. If they are "

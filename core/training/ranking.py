@@ -1,13 +1,11 @@
 """Fitting the ranker on scores of rows that the learners did not see."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from core.arrays import Array, Matrix
-from core.encoders.features import FeatureEncoder
 from core.encoders.names import Names
 from core.encoders.profiles import Profiler
 from core.model.predictors import LinearPredictor
@@ -26,17 +24,12 @@ _FOLDS, _SURE_ROWS = 3, 500
 _HIDDEN, _STEPS, _MAX_EPOCHS, _BATCH = 16, 1200, 60, 512
 
 
-def ready_for_ranking(
-    data: TrainingData, names: Sequence[str], encoder: FeatureEncoder
-) -> TrainingData:
-    """`data` with what a ranker reads, if one is to be tried."""
-    trees = data.needs_label_trees
-    # A ranker takes as long to answer as label trees do.
-    if data.kind.continuous or (trees and data.options.effort != "best"):
+def ready_for_ranking(data: TrainingData, with_profiles: bool = False) -> TrainingData:
+    """`data` with what a ranker reads, where one can be tried."""
+    if data.kind.continuous or data.encoder is None:
         return data
-    # Profiles make up for the rows and weights that trees skip, and add nothing to a full learner.
-    profiler = Profiler.of(encoder) if trees else None
-    return replace(data, names=Names.of(names, encoder), profiler=profiler)
+    profiler = Profiler.of(data.encoder) if with_profiles else None
+    return replace(data, names=Names.of(data.output_names, data.encoder), profiler=profiler)
 
 
 def fit_ranker(data: TrainingData, rows: Array, scores: Scores) -> tuple[Ranker, Scores] | None:

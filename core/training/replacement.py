@@ -9,8 +9,9 @@ from core.data.dataset import Dataset
 from core.errors import InputError
 from core.model import Model
 from core.model.changes import Changes
-from core.model.comparison import MIN_ROWS, Comparison, Difference
+from core.model.comparison import Comparison, Difference
 from core.model.judging import fitted_on
+from core.significance import MIN_ROWS
 from core.training.stand_in import Train, stand_in
 
 NEW = "the new version"
@@ -102,7 +103,8 @@ def _by_reports(live: dict[str, Any], new: dict[str, Any]) -> Difference | None:
     )
     lead = first - second if key in _LOSSES else second - first
     rows = min(live["n_rows"], new["n_rows"])
-    return Difference(key, first, second, lead, float(np.hypot(error, other)), rows)
+    size = max(abs(first), abs(second))
+    return Difference(lead, float(np.hypot(error, other)), rows, size, key, first, second)
 
 
 def _collapsed(live: Model, new: Model) -> bool:

@@ -21,8 +21,8 @@ from core.model.decoders import (
     stacked_coef,
     through_mean,
 )
-from core.model.mixing import Mix
 from core.model.predictors import Blend, Predictor
+from core.model.scorers.mixed import Mix
 from core.model.series.shared import SharedAnchor
 from core.selection import Covariance, LandmarkPath, Selection
 from core.training.data import Hyperparameters, KernelChoice, LearnerChoice, TrainingData
@@ -56,9 +56,15 @@ class Landmarks:
 
 
 class Stages:
-    """`X` is the weighted features, and `Y` the outputs less their anchor."""
+    """`X` is the weighted features, and `Y` the outputs less their anchor.
 
-    def __init__(self, data: TrainingData, params: Hyperparameters) -> None:
+    The landmarks are those of `selector`, if it is given.
+    """
+
+    def __init__(
+        self, data: TrainingData, params: Hyperparameters, selector: "Stages | None" = None
+    ) -> None:
+        self._selector = selector
         self.data, self._weighting, self._shapes = data, params.weighting, params.shapes
         self.anchor: Anchor | SharedAnchor | None = None
         self.Y: Matrix = data.Y
@@ -68,6 +74,7 @@ class Stages:
         self._learners: dict[str, tuple[float, Learner]] = {}
         self._paths: dict[tuple[bool, float, float], LandmarkPath] = {}
         self._landmarks: dict[tuple[float | None, ...], Landmarks] = {}
+        self._learnt: tuple[tuple[LearnerChoice, ...], Array, Predictor, Array] | None = None
 
     @cached_property
     def weighting(self) -> Weighting:
@@ -105,10 +112,25 @@ class Stages:
         return selection if len(selection.landmarks) else path.select(1, polish)
 
     def landmarks(self, params: Hyperparameters) -> Landmarks:
-        key = params.standardize, params.lambda2_ratio, params.lift, params.count, params.budget
-        if key not in self._landmarks:
+        if self._selector:
+            return self._selector.landmarks(params)
+        if (key := _key(params)) not in self._landmarks:
             self._landmarks[key] = self._new_landmarks(params)
         return self._landmarks[key]
+
+    def solved(self, params: Hyperparameters) -> Selection | None:
+        """The landmarks with their weights; None if every output is one."""
+        if params.count == self.data.n_outputs:
+            return None
+        selection = self.selection(params)
+        self._landmarks[_key(params)] = Landmarks.of(selection)
+        return selection
+
+    def reach(self, decoder: Decoder) -> Array:
+        """The spread of what each landmark adds to all outputs, where every output is one."""
+        whole = decoder.coef is not None and len(decoder.coef) == self.data.n_outputs
+        norms = np.linalg.norm(dense(decoder.coef), axis=1) if whole else 1
+        return np.sqrt(self.covariance.diagonal) * norms
 
     def _new_landmarks(self, params: Hyperparameters) -> Landmarks:
         if params.count == self.data.n_outputs:
@@ -131,7 +153,23 @@ class Stages:
         return self._learners[choice.name][1]
 
     def learn(self, choices: tuple[LearnerChoice, ...], columns: Array) -> tuple[Predictor, Array]:
-        """The predictor of these outputs, and its out-of-fold scores (n×len(columns))."""
+        """The predictor of these outputs, and its out-of-fold scores (n×len(columns)).
+
+        The last fit is kept, and serves any of its outputs. `columns` ascend.
+        """
+        if not (
+            self._learnt and self._learnt[0] == choices and np.isin(columns, self._learnt[1]).all()
+        ):
+            self._learnt = choices, columns, *self._cross_fit(choices, columns)
+        _, learnt, predictor, scores = self._learnt
+        if len(columns) == len(learnt):
+            return predictor, scores
+        places = np.searchsorted(learnt, columns)
+        return predictor.only(places), scores[:, places]
+
+    def _cross_fit(
+        self, choices: tuple[LearnerChoice, ...], columns: Array
+    ) -> tuple[Predictor, Array]:
         Y = self.Y[:, columns]
         fits = [self.learner(choice).cross_fit(Y, choice.alpha) for choice in choices]
         if len(fits) == 1:
@@ -199,3 +237,7 @@ class Stages:
     def _refit(self, G: Array, landmarks: Landmarks) -> Array:
         support = landmarks.A != 0 if landmarks.restricted and landmarks.A is not None else None
         return refit_coef(G, landmarks.indices, support, 0.01 if has_missing(self.Y) else 1e-8)
+
+
+def _key(params: Hyperparameters) -> tuple[float | None, ...]:
+    return params.standardize, params.lambda2_ratio, params.lift, params.count, params.budget

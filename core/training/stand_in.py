@@ -1,16 +1,16 @@
 """A model trained without some rows, on which it can be judged in place of one that saw them."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from core.arrays import Array
 from core.data.checks import group_numbers
-from core.data.dataset import Dataset, RowKey
+from core.data.dataset import Dataset
 from core.data.splitter import MAX_HELD_ROWS, REPORT_SHARE, Splitter
 from core.model import Model
 from core.model.judging import fitted_on
+from core.training.preparation import rows_of
 
 # Trains a model on a data set, with the job's options.
 Train = Callable[[Dataset], Model]
@@ -33,18 +33,7 @@ def stand_in(dataset: Dataset, rows: Array, train: Train) -> tuple[Model, Array]
     )
     most = min(REPORT_SHARE * n, MAX_HELD_ROWS)
     held = np.sort(rows[splitter.folds(max(round(len(rows) / most), 2))[-1][1]])
-    rest = _take(dataset, np.delete(np.arange(n), held))
+    rest = rows_of(dataset, np.delete(np.arange(n), held))
     model = train(rest)
     # A copy of a row that it was trained on would let it judge its memory.
     return model, held[~fitted_on(model, rest, dataset)[held]]
-
-
-def _take(dataset: Dataset, rows: Array) -> Dataset:
-    groups, time = (
-        key and RowKey(key.name, key.values[rows]) for key in (dataset.groups, dataset.time)
-    )
-    times = None if dataset.times is None else dataset.times[rows]
-    features = dataset.features.take(rows)
-    return replace(
-        dataset, features=features, Y=dataset.Y[rows], times=times, groups=groups, time=time
-    )

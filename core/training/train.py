@@ -1,23 +1,27 @@
 """From a data set and a job's options to a model with its report."""
 
 from dataclasses import asdict, replace
+from typing import Any
 
+import numpy as np
+
+from core.arrays import Array
 from core.data.dataset import Dataset
+from core.data.splitter import MIN_ROWS_TO_REPORT
 from core.encoders.features import FeatureEncoder
 from core.model import Model
+from core.model.evaluation import served
 from core.options import Options
 from core.progress import Progress, no_progress, part_of, watching
-from core.training.data import Fixed
-from core.training.fit import check_lambda1
-from core.training.many_labels.report import unused_options
+from core.training.errors import settled
 from core.training.plan import make_plan, missed_error
-from core.training.preparation import describe_split, training_data, warnings_about
+from core.training.preparation import describe_split, rows_of, training_data, warnings_about
 from core.training.ranges import training_ranges
-from core.training.ranking import ready_for_ranking
-from core.training.report.measures import empty_report, summary
-from core.training.report.tagging import out_of_reach
-from core.training.routes import tune_measure_and_fit
-from core.training.series.summary import with_forecasts
+from core.training.report.exam import Exam
+from core.training.report.summary import empty_report, out_of_reach, summary
+from core.training.report.verdict import verdict
+from core.training.tasks import task_for
+from core.training.tasks.protocol import Fitted, Task
 from core.training.text import OpenTextModel, cut_texts, embed_texts, text_model_of_environment
 
 
@@ -40,44 +44,71 @@ def _train(
         embeddings = embed_texts(dataset.features, open_text_model, part_of(progress, 0.0, 0.3))
         progress = part_of(progress, 0.3, 1.0)
     progress("encoding the inputs", 0.0)
-    if options.task == "auto" and dataset.task == "regression":
-        task_options = replace(options, task="regression")
-    else:
-        task_options = options
     encoder = FeatureEncoder.fit(dataset.features, dataset.ignored, embeddings)
-    fixed = Fixed(weighting="plain" if encoder.scaled else None)
-    data = training_data(dataset, encoder.transform(dataset.features), task_options, fixed)
-    data = ready_for_ranking(data, dataset.output_names, encoder)
-    check_lambda1(data)
-    # A forecaster takes about as long as all the rest.
-    whole, end = progress, 0.5 if options.horizon > 1 or dataset.times is not None else 0.97
-    progress = part_of(whole, 0.0, end)
-    fitted, evidence = tune_measure_and_fit(data, dataset.output_names, progress)
-    report, by_output = empty_report(data), {"support": data.kind.support(data.Y)}
-    if evidence:
-        report = summary(replace(evidence, n_own=fitted.chosen.get("own_learners", 0)), data)
-        by_output |= evidence.model.outputs()
-    report["split"] = describe_split(dataset, data)
-    report["warnings"] += cut_texts(dataset.features, embeddings)
-    report["warnings"] += out_of_reach(options.min_precision, fitted.chosen.get("tuned_precision"))
-    report["warnings"] += warnings_about(dataset, data) + unused_options(data)
-    progress("planning what to measure", 1.0)
-    plan = make_plan(
-        data, fitted.params, fitted.pipeline.landmarks, evidence.landmarks if evidence else None
-    )
-    report["warnings"] += missed_error(data, report)
-    model = Model(
-        encoder=encoder,
-        pipeline=fitted.pipeline,
-        output_names=list(dataset.output_names),
-        weights=fitted.weights,
-        lags=dataset.lags,
-        options=asdict(options),
-        chosen=fitted.chosen,
-        report=report,
+    data = training_data(dataset, encoder, options)
+    task = task_for(data)
+
+    def as_model(fitted: Fitted, report: dict[str, Any], **more: Any) -> Model:
+        return Model(
+            encoder=encoder,
+            pipeline=fitted.pipeline,
+            output_names=list(dataset.output_names),
+            weights=fitted.weights,
+            lags=dataset.lags,
+            options=asdict(options),
+            chosen=fitted.chosen,
+            forecaster=fitted.forecaster,
+            tags=dataset.tags,
+            report=report,
+            **more,
+        )
+
+    report, by_output, tuned = empty_report(data), {"support": data.kind.support(data.Y)}, None
+    if data.n_rows < MIN_ROWS_TO_REPORT:
+        fitted = task.tune_and_fit(part_of(progress, 0.05, 0.9))
+    else:
+        tuning, held = task.split()
+        trial = task.try_out(tuning, part_of(progress, 0.05, 0.55))
+        progress("scoring on held-out rows", 0.55)
+        exam = examine(as_model(trial.fitted, {}), dataset, task, held)
+        progress("comparing with baselines", 0.58)
+        findings = trial.findings(exam) if exam.model.metrics() else None
+        settings, tuned = trial.settings, (tuning, held, trial.fitted.pipeline.landmarks)
+        measured = findings and summary(exam, findings)
+        by_output |= exam.model.tally.outputs() if findings else {}
+        # What the trial holds would add half to the peak of memory.
+        del trial
+        exam.blocks.clear()
+        fitted = task.fit(settings, part_of(progress, 0.65, 0.9))
+        if findings and measured:
+            report = measured | {
+                "verdict": verdict(exam, findings, len(fitted.pipeline.scorer.learnt()))
+            }
+
+    progress("preparing to fill in from known outputs", 0.9)
+    fitted = replace(fitted, pipeline=settled(fitted.pipeline))
+    progress("planning what to measure", 0.95)
+    plan = make_plan(data, fitted.params, fitted.pipeline.landmarks, task.plan_size, tuned)
+    remarks = task.remarks(fitted, report)
+    warnings = [
+        *report["warnings"],
+        *cut_texts(dataset.features, embeddings),
+        *out_of_reach(data, fitted.chosen.get("tuned_precision")),
+        *warnings_about(dataset, data),
+        *remarks.get("warnings", []),
+        *missed_error(data, report),
+    ]
+    return as_model(
+        fitted,
+        report=report | remarks | {"split": describe_split(dataset, data), "warnings": warnings},
         by_output=by_output,
         plan=plan and [step | {"name": dataset.output_names[step["index"]]} for step in plan],
-        tags=dataset.tags,
         ranges=training_ranges(dataset, data),
     )
-    return with_forecasts(model, data, dataset, part_of(whole, end, 1.0)) if data.lags else model
+
+
+def examine(model: Model, dataset: Dataset, task: Task[Any], rows: Array) -> Exam:
+    """The model's answers for these rows of the task's data, as `evaluate` would ask for them."""
+    held = task.data.take(rows)
+    blocks = served(model, rows_of(dataset, held.rows), held.Y, np.arange(held.n_rows))
+    return Exam(held, blocks, model.pipeline.mean, model.output_names)

@@ -72,7 +72,7 @@ def test_a_given_lambda1_selects_what_select_landmarks_does():
     expected = select_landmarks(data.Y, lambda1=8.0, lambda2=0.1)
     model = LandmarkRegressor(lambda1=8.0, lambda2=0.1, decoder="paper").fit(data.X, data.Y)
     np.testing.assert_array_equal(model.landmarks_, expected.landmarks)
-    np.testing.assert_allclose(model.pipeline_.decoder.coef, expected.coef, atol=1e-6)
+    np.testing.assert_allclose(model.pipeline_.scorer.decoder.coef, expected.coef, atol=1e-6)
 
 
 def test_sparse_and_dense_input_give_the_same_model():

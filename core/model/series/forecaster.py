@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from core.arrays import Array
 from core.data.clock import Clock
 from core.model.series.shared import SharedLearner
 from core.model.series.widths import Widths
-from core.outputs.kinds import OutputKind
 
 
 @dataclass(frozen=True)
@@ -16,16 +17,9 @@ class Steps:
     learner: SharedLearner
     widths: Widths
 
-    def __call__(
-        self, kind: OutputKind, past: Array, calendar: Array | None, coverage: float
-    ) -> tuple[Array, ...]:
-        """From n×lags×k: the forecast, its lower ends and its upper ends, each n×horizon×k."""
-        forecast = self.learner(past, calendar)
-        half = self.widths.half_width(self.learner.views, past, forecast, coverage)
-        return tuple(
-            kind.clipped(each.reshape(-1, past.shape[2])).reshape(each.shape)
-            for each in (forecast, forecast - half, forecast + half)
-        )
+    def half_width(self, past: Array, forecast: Array, coverage: float) -> Array:
+        """From n×lags×k and the learner's n×horizon×k, in the shape of the latter."""
+        return self.widths.half_width(self.learner.views, past, forecast, coverage)
 
 
 @dataclass(frozen=True)
@@ -39,3 +33,15 @@ class Forecaster:
     clock: Clock | None = None
     plain: Steps | None = None
     dated: Steps | None = None
+
+    def coming(self, times: Array | None) -> Array | None:
+        """From the times of histories (n×lags) to those of their forecasts (n×horizon)."""
+        if self.clock is None or times is None:
+            return None
+        return np.array([self.clock.walk(last, self.horizon) for last in times[:, -1]])
+
+    def steps_for(self, times: Array | None) -> tuple[Steps | None, Array | None]:
+        """What serves histories with these times (n×lags), and the calendar that it reads."""
+        if self.dated is None or self.clock is None or times is None:
+            return self.plain, None
+        return self.dated, self.clock.calendar(np.c_[times, self.coming(times)])

@@ -1,1 +1,1 @@
-"""What rows that chose nothing say about a model."""
+"""The report: what a model's answers on held-out rows say of it."""

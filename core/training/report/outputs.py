@@ -4,6 +4,7 @@ import numpy as np
 
 from core.arrays import Array, Matrix, known_moments
 from core.outputs.metrics import Tally
+from core.significance import TO_CLAIM, is_clear
 
 # An F1 or an R² below this is of no use to anyone.
 WEAK = 0.1
@@ -11,8 +12,8 @@ WEAK = 0.1
 _LEAST_LOSS = 0.05
 # …or a quarter of the rest again where little can be explained, as with most rare labels.
 _LEAST_SHARE = 0.25
-# Among hundreds of outputs, a gap of two standard errors would name dozens by chance.
-_CLEAR_ERRORS = 2.5
+# Among hundreds of outputs, the usual level would name dozens by chance.
+_LEVEL = TO_CLAIM / 4
 # As many names as a sentence can carry.
 _NAMED = 5
 
@@ -33,7 +34,7 @@ def given_up(Y: Array, decoded: Array, own: Array) -> Array:
     explained = 1 - known_moments((Y - own) ** 2)[0] / unit
     large = gain / unit > np.clip(_LEAST_SHARE * explained, _LEAST_LOSS / 2, _LEAST_LOSS)
     lost = np.flatnonzero(
-        large & (explained > 0) & (gain > _CLEAR_ERRORS * np.sqrt(spread / count))
+        large & (explained > 0) & is_clear(gain, np.sqrt(spread / count), count, _LEVEL)
     )
     return lost[np.argsort(-(gain / unit)[lost], kind="stable")]
 

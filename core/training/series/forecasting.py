@@ -1,21 +1,17 @@
-"""Tuning, judging and fitting a series model's forecaster."""
+"""Tuning and fitting a series model's forecaster."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
 
 from core.arrays import Array
 from core.data.clock import Clock
-from core.data.splitter import MIN_ROWS_TO_REPORT
 from core.model.series.forecaster import Forecaster, Steps
 from core.model.series.shared import SharedLearner
 from core.model.series.widths import Widths, unrest
 from core.outputs.intervals import Intervals
-from core.progress import Progress
 from core.training.data import TrainingData
-from core.training.series.report import forecast_report
 from core.training.series.shared import Settings, SharedFit
 from core.training.series.windows import Series, Windows
 
@@ -30,80 +26,65 @@ _LEAST_SIZE = 0.05
 
 
 @dataclass(frozen=True)
-class _Tuned:
-    """`learner` saw only the rows before `windows`, on which it has this `loss`."""
+class TunedSteps:
+    """Each of the `earlier` learners saw only the rows before its number, and no later learner
+    those from its own number on. Their errors on the rows between set the intervals.
+    """
 
-    series: Series
-    loss: float
+    dated: bool
     settings: Settings
-    learner: SharedLearner
-    windows: Windows
+    earlier: tuple[tuple[SharedLearner, int], ...]
+
+
+def tune_steps(data: TrainingData, clock: Clock | None) -> list[TunedSteps]:
+    """For histories without times, unless the horizon is 1; and with, if the calendar pays."""
+    series, found = _series(data, clock), []
+    if series.horizon > 1 or series.calendar is not None:
+        loss, plain = _tune(data, series.undated())
+        found += [plain] * (series.horizon > 1)
+    if series.calendar is not None:
+        dated_loss, dated = _tune(data, series)
+        found += [dated] * (dated_loss < (1 - CALENDAR_GAIN) * loss)
+    return found
 
 
 def fit_forecaster(
-    data: TrainingData, clock: Clock | None, times: Array | None, progress: Progress
-) -> tuple[Forecaster, dict[str, Any] | None]:
-    """The forecaster, and the report's figures by step if there are rows enough to hold out.
-
-    Without the calendar, the first step is the landmark model's, and its figures are left out.
-    """
-    n, horizon = data.n_rows, int(data.options.horizon)
-    series = Series(data.X, data.Y, horizon)
-    if clock and times is not None:
-        before, after = clock.walk(times[0], -data.lags)[::-1], clock.walk(times[-1], horizon)
-        calendar = clock.calendar(np.r_[before, times, after]).astype(np.float32)
-        series = replace(series, calendar=calendar if calendar.shape[1] > 1 else None)
-    stop = int(data.splitter.report(data.n_outputs)[1][0]) if n >= MIN_ROWS_TO_REPORT else n
-    held = series.windows(stop, n) if stop < n else None
-
-    progress("tuning the forecasts", 0.0)
-    plain = dated = judged = None
-    if horizon > 1 or series.calendar is not None:
-        plain = _tune(data, series.undated(), stop)
-    if plain and series.calendar is not None:
-        dated = _tune(data, series, stop)
-        dated = dated if dated.loss < (1 - CALENDAR_GAIN) * plain.loss else None
-    progress("fitting the forecasts", 0.4)
-    forecaster = Forecaster(horizon, clock)
-    if plain and horizon > 1:
-        steps, judged = _fit(data, plain, stop, held)
-        forecaster = replace(forecaster, plain=steps)
-    if dated:
-        steps, judged = _fit(data, dated, stop, held)
-        forecaster = replace(forecaster, dated=steps)
-    return forecaster, forecast_report(
-        data.kind, series, stop, held, judged, clock
-    ) if held else None
-
-
-def _tune(data: TrainingData, series: Series, stop: int) -> _Tuned:
-    cut = max(stop - max(round(VALIDATION_SHARE * stop), 1), 1)
-    windows = series.windows(cut if cut < stop else 0, stop)
-    levels = min((True, False), key=lambda on: SharedFit(series, cut, on).tune(windows, None)[0])
-    options = data.options
-    tuned = SharedFit(series, cut, levels).tune(windows, options.effort, int(options.seed))
-    return _Tuned(series, *tuned, windows)
-
-
-def _fit(
-    data: TrainingData, tuned: _Tuned, stop: int, held: Windows | None
-) -> tuple[Steps, Steps | None]:
-    """On all rows; and on those before `stop`, for the report to judge."""
-    options, settings = data.options, tuned.settings
-
-    def fit(stop: int, trials: list[tuple[SharedLearner, Windows]]) -> Steps:
-        work = SharedFit(tuned.series, stop, settings.levels)
-        learner = work.learner(settings, options.effort, int(options.seed))
+    data: TrainingData, clock: Clock | None, tuned: list[TunedSteps]
+) -> tuple[Forecaster, list[TunedSteps]]:
+    """Also `tuned` with these learners among the earlier ones, for a fit on more rows."""
+    options, n, fitted, later = data.options, data.n_rows, {}, []
+    for each in tuned:
+        series = _series(data, clock if each.dated else None)
+        work = SharedFit(series, n, each.settings.levels)
+        learner = work.learner(each.settings, options.effort, int(options.seed))
         known = ~np.isnan(work.change)
         moves = np.abs(work.change).sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
+        learners, starts = zip(*each.earlier, strict=True)
+        windows = map(series.windows, starts, (*starts[1:], n))
+        trials = list(zip(learners, windows, strict=True))
         widths = _widths(learner, np.ascontiguousarray(moves.T, np.float32), trials)
-        return Steps(learner, widths)
+        fitted[each.dated] = Steps(learner, widths)
+        later.append(replace(each, earlier=(*each.earlier, (learner, n))))
+    return Forecaster(int(options.horizon), clock, fitted.get(False), fitted.get(True)), later
 
-    trials, judged = [(tuned.learner, tuned.windows)], None
-    if held:
-        judged = fit(stop, trials)
-        trials.append((judged.learner, held))
-    return fit(data.n_rows, trials), judged
+
+def _series(data: TrainingData, clock: Clock | None) -> Series:
+    series, times = Series(data.X, data.Y, int(data.options.horizon)), data.times
+    if clock is None or times is None:
+        return series
+    before, after = clock.walk(times[0], -data.lags)[::-1], clock.walk(times[-1], series.horizon)
+    calendar = clock.calendar(np.r_[before, times, after]).astype(np.float32)
+    return replace(series, calendar=calendar if calendar.shape[1] > 1 else None)
+
+
+def _tune(data: TrainingData, series: Series) -> tuple[float, TunedSteps]:
+    fitted, held = data.splitter.hold_out(data.n_rows, VALIDATION_SHARE)
+    cut, first, options = len(fitted), int(held[0]), data.options
+    windows = series.windows(first, data.n_rows)
+    levels = min((True, False), key=lambda on: SharedFit(series, cut, on).tune(windows, None)[0])
+    work = SharedFit(series, cut, levels)
+    loss, settings, learner = work.tune(windows, options.effort, int(options.seed))
+    return loss, TunedSteps(series.calendar is not None, settings, ((learner, first),))
 
 
 def _widths(

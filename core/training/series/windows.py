@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from core.arrays import Array, Matrix, dense, has_missing
+from core.model.evaluation import even_sample
 
 # Rows × series × (features + steps) that a fit holds: 100 MB in single precision.
 MAX_CELLS = 25_000_000
@@ -53,10 +54,7 @@ class Series:
         starts = np.arange(max(first - horizon + 1, 0), stop)
         width = self.lags + _OTHER_FEATURES + horizon * (1 if self.calendar is None else 2)
         most = max(MAX_CELLS // (k * width), _MIN_WINDOWS)
-        if len(starts) > most:
-            # A fixed stride could fall in step with a season, and see only one time of day.
-            edges = np.linspace(0, len(starts), most + 1).astype(int)
-            starts = starts[np.random.default_rng(0).integers(edges[:-1], edges[1:])]
+        starts = even_sample(starts, most)
         rows = starts[:, None] + np.arange(horizon)
         future = dense(self.Y[np.minimum(rows, stop - 1).ravel()]).astype(np.float64, copy=False)
         future[((rows < first) | (rows >= stop)).ravel()] = np.nan

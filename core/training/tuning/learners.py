@@ -17,8 +17,8 @@ from core.learners import FACTORISED, LEARNERS, learners_for
 from core.learners.dual import WIDTH
 from core.learners.ridge import SpectralRidge
 from core.model.anchor import ANCHORS
-from core.outputs.metrics import standard_error
 from core.progress import step_done
+from core.significance import TO_CHOOSE, clearly_better
 from core.training.data import Hyperparameters, LearnerChoice, TrainingData
 from core.training.stages import Stages
 
@@ -26,8 +26,8 @@ from core.training.stages import Stages
 _LEAST_WEIGHT = 0.1
 # A step that takes less than this share off the loss is on the flat of the curve.
 _LEAST_GAIN = 1e-4
-# The standard errors by which a change must win: by chance, about one change in fifteen does.
-_CLEAR_ERRORS = 1.5
+# Several changes are tried, so each must be clearer than a single choice need be.
+_TO_CHANGE = TO_CHOOSE / 2
 # A row's loss counts for at most this many times that of the worst in a hundred rows, so that a few
 # wild rows cannot decide, while a long tail still can.
 _MOST_LOSS, _WILD_SHARE = 3.0, 0.01
@@ -35,9 +35,7 @@ _MOST_LOSS, _WILD_SHARE = 3.0, 0.01
 _MOST_SINGLE_SHAPES = 8
 # With fewer rows, validation cannot show that a curve is real.
 _LEAST_CURVED_ROWS = 100
-# A blend that proves needless loses little accuracy, so it needs less evidence than other changes.
-# It does cost time: the share of the loss that a first and a second non-linear member must remove.
-_HELPER_ERRORS = 1.0
+# A blend costs time: the share of the loss that a first and a second non-linear member must remove.
 _HELPER_GAIN, _SECOND_HELPER_GAIN = 0.01, 0.05
 
 
@@ -51,16 +49,13 @@ class _Candidate:
     def loss(self) -> float:
         return float(self.losses.sum())
 
-    def clearly_beats(self, other: Self, errors: float = _CLEAR_ERRORS) -> bool:
+    def clearly_beats(self, other: Self, level: float = _TO_CHANGE, share: float = 0.0) -> bool:
         """A few extreme rows can make either look better, so the gain must outweigh its noise."""
-        gains = other.losses - self.losses
-        return bool(gains.mean() > errors * standard_error(gains))
+        return clearly_better(other.losses - self.losses, level, share * other.losses.mean())
 
 
 def first_params(data: TrainingData) -> Hyperparameters:
     """The learner to use when there is nothing to choose, or too few rows to choose by."""
-    if not data.has_features:
-        return Hyperparameters()
     name = _linear_learners(data)[0] if data.options.learner == "auto" else data.options.learner
     choice = _start(name)
     if data.fixed.alpha is not None:
@@ -76,7 +71,7 @@ def choose_learners(
     params, wanted = first_params(data), data.options.learner
     anchors = ANCHORS if data.lags and data.kind.continuous else ANCHORS[:1]
     settled = data.fixed.alpha is not None and wanted != "auto" and len(data.weightings) == 1
-    if settled or not data.has_features:
+    if settled:
         return params, [Stages(fitted, params) for fitted, _ in parts]
 
     columns, names = _probe(data), _linear_learners(data)
@@ -150,7 +145,7 @@ def _clear_helpers(probe: "_Probe", linear: _Candidate, names: list[str]) -> lis
         cheap = probe.stages[0].learner(start).factorised
         mixed = probe.blend([*members, probe.best_penalty(start) if cheap else probe.at(start)])[1]
         least = _SECOND_HELPER_GAIN if members[1:] else _HELPER_GAIN
-        if mixed.clearly_beats(best, _HELPER_ERRORS) and mixed.loss < (1 - least) * best.loss:
+        if mixed.clearly_beats(best, TO_CHOOSE, least):
             members.append(probe.best(name))
             best = probe.blend(members)[1]
     return members[1:]

@@ -113,7 +113,7 @@ def test_the_ranker_knows_every_row_and_landmarks_get_no_credit_for_it(small_tre
     training = records(4000, 0, 3)
     model = train(training, Options(effort="best"))
     assert model.chosen["ranker"] and model.chosen["decoded_share"] == 0
-    assert model.pipeline.ranker.habits.counts.sum() == 4000
+    assert model.pipeline.scorer.ranker.habits.counts.sum() == 4000
     assert "first_stage" in [baseline["name"] for baseline in model.report["baselines"]]
     assert "inform the others" not in model.report["verdict"]
 

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix
 from core.model.associations import Associations
-from core.model.decoders import Decoder
 from core.selection import Constraints, Selection
 from core.training.data import Hyperparameters, TrainingData
 from core.training.stages import Stages
@@ -42,7 +41,7 @@ def select(data: TrainingData) -> Selection:
     return replace(selection, landmarks=kept[selection.landmarks])
 
 
-def sparse_decoder(Y: Matrix, landmarks: Array) -> Decoder:
+def sparse_coef(Y: Matrix, landmarks: Array) -> Matrix:
     """Least squares of the labels Y (CSR, n×k) on the landmarks, without its slightest weights."""
     on = sparse.csc_array(Y == 1, dtype=np.float32)
     chosen = on[:, landmarks].T
@@ -51,7 +50,7 @@ def sparse_decoder(Y: Matrix, landmarks: Array) -> Decoder:
     for labels in _blocks(on):
         coef = (inverse @ (chosen @ on[:, labels])).astype(np.float32)
         blocks.append(sparse.csr_array(np.where(abs(coef) >= _LEAST_COEFFICIENT, coef, 0)))
-    return Decoder(sparse.hstack(blocks, format="csr"), np.zeros(Y.shape[1], np.float32))
+    return sparse.hstack(blocks, format="csr")
 
 
 def associations(Y: Matrix) -> Associations:

@@ -1,0 +1,1 @@
+"""The ways from encoded rows to a score for every output. Each is a `protocol.Scorer`."""

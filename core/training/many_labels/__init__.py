@@ -1,1 +1,0 @@
-"""Training where labels are too many for a dense score each: landmarks beside label trees."""

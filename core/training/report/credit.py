@@ -1,0 +1,89 @@
+"""What landmarks bought a model that learns from inputs: less error, fewer learners, or nothing."""
+
+from dataclasses import dataclass
+
+from core.model.evaluation import Evaluation
+from core.training.report.exam import Exam
+from core.training.report.verdict import UNSURE
+
+# The baselines in which no landmark has a part.
+_WITHOUT = {
+    "per_output": "a model for every output",
+    "own_learners_only": "the outputs' own learners alone",
+    "own_past": "each series' own past alone",
+}
+
+
+@dataclass(frozen=True)
+class Credit:
+    """The model has `count` landmarks."""
+
+    exam: Exam
+    baselines: dict[str, Evaluation]
+    curve: dict[int, Evaluation]
+    count: int
+
+    def __call__(self, n_learnt: int) -> str:
+        sentence = self._sentence(n_learnt)
+        if "first_stage" in self.baselines:
+            sentence += " Landmarks are judged before any ranker or threshold for each label."
+        return sentence
+
+    def _sentence(self, n_learnt: int) -> str:
+        exam, baselines = self.exam, self.baselines
+        ours, share = baselines.get("first_stage", exam.model), exam.share(self.count)
+        if (past := baselines.get("own_past")) and exam.gap(ours, past).sign <= 0:
+            return (
+                "Landmarks don't help here: the model is not measurably better than "
+                f"{_WITHOUT['own_past']} ({exam.versus(ours, past)})."
+            )
+        if "per_output" not in baselines:
+            return f"It learns {share}; a model for every output was too costly to compare with."
+        name = exam.best({name: baselines[name] for name in _WITHOUT if name in baselines})
+        rival, gap = _WITHOUT[name], exam.gap(ours, baselines[name])
+        figures, learning = f"({exam.versus(ours, baselines[name])}).", exam.share(n_learnt)
+        own = n_learnt > self.count
+        if gap.sign > 0:
+            how = f"letting {share} inform the others" if own else f"learning {share}"
+            return f"Landmarks pay off: {how} beats {rival} {figures}{self._against_random()}"
+        if gap.leaning >= 0 and 2 * n_learnt <= len(exam.names):
+            return (
+                f"Landmarks pay off in cost: learning {learning} is not measurably worse than "
+                f"{rival} {figures}{self._against_random()}"
+            )
+        if gap.leaning > 0:
+            return f"With landmarks the model looks better than {rival}, {UNSURE} {figures}"
+        if gap.leaning < 0:
+            standing = (
+                f"is worse than {rival}" if gap.sign else f"looks worse than {rival}, {UNSURE}"
+            )
+            found = f"Learning only {learning}" if n_learnt < len(exam.names) else "The model"
+            found += f" {standing} {figures}"
+        else:
+            found = f"The model learns {learning}, and does about as well as {rival} {figures}"
+        return self._with_remedy(found, baselines[name], gap.leaning < 0 and not own)
+
+    def _with_remedy(self, found: str, rival: Evaluation, too_few: bool) -> str:
+        exam = self.exam
+        for count in sorted(self.curve):
+            gap = exam.gap(self.curve[count], rival)
+            # Few rows show no loss in anything, so a promise needs the loss to be slight as well.
+            if gap.sign > 0 or (2 * count <= len(exam.names) and gap.is_no_loss):
+                return (
+                    f"{found} Learning just {exam.share(count)} would do as well "
+                    f"({exam.value(self.curve[count])}); to have that, set n_landmarks to {count}."
+                )
+        opening = "Too few landmarks cost accuracy." if too_few else "Landmarks don't help here."
+        return f"{opening} {found}"
+
+    def _against_random(self) -> str:
+        return against_random(self.exam, self.curve[self.count], self.baselines)
+
+
+def against_random(exam: Exam, ours: Evaluation, baselines: dict[str, Evaluation]) -> str:
+    random = baselines.get("random_landmarks")
+    if random is None:
+        return ""
+    if exam.gap(ours, random).leaning > 0:
+        return f" As many picked at random give {exam.value(random)}."
+    return f" Which outputs they are matters little: a random pick gives {exam.value(random)}."

@@ -1,0 +1,102 @@
+"""A series: another task learns its next row, and a forecaster all its steps."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array, dense
+from core.data.clock import Clock
+from core.data.dates import spell_dates
+from core.data.splitter import Split
+from core.progress import Progress, part_of
+from core.training.data import TrainingData
+from core.training.report.exam import Exam, Findings
+from core.training.report.forecast import empty_section, forecast_findings
+from core.training.series.forecasting import TunedSteps, fit_forecaster, tune_steps
+from core.training.tasks.protocol import Fitted, Task, Trial
+
+# The latest rows go into the report, as a history to try, if they hold no more values than this.
+_MAX_LATEST_CELLS = 20_000
+
+
+@dataclass(frozen=True)
+class ForecastSettings:
+    next_row: Any
+    steps: list[TunedSteps]
+
+
+class ForecastTask(Task[ForecastSettings]):
+    def __init__(self, data: TrainingData) -> None:
+        # The table of tasks imports this module.
+        from core.training.tasks import task_for
+
+        self.data, self._next_row = data, task_for(data, after=ForecastTask)
+        self._clock = None if data.times is None else Clock.fit(data.times)
+        # A forecaster takes about as long as all the rest.
+        self._half = 0.5 if data.options.horizon > 1 or self._clock else 1.0
+
+    @staticmethod
+    def takes(data: TrainingData) -> bool:
+        return data.lags > 0
+
+    def split(self) -> Split:
+        """Enough rows for one whole forecast, so that every step is judged."""
+        return self.data.splitter.report(self.data.n_outputs, least=self.data.options.horizon)
+
+    def try_out(self, rows: Array, progress: Progress) -> Trial[ForecastSettings]:
+        data, first = self.data.take(rows), self._next_row.try_out(rows, self._first(progress))
+        progress("tuning the forecasts", self._half)
+        forecaster, steps = fit_forecaster(data, self._clock, tune_steps(data, self._clock))
+
+        def findings(exam: Exam) -> Findings:
+            by_landmarks = forecaster.horizon == 1 and not forecaster.dated
+            return forecast_findings(
+                data, forecaster, first.findings if by_landmarks else None, exam
+            )
+
+        fitted = replace(first.fitted, forecaster=forecaster)
+        return Trial(ForecastSettings(first.settings, steps), fitted, findings)
+
+    def fit(self, settings: ForecastSettings, progress: Progress) -> Fitted:
+        fitted = self._next_row.fit(settings.next_row, self._first(progress))
+        return self._with_steps(fitted, settings.steps, progress)
+
+    def tune_and_fit(self, progress: Progress) -> Fitted:
+        fitted = self._next_row.tune_and_fit(self._first(progress))
+        return self._with_steps(fitted, tune_steps(self.data, self._clock), progress)
+
+    def remarks(self, fitted: Fitted, report: dict[str, Any]) -> dict[str, Any]:
+        forecaster, options = fitted.forecaster, self.data.options
+        warnings = self._next_row.remarks(fitted, report).get("warnings", [])
+        if forecaster.horizon > 1 and "forecast" not in report:
+            warnings.append("There are too few rows to check the forecasts or their intervals.")
+        names = ("learner", "decoder", "own_learners", "metric")
+        given = [name for name in names if getattr(options, name) != getattr(type(options), name)]
+        if given and (forecaster.horizon > 1 or forecaster.dated):
+            which = "the first step" + " of a history without times" * bool(forecaster.dated)
+            warnings.append(
+                f"The choice of {' and '.join(given)} shapes only {which}. Other forecasts come "
+                "from the learner that all series share."
+            )
+        section = report.get("forecast") or empty_section(forecaster.horizon)
+        section |= {"calendar": forecaster.dated is not None, "latest": _latest(self.data)}
+        return {"forecast": section, "warnings": warnings}
+
+    def _first(self, progress: Progress) -> Progress:
+        return part_of(progress, 0.0, self._half)
+
+    def _with_steps(self, fitted: Fitted, steps: list[TunedSteps], progress: Progress) -> Fitted:
+        progress("fitting the forecasts", self._half)
+        return replace(fitted, forecaster=fit_forecaster(self.data, self._clock, steps)[0])
+
+
+def _latest(data: TrainingData) -> dict[str, Any] | None:
+    lags, k = data.lags, data.n_outputs
+    if lags * k > _MAX_LATEST_CELLS:
+        return None
+    rows = np.vstack([dense(data.X[-1:]).reshape(lags, k), dense(data.Y[-1:])])
+    latest = {"history": [[v if v == v else None for v in row] for row in rows[1:].tolist()]}
+    if data.times is None or len(data.times) < lags:
+        return latest
+    return latest | {"times": spell_dates(data.times[-lags:])}

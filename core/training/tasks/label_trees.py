@@ -1,0 +1,170 @@
+"""Labels too many for a dense score each: landmarks beside label trees."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from core.arrays import Array
+from core.data.splitter import Split
+from core.encoders.weighting import Weighting
+from core.learners.label_tree.growing import ALPHA, grow
+from core.model.decoders import Decoder
+from core.model.pipeline import Pipeline
+from core.model.scorers.trees import TreeScorer
+from core.model.scorers.wrappers import wrapped
+from core.progress import Progress, part_of
+from core.selection import Selection
+from core.significance import clearly_better
+from core.training.data import Hyperparameters, TrainingData
+from core.training.decision import Decision, fit_decision
+from core.training.errors import PendingAssociations
+from core.training.many_labels import select, sparse_coef
+from core.training.ranking import ready_for_ranking, with_evidence_of
+from core.training.report.label_trees import tree_findings
+from core.training.tasks.protocol import Fitted, Task, Trial
+from core.training.tuning.validation import tally_of
+
+# Past this many labels, nearly all rows are plain negatives for each, which a label tree skips.
+MAX_DENSE_LABELS = 3000
+# Trees err in different places. The fourth still gains a little, and each adds as much to the size.
+N_TREES = {"fast": 4, "best": 8}
+# The trees that tuning and the report look at. The mean of two scores much as that of more does.
+_TRIAL_TREES = 2
+# Shares of the decoded score that are tried.
+_SHARES = (0.0, 0.1, 0.25, 0.5)
+# Held-out rows for thresholds and ranker. Their scores are sparse, so the labels set no bound.
+HELD_ROWS = {"fast": 1500, "best": 4000}
+# These give P@1 a standard error of 0.01.
+REPORT_ROWS = 2500
+# A fit that lacks no more than this share of the rows is not worth repeating with them.
+_NEGLIGIBLE = 0.04
+
+
+@dataclass(frozen=True)
+class TreeSettings:
+    selection: Selection
+    share: float
+    decision: Decision
+
+
+class LabelTreeTask(Task[TreeSettings]):
+    def __init__(self, data: TrainingData) -> None:
+        # A ranker takes as long to answer as the trees do. Profiles make up for the rows and
+        # weights that trees skip, and would add nothing to a full learner.
+        thorough = data.options.effort == "best"
+        self.data = ready_for_ranking(data, with_profiles=True) if thorough else data
+        self._n_trees = data.fixed.n_trees or N_TREES[data.options.effort]
+
+    @staticmethod
+    def takes(data: TrainingData) -> bool:
+        too_many = data.n_outputs > MAX_DENSE_LABELS or not data.fits_whole
+        return too_many and data.options.own != "none" and not data.kind.continuous
+
+    def split(self) -> Split:
+        return self.data.splitter.hold_out(REPORT_ROWS)
+
+    def try_out(self, rows: Array, progress: Progress) -> Trial[TreeSettings]:
+        return self._tuned(self.data.take(rows), min(_TRIAL_TREES, self._n_trees), progress)
+
+    def fit(self, settings: TreeSettings, progress: Progress) -> Fitted:
+        data, decision = self.data, settings.decision
+        scorer = _grown(data, None, settings.selection, self._n_trees, progress)
+        if decision.ranker:
+            decision = replace(decision, ranker=with_evidence_of(data, decision.ranker))
+        return self._fitted(data, scorer, replace(settings, decision=decision))
+
+    def tune_and_fit(self, progress: Progress) -> Fitted:
+        data = self.data
+        if _NEGLIGIBLE * data.n_rows >= HELD_ROWS[data.options.effort]:
+            return self._tuned(data, self._n_trees, progress).fitted
+        trees = min(_TRIAL_TREES, self._n_trees)
+        settings = self._tuned(data, trees, part_of(progress, 0.0, 0.4)).settings
+        return self.fit(settings, part_of(progress, 0.4, 1.0))
+
+    def remarks(self, fitted: Fitted, report: dict[str, Any]) -> dict[str, Any]:
+        data, used = self.data, {"learner": "svm", "decoder": "refit", "max_error": None}
+        warnings = [
+            f"With {data.n_outputs:,} labels, own learners are label trees, which use {name} "
+            f"{value!r} and not {getattr(data.options, name)!r}. To keep your choice, set "
+            "own_learners to 'none'."
+            for name, value in used.items()
+            if getattr(data.options, name) not in ("auto", None, value)
+        ]
+        return {"warnings": warnings}
+
+    def _tuned(self, data: TrainingData, n_trees: int, progress: Progress) -> Trial[TreeSettings]:
+        """The trees are grown on most rows, and the others choose the share and the thresholds."""
+        progress("selecting landmarks", 0.0)
+        fitted, held = data.splitter.hold_out_keeping(data.Y, HELD_ROWS[data.options.effort])
+        selection = select(replace(data, Y=data.Y[fitted]))
+        scorer = _grown(data, fitted, selection, n_trees, part_of(progress, 0.1, 0.9))
+        progress("choosing the thresholds", 0.9)
+        Y, own, merits = data.Y[held], scorer.own_scores(data.X[held]), None
+        for share in _SHARES:
+            scores = replace(scorer, share=share).decoded(own)
+            rows = tally_of(data.kind.tuned(Y, scores), data.mean, Y, scores).by_row(data.metric)
+            if merits is not None and not clearly_better(rows - merits):
+                break
+            scorer, merits = replace(scorer, share=share), rows
+        decision = fit_decision(data, "refit", held, scorer.decoded(own))
+        settings = TreeSettings(selection, scorer.share, decision)
+        findings = partial(tree_findings, scorer, decision, Y, own)
+        return Trial(settings, self._fitted(data, scorer, settings), findings)
+
+    def _fitted(self, data: TrainingData, scorer: TreeScorer, settings: TreeSettings) -> Fitted:
+        selection, decision, errors = (
+            settings.selection,
+            settings.decision,
+            PendingAssociations(data.Y),
+        )
+        pipeline = Pipeline(
+            wrapped(replace(scorer, share=settings.share), ranker=decision.ranker),
+            decision.kind,
+            selection.landmarks,
+            data.mean,
+            Decoder(scorer.coef, np.zeros(data.n_outputs, np.float32)),
+            errors,
+            errors,
+        )
+        params = Hyperparameters(
+            standardize=bool(data.fixed.standardize), budget=data.options.budget
+        )
+        chosen = {
+            "learner": "svm",
+            "weighting": scorer.weighting.kind,
+            "own_learners": int((pipeline.sources == "own").sum()),
+            "alpha": data.fixed.alpha or ALPHA,
+            "label_trees": self._n_trees,
+            "decoded_share": settings.share,
+        }
+        fitted = Fitted(pipeline, selection.weights, chosen | decision.chosen, params)
+        return fitted.selected(data, selection)
+
+
+def _grown(
+    data: TrainingData, rows: Array | None, selection: Selection, n_trees: int, progress: Progress
+) -> TreeScorer:
+    Y, weighting = data.Y if rows is None else data.Y[rows], _weighting(data)
+    trees = grow(
+        weighting.apply(data.X if rows is None else data.X[rows]),
+        Y,
+        n_trees,
+        data.fixed.alpha or ALPHA,
+        data.splitter.seed,
+        lambda share: progress("learning every label", share),
+    )
+    own, landmarks = data.kind.support(Y) > 0, selection.landmarks
+    return TreeScorer(weighting, trees, own, landmarks, sparse_coef(Y, landmarks))
+
+
+def _weighting(data: TrainingData) -> Weighting:
+    """Counts get TF-IDF. Other sparse rows stay as they are, since the trees scale them anyway."""
+    X, kind = data.X, data.weightings[0]
+    if sparse.issparse(X) and (
+        kind == "plain" or (not data.fixed.weighting and (X.data % 1).any())
+    ):
+        return Weighting.none(X.shape[1])
+    return Weighting.fit(X, kind)
