@@ -26,7 +26,7 @@ from app.schemas.models import (
 )
 from app.schemas.outputs import OutputList, OutputsQuery
 from app.storage.models import VersionRef
-from core.model.judging import evaluation_warnings
+from core.model.judging import evaluation_warnings, forecast_figures
 
 router = APIRouter(prefix="/models", tags=["Models"])
 
@@ -123,6 +123,7 @@ def evaluate_model(
         dataset_id=body.dataset_id,
         n_rows=dataset.Y.shape[0],
         metrics=metrics,
+        **forecast_figures(model, dataset, metrics),
         warnings=evaluation_warnings(model, dataset, training),
     )
 

@@ -256,10 +256,11 @@ class Report(OfVersion):
     n_rows: int = Field(description="The held-out rows, which chose nothing.")
     standard_error: float | None = Field(description="Of `metric` on those rows.")
     worst_outputs: list[WorstOutput]
+    steps: int = Field(1, description="For a series: how many rows ahead `metrics` cover.")
     split: Split | None = Field(None, description="How rows were held out.")
     coverage: Coverage | None = Field(None, description="Of intervals, for numbers.")
     filled_in: Metrics | None = Field(
-        None, description="For numbers without features: over the outputs that are no landmarks."
+        None, description="Without features: over the outputs that are no landmarks."
     )
     precision_recall: list[PrecisionRecall] = Field(
         [], description="For labels: what each `threshold` of a request would give."
@@ -274,6 +275,10 @@ class Evaluation(OfVersion):
     dataset_id: str
     n_rows: int
     metrics: Metrics
+    steps: int = Field(
+        1, description="For a series: how many rows ahead `metrics` cover, as in its report."
+    )
+    forecast: Metrics | None = Field(None, description="For a series: over all its steps.")
     warnings: list[str] = Field(
         default_factory=list,
         description="Outputs that the model lacks, and training rows.",

@@ -31,6 +31,3 @@ class Encoder(Protocol):
 
 def encoder_classes() -> dict[str, type[Encoder]]:
     return {name: it for kind in COLUMN_TYPES for name, it in column_type(kind).encoders.items()}
-
-
-ENCODERS = encoder_classes()

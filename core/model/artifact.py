@@ -9,7 +9,7 @@ import joblib
 from core.encoders.features import FeatureEncoder
 from core.encoders.pretrained import Locate, find_again
 from core.errors import FormatError
-from core.model.drift import Ranges
+from core.model.drift import Extremes
 from core.model.model import Model
 from core.model.series.forecaster import Forecaster
 from core.model.state import from_plain, to_plain
@@ -66,7 +66,9 @@ def load(path: str | os.PathLike[str], mmap: bool = False, locate: Locate | None
     return Model(
         encoder=encoder,
         pipeline=from_plain(state["pipeline"]),
-        ranges={name: Ranges(*from_plain(ends)) for name, ends in state.get("ranges", {}).items()},
+        ranges={
+            name: Extremes(*from_plain(ends)) for name, ends in state.get("ranges", {}).items()
+        },
         forecaster=from_plain(state.get("forecaster")) or Forecaster(),
         **{name: state[name] for name in _PLAIN_FIELDS if name in state},
     )

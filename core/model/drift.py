@@ -70,9 +70,6 @@ class Extremes:
         return sparse.csr_array((found, X.indices, X.indptr), shape=X.shape) + zeros
 
 
-Ranges = Extremes
-
-
 @dataclass
 class Drift:
     """How many rows were answered, and how many of them showed each sign of drift."""

@@ -141,8 +141,13 @@ class Evaluation:
         return Gap.of(ours - theirs, max(abs(ours.mean()), abs(theirs.mean())), self.ordered)
 
 
-def evaluate(model: "Model", dataset: Dataset, ask: Ask = served) -> Evaluation:
-    """On all rows of a data set, whose columns are matched by name."""
+def evaluate(model: "Model", dataset: Dataset, ask: Ask | None = None) -> Evaluation:
+    """On all rows of a data set, whose columns are matched by name.
+
+    By default the figures mean what those of the model's report do. Up to release 1.1.0, the
+    report of a series had no `steps`, and was of the next row alone.
+    """
+    ask = ask or (served if "steps" in model.report else from_rows)
     mean, Y = model.pipeline.mean, model.matching.align(dataset)
     tally = model.pipeline.kind.tally(np.pad(mean, (0, Y.shape[1] - len(mean))))
     evaluation = Evaluation(tally, Y, bool(dataset.lags))

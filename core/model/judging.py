@@ -1,11 +1,14 @@
 """Which rows of a data set a model was fitted on, and what else to know of its figures there."""
 
+from typing import Any
+
 from core.arrays import Array
 from core.data.checks import of_wild_cells, row_and_column
 from core.data.dataset import Dataset
 from core.data.joining import outputs_as
 from core.data.names import list_names
 from core.data.seen import SeenRows
+from core.model.evaluation import evaluate, served
 from core.model.model import Model
 from core.outputs.matching import Outputs
 
@@ -18,6 +21,15 @@ def fitted_on(model: Model, training: Dataset, dataset: Dataset) -> Array:
     seen = SeenRows.of(training.features, training.Y)
     Y = outputs_as(dataset, model.output_names, {})[0]
     return seen.among(model.encoder.align(dataset.features), Y)
+
+
+def forecast_figures(model: Model, dataset: Dataset, metrics: dict[str, float]) -> dict[str, Any]:
+    """For a series: the `steps` that `model.evaluate`'s metrics cover, and those of them all."""
+    if not (model.lags and dataset.lags):
+        return {}
+    if "steps" in model.report:
+        return {"steps": model.report["steps"], "forecast": metrics}
+    return {"steps": 1, "forecast": evaluate(model, dataset, served).metrics()}
 
 
 def evaluation_warnings(model: Model, dataset: Dataset, training: Dataset | None) -> list[str]:
@@ -34,6 +46,11 @@ def evaluation_warnings(model: Model, dataset: Dataset, training: Dataset | None
         )
     fate = "It counts in these figures as it stands"
     warnings += of_wild_cells(dataset.Y, dataset.output_names, row_and_column, fate)
+    if model.forecaster.dated and dataset.times is None:
+        warnings.append(
+            "The data set has no times, so the model could not follow the calendar. Upload the "
+            "rows with their column of times."
+        )
     if training is None:
         warnings.append(
             "The model's own data set is gone, so whether these are its training rows is not known."

@@ -13,7 +13,7 @@ from core.data.dataset import Dataset, Table, Task
 from core.data.dates import spell_dates
 from core.encoders.features import FeatureEncoder
 from core.errors import InputError
-from core.model.drift import Drift, DriftCheck, Ranges, rows_without_labels
+from core.model.drift import Drift, DriftCheck, Extremes, rows_without_labels
 from core.model.estimate import Estimate
 from core.model.evaluation import evaluate
 from core.model.pipeline import Pipeline
@@ -49,7 +49,7 @@ class Model:
     # The column whose lists of tags are the outputs, if there was one.
     tags: str | None = None
     # Of the training rows' "inputs" and "outputs". Release 1.0.0 stored none.
-    ranges: dict[str, Ranges] = field(default_factory=dict)
+    ranges: dict[str, Extremes] = field(default_factory=dict)
 
     @property
     def task(self) -> Task:

@@ -14,6 +14,8 @@ _PEER_ROWS = 50
 _LIKE_SUPPORT = 1.5
 # A smaller weight changes no answer, so the output counts as decoded.
 _LEAST_WEIGHT = 0.05
+# So does one whose learner gains less than this share of what is explained, or of what is not.
+_LEAST_GAIN = 0.005
 # The most that a score is multiplied by; a larger factor would be fitted to noise.
 _MOST_WEIGHT = 5.0
 # How firmly the two weights of a number are held to a sum of 1, in units of its variance. Left
@@ -33,22 +35,33 @@ def fit_mix(Y: Array, decoded: Array, own: Array, kind: OutputKind, keep_all: bo
     # A label that is never on, or a constant, has no scale of its own.
     unit = np.where(yy > 0, yy, np.maximum(sums[0] + sums[1], 1))
     moments = _shrunk(np.stack(sums, axis=1) / unit[:, None], kind.support(Y))
-    of_decoded, of_own = _weights(moments.T + _FIRMNESS * kind.continuous, keep_all)
+    of_decoded, of_own = _weights(moments.T, _FIRMNESS * kind.continuous, keep_all)
     # The mix keeps the decoded score's mean, which was fitted on all rows.
     offset = (1 - of_decoded) * means[1] - of_own * means[2]
     return Mix(*(values.astype(kind.dtype) for values in (of_decoded, of_own, offset)))
 
 
-def _weights(products: Array, keep_all: bool) -> tuple[Array, Array]:
+def _weights(products: Array, firmness: float, keep_all: bool) -> tuple[Array, Array]:
     """Least squares of y on d and o from their products (5×k), with no negative weight."""
-    dd, oo, do, dy, oy = products
+    dd, oo, do, dy, oy = products + firmness
     # Where the two scores are alike or flat, this pull toward one half each decides.
     pull = 1e-4 * np.maximum(dd + oo - 2 * do, 0) + 1e-9 * (1 + dd + oo)
     dd, oo, dy, oy = dd + pull, oo + pull, dy + pull / 2, oy + pull / 2
     own = np.clip((dd * oy - do * dy) / (dd * oo - do * do), 0, _MOST_WEIGHT)
     own = np.where(dy < own * do, np.clip(oy / oo, 0, _MOST_WEIGHT), own)
-    own[own < _LEAST_WEIGHT] = _LEAST_WEIGHT * keep_all
-    return np.clip((dy - own * do) / dd, 0, _MOST_WEIGHT), own
+
+    def with_own(own: Array) -> tuple[Array, Array]:
+        return np.clip((dy - own * do) / dd, 0, _MOST_WEIGHT), own
+
+    mixed, alone = (_explained(products, *with_own(each)) for each in (own, 0 * own))
+    idle = (own < _LEAST_WEIGHT) | (mixed - alone < _LEAST_GAIN * np.minimum(mixed, 1 - mixed))
+    return with_own(np.maximum(own, _LEAST_WEIGHT) if keep_all else np.where(idle, 0, own))
+
+
+def _explained(products: Array, a: Array, b: Array) -> Array:
+    """The share of each output's variance that a·d + b·o explains."""
+    dd, oo, do, dy, oy = products
+    return np.asarray(2 * (a * dy + b * oy - a * b * do) - a * a * dd - b * b * oo)
 
 
 def _shrunk(moments: Array, support: Array) -> Array:

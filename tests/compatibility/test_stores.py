@@ -5,7 +5,8 @@ from pathlib import Path
 import joblib
 import pytest
 
-from core.encoders.table import ENCODERS
+from core.encoders.table import encoder_classes
+from core.model.legacy import FORMER_PARTS
 from core.model.state import PARTS
 
 STORES = Path(__file__).with_name("stores")
@@ -40,10 +41,9 @@ def tags_in(state):
             yield from tags_in(each)
 
 
-def test_every_stored_part_is_in_some_released_model():
+def test_every_part_that_a_release_stored_is_still_known():
     found = {tag for path in STORES.glob("*/store/models/*") for tag in tags_in(joblib.load(path))}
-    # A pretrained model's files are outside data, and a store without them would not open.
-    assert {*PARTS, *ENCODERS} - found == {"embeddings"}
+    assert found - {*PARTS, *FORMER_PARTS, *encoder_classes()} == {None, "csr"}
 
 
 @pytest.mark.parametrize("release", stores_with("exchanges.json"))

@@ -73,8 +73,13 @@ class Credit:
                     f"{found} Learning just {exam.share(count)} would do as well "
                     f"({exam.value(self.curve[count])}); to have that, set n_landmarks to {count}."
                 )
-        opening = "Too few landmarks cost accuracy." if too_few else "Landmarks don't help here."
-        return f"{opening} {found}"
+        if too_few:
+            return f"Here too few landmarks cost accuracy. {found}"
+        half = max((count for count in self.curve if 2 * count <= len(exam.names)), default=0)
+        if half and exam.gap(self.curve[half], rival).sign < 0:
+            alone = exam.value(self.curve[half])
+            found += f" Too few landmarks cost accuracy: learning only {half} gives {alone}."
+        return f"Landmarks don't help here. {found}"
 
     def _against_random(self) -> str:
         return against_random(self.exam, self.curve[self.count], self.baselines)

@@ -81,7 +81,7 @@ class ForecastTask(Task[ForecastSettings]):
             )
         section = report.get("forecast") or empty_section(forecaster.horizon)
         section |= {"calendar": forecaster.dated is not None, "latest": _latest(self.data)}
-        return {"forecast": section, "warnings": warnings}
+        return {"forecast": section, "steps": forecaster.horizon, "warnings": warnings}
 
     def _first(self, progress: Progress) -> Progress:
         return part_of(progress, 0.0, self._half)

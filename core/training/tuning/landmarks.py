@@ -67,7 +67,7 @@ class LearningSearch(Search):
     def affords_per_output(self, count: int) -> bool:
         """Whether that costs no more than a model of so many landmarks does."""
         cheap = self.data.n_outputs <= _AFFORDED * (count + _TUNING_AS_LANDMARKS)
-        return self._learns_all or (cheap and self.data.fits_whole)
+        return self.data.fits_whole and (self._learns_all or cheap)
 
     def retuned(self, outcome: Outcome) -> Outcome:
         """With thresholds for its own scores, unless those take a network for each fold."""

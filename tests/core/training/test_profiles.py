@@ -13,8 +13,9 @@ from core.encoders.profiles import Profiler
 from core.model.state import from_plain, to_plain
 from core.options import Options
 from core.outputs.scores import Ranked
-from core.training.data import Fixed, TrainingData
-from core.training.ranking import fit_ranker, ready_for_ranking
+from core.training.preparation import training_data
+from core.training.ranking import fit_ranker
+from core.training.tasks.label_trees import LabelTreeTask
 from core.training.train import train
 
 K = 400
@@ -65,7 +66,7 @@ def test_with_embeddings_a_profile_is_like_a_text_that_shares_no_word_with_it():
 
 @pytest.fixture
 def small_trees(monkeypatch):
-    monkeypatch.setattr("core.training.data.MAX_DENSE_LABELS", 100)
+    monkeypatch.setattr("core.training.tasks.label_trees.MAX_DENSE_LABELS", 100)
     # Characters would be a second way to the same words, and only slow the test.
     monkeypatch.setattr("core.encoders.characters.CharacterEncoder.fit", lambda table: [])
 
@@ -73,9 +74,7 @@ def small_trees(monkeypatch):
 def test_a_stored_ranker_finds_by_profile_the_labels_that_the_first_scores_confuse(small_trees):
     training, fresh = records(6000, 0, 2), records(500, 1, 2)
     encoder = FeatureEncoder.fit(training.features)
-    X, options = encoder.transform(training.features), Options(effort="best")
-    data = TrainingData.of(X, training.Y, options, Fixed())
-    data = ready_for_ranking(data, training.output_names, encoder)
+    data = LabelTreeTask(training_data(training, encoder, Options(effort="best"))).data
 
     def by_topic(Y):
         columns = Y.indices[:, None] % 40 + 40 * np.arange(10)
@@ -90,9 +89,7 @@ def test_with_embeddings_a_stored_ranker_finds_labels_that_the_first_scores_lack
     training, fresh = records(1500, 0, 0), records(200, 1, 0)
     vectors = EmbeddingEncoder.fit(training.features, TextModel(*obtain(DEFAULT_TEXT_MODEL)))
     encoder = FeatureEncoder.fit(training.features, more=vectors)
-    X, options = encoder.transform(training.features), Options(effort="best")
-    data = TrainingData.of(X, training.Y, options, Fixed())
-    data = ready_for_ranking(data, training.output_names, encoder)
+    data = LabelTreeTask(training_data(training, encoder, Options(effort="best"))).data
 
     def even_only(Y):
         odd, values = Y.indices % 2, np.full((Y.shape[0], 60), 0.01, np.float32)

@@ -58,11 +58,11 @@ def test_a_stored_ranker_answers_alike_for_a_row_alone_and_for_ranked_scores(mod
     alone = [stored.predict_proba([row])[0] for row in ROWS]
     np.testing.assert_allclose(alone, scores, atol=1e-3)
 
-    pipeline, X = model.pipeline, model.encoder.transform(FRESH.features.take(slice(300)))
-    first = pipeline.first_scores(pipeline.weighting.apply(X))
-    ranked = pipeline.ranker(X, top(first, 40))
+    scorer, X = model.pipeline.scorer, model.encoder.transform(FRESH.features.take(slice(300)))
+    first = scorer.inner.scores(X)
+    ranked = scorer.ranker(X, top(first, 40))
     assert (np.diff(ranked.values) <= 0).all()
-    np.testing.assert_allclose(as_dense(ranked), pipeline.ranker(X, first), atol=1e-3)
+    np.testing.assert_allclose(as_dense(ranked), scorer.ranker(X, first), atol=1e-3)
 
 
 def test_a_precision_target_is_kept_and_its_price_reported(model):
@@ -137,8 +137,8 @@ def mixed_table(n=150):
 def test_the_weights_of_a_linear_model_add_up_to_its_score(options):
     dataset = mixed_table()
     model, row = train(dataset, Options(**options)), dataset.features.take(slice(1))
-    pipeline, x = model.pipeline, model.encoder.transform(row)
-    both = pipeline.first_scores(pipeline.weighting.apply(sparse.vstack([x, 0 * x]).tocsr()))
+    scorer, x = model.pipeline.scorer, model.encoder.transform(row)
+    both = getattr(scorer, "inner", scorer).scores(sparse.vstack([x, 0 * x]).tocsr())
     for reason in model.answer(row, include=["reasons"], top_k=6)["reasons"][0]:
         with_inputs, without = both[:, model.output_names.index(reason["name"])]
         total = sum(each["weight"] for each in reason["inputs"])
