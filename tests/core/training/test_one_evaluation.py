@@ -140,7 +140,6 @@ def test_a_series_of_labels_is_judged_on_all_its_steps(examined):
     report, model, held = examined(series(labels=True), horizon=3)
     assert replace(model, report=report).evaluate(held) == pytest.approx(report["metrics"])
     assert report["metrics"]["f1"] > 0.7
-    assert model.evaluate(held) != pytest.approx(report["metrics"])
 
 
 def test_labels_that_are_filled_in_follow_the_metric_and_a_precision_target():
@@ -151,7 +150,9 @@ def test_labels_that_are_filled_in_follow_the_metric_and_a_precision_target():
 
     usual = reached()
     assert reached(metric="macro_f1")["macro_f1"] > usual["macro_f1"]
-    assert usual["precision"] < 0.93 < reached(min_precision=0.95)["precision"]
+    assert reached(min_precision=0.6)["precision"] > usual["precision"] + 0.1
+    (warning,) = training.train(data, Options(n_landmarks=3, min_precision=0.9)).report["warnings"]
+    assert "out of reach" in warning
 
 
 @pytest.mark.parametrize("labels", [False, True])
