@@ -1,6 +1,4 @@
-"""Extremely randomised trees, grown by scikit-learn on all outputs at once."""
-
-from typing import Any
+"""Extremely randomised trees, grown on all outputs at once."""
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +6,7 @@ from sklearn.tree import ExtraTreeRegressor
 from sklearn.utils.extmath import randomized_svd
 
 from core.arrays import Array, Matrix, dense, known_moments
+from core.learners.dense_tree import grow_tree
 from core.learners.protocol import Inputs
 from core.model.forest import ForestPredictor, Trees
 from core.parallel import spread_out
@@ -21,6 +20,9 @@ MAX_TARGETS = 16
 _SHARE_TRIED, _LEAST_TRIED, _MOST_TRIED = 2 / 3, 12, 300
 # Leaves grow with the rows past this many for a tree, which bounds the model's size.
 _MOST_LEAVES = 4000
+
+# Each node's feature, threshold, and left and right child, which are negative for a leaf.
+Nodes = tuple[Array, Array, Array, Array]
 
 
 class ExtraTrees:
@@ -60,7 +62,7 @@ class ExtraTrees:
         if min(Z.shape) > MAX_TARGETS:
             U, sizes, _ = randomized_svd(Z, MAX_TARGETS, random_state=0)
             Z = U * sizes
-        return np.ascontiguousarray(Z, np.float64)
+        return np.ascontiguousarray(Z, np.float32)
 
     def _filled(self, trees: Trees, Y: Array, rows: Array) -> ForestPredictor:
         members = sparse.csr_array(trees.leaves(self.X[rows]).T)
@@ -73,32 +75,35 @@ class ExtraTrees:
         return ForestPredictor(trees, members, centred, mean.astype(dtype), known)
 
 
-def _grow(X: Matrix, targets: Array, alpha: float, seed: int) -> list[Any]:
+def _grow(X: Matrix, targets: Array, alpha: float, seed: int) -> list[Nodes]:
     n, d = X.shape
+    n_tried = min(d, int(np.clip(_SHARE_TRIED * d, _LEAST_TRIED, _MOST_TRIED)))
+    least_rows = max(round(alpha), n // _MOST_LEAVES, 1)
     if sparse.issparse(X):
-        X = sparse.csc_array(X)
-        X.sort_indices()
-        X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
-    else:
-        X = np.asfortranarray(X)
-    settings = {
-        "max_features": min(d, int(np.clip(_SHARE_TRIED * d, _LEAST_TRIED, _MOST_TRIED))),
-        "min_samples_leaf": max(round(alpha), n // _MOST_LEAVES, 1),
-        "random_state": np.random.RandomState(seed % 2**32),
-    }
-    return [
-        ExtraTreeRegressor(**settings).fit(X, targets, check_input=False).tree_
-        for _ in range(N_TREES)
-    ]
+        return _grow_sparse(X, targets, n_tried, least_rows, seed)
+    X, rng = np.ascontiguousarray(X), np.random.default_rng(seed % 2**32)
+    return [grow_tree(X, targets, n_tried, least_rows, rng) for _ in range(N_TREES)]
 
 
-def _as_arrays(grown: list[Any]) -> Trees:
-    sizes = [tree.node_count for tree in grown]
-    roots = np.cumsum([0, *sizes[:-1]], dtype=np.int32)
-    feature, threshold, left, right = (
-        np.concatenate([getattr(tree, name) for tree in grown])
-        for name in ("feature", "threshold", "children_left", "children_right")
+def _grow_sparse(
+    X: Matrix, targets: Array, n_tried: int, least_rows: int, seed: int
+) -> list[Nodes]:
+    """By scikit-learn, whose splits visit only the stored values of a column."""
+    X = sparse.csc_array(X)
+    X.sort_indices()
+    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
+    state = np.random.RandomState(seed % 2**32)
+    model = ExtraTreeRegressor(
+        max_features=n_tried, min_samples_leaf=least_rows, random_state=state
     )
+    grown = (model.fit(X, targets, check_input=False).tree_ for _ in range(N_TREES))
+    return [(t.feature, t.threshold, t.children_left, t.children_right) for t in grown]
+
+
+def _as_arrays(grown: list[Nodes]) -> Trees:
+    sizes = [len(tree[0]) for tree in grown]
+    roots = np.cumsum([0, *sizes[:-1]], dtype=np.int32)
+    feature, threshold, left, right = map(np.concatenate, zip(*grown, strict=True))
     children = np.column_stack([left, right]) + np.repeat(roots, sizes)[:, None]
     children[left < 0] = np.flatnonzero(left < 0)[:, None]
     columns, feature = np.unique(np.maximum(feature, 0), return_inverse=True)
