@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix
-from core.compiling import compiled, csr_parts
+from core.compiling import compiled, csr_parts, prefetch
 from core.learners.vectors import WIDTHS, gather, scatter
 
 WIDTH = WIDTHS[-1]
@@ -47,24 +47,38 @@ def _epoch(
     duals: Array,
     W: Array,
     intercept: Array,
+    lengths: Array,
     scratch: Array,
     alpha: np.float32,
     loss: int,
 ) -> Array:
-    """Update `duals`, W and `intercept` in place; return each output's squared gradient."""
+    """Update `duals`, W and `intercept` in place; return each output's squared gradient.
+
+    `lengths` starts at 0, and keeps each row's squared length from its first visit.
+    """
     zero, bias = np.float32(0), np.float32(BIAS * BIAS)
     # Loops of a length known at compile time would be unrolled instead of vectorised.
     width = W.shape[1]
     score, step = scratch[0], scratch[1]
     gradient = np.zeros(width, np.float32)
-    for i in order:
+    for at, i in enumerate(order):
+        # The processor cannot foresee a random order.
+        soon = order[min(at + 2, len(order) - 1)]
+        for j in range(0, width, 16):
+            prefetch(Y, soon * width + j)
+            prefetch(duals, soon * width + j)
+        for p in range(indptr[soon], indptr[soon + 1], 16):
+            prefetch(indices, p)
+            prefetch(data, p)
         # Unsigned indices spare the test for a negative one.
         start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
-        length = bias
+        length = lengths[i]
+        if not length:
+            for q in range(start, stop):
+                length += data[q] * data[q]
+            lengths[i] = length = length + bias
         for j in range(width):
             score[j] = intercept[j]
-        for p in range(start, stop):
-            length += data[p] * data[p]
         gather(score, W, indices, data, start, stop)
         if loss == LOGISTIC:
             length *= np.float32(0.25)
@@ -121,7 +135,7 @@ def solve_block(
     intercept = np.zeros(padded, np.float32)
     intercept[:width] = offset
     duals, W = _aligned_zeros(n, padded), _aligned_zeros(X.shape[1], padded)
-    state = (targets, duals, W, intercept, _aligned_zeros(2, padded))
+    state = (targets, duals, W, intercept, np.zeros(n, np.float32), _aligned_zeros(2, padded))
     csr = csr_parts(X)
     rng = np.random.default_rng(seed)
     goal = None

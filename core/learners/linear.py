@@ -1,9 +1,13 @@
 """Linear SVM, logistic regression and iterative ridge, spread over folds and blocks of outputs."""
 
+from itertools import product
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense, known_moments
+from core.data.splitter import Split
 from core.learners import dual
 from core.learners.protocol import Inputs, Learner
 from core.learners.ridge import SpectralRidge, can_factorise
@@ -38,27 +42,33 @@ class DualLinear:
         self.tol = tol or inputs.kind.tolerance
 
     def fit(self, Y: Matrix, alpha: float) -> LinearPredictor:
-        rows = np.arange(Y.shape[0])
-        return _side_by_side(spread_out(_fit_block, self._tasks(Y, alpha, rows)))
+        return self._fitted(Y, alpha, [])[0]
 
     def cross_fit(self, Y: Matrix, alpha: float) -> tuple[LinearPredictor, Array]:
-        predictor = self.fit(Y, alpha)
-        scores = np.empty(Y.shape, predictor.coef.dtype)
         folds = self.splitter.folds(N_FOLDS)
-        tasks = [
-            (scored, *task) for fitted, scored in folds for task in self._tasks(Y, alpha, fitted)
-        ]
-        blocks = iter(spread_out(_score_block, tasks))
-        for _, scored in folds:
-            for start in range(0, Y.shape[1], dual.WIDTH):
-                scores[scored, start : start + dual.WIDTH] = next(blocks)
+        predictor, blocks = self._fitted(Y, alpha, folds)
+        scores = np.empty(Y.shape, predictor.coef.dtype)
+        places = product(folds, range(0, Y.shape[1], dual.WIDTH))
+        for ((_, scored), start), block in zip(places, blocks, strict=True):
+            scores[scored, start : start + dual.WIDTH] = block
         return predictor, scores
 
-    def _tasks(self, Y: Matrix, alpha: float, rows: Array) -> list[tuple]:
+    def _fitted(
+        self, Y: Matrix, alpha: float, folds: list[Split]
+    ) -> tuple[LinearPredictor, list[Array]]:
+        """The fit on all rows, and each fold's blocks of scores. They are spread out together,
+        so that a lone block leaves no core idle.
+        """
         Y = Y.tocsc() if sparse.issparse(Y) else Y
-        settings = (rows, alpha, self.loss, self.link, self.tol, self.seed)
-        starts = range(0, Y.shape[1], dual.WIDTH)
-        return [(self.X, Y[:, at : at + dual.WIDTH], *settings) for at in starts]
+        blocks = [Y[:, at : at + dual.WIDTH] for at in range(0, Y.shape[1], dual.WIDTH)]
+        settings = (alpha, self.loss, self.link, self.tol, self.seed)
+        tasks = [
+            (scored, self.X, block, fitted, *settings)
+            for fitted, scored in [(np.arange(Y.shape[0]), None), *folds]
+            for block in blocks
+        ]
+        results = spread_out(_fit_or_score, tasks)
+        return _side_by_side(results[: len(blocks)]), results[len(blocks) :]
 
 
 def _fit_block(
@@ -77,8 +87,10 @@ def _fit_block(
     return LinearPredictor(*dual.solve_block(X, dense(Y), rows, mean, alpha, loss, tol, seed), link)
 
 
-def _score_block(scored: Array, X: Matrix, *task: object) -> Array:
-    return _fit_block(X, *task)(X[scored])  # type: ignore[arg-type]
+def _fit_or_score(scored: Array | None, X: Matrix, *task: Any) -> LinearPredictor | Array:
+    """A fold gives only the scores of its rows, which take far less room than its weights."""
+    predictor = _fit_block(X, *task)
+    return predictor if scored is None else predictor(X[scored])
 
 
 def _side_by_side(blocks: list[LinearPredictor]) -> LinearPredictor:
