@@ -63,8 +63,11 @@ class Weighting:
     def _fit(cls, X: Matrix, kind: str) -> Self:
         n, d = X.shape
         missing = np.isnan(stored(X))
-        present = _column_sums(X, np.where(missing, 0, stored(X)))
-        fill = present / np.maximum(n - _column_sums(X, missing), 1)
+        if missing.any():
+            present = _column_sums(X, np.where(missing, 0, stored(X)))
+            fill = present / np.maximum(n - _column_sums(X, missing), 1)
+        else:
+            fill = _column_sums(X, stored(X)) / max(n, 1)
         used = _column_sums(X, stored(X) != 0)
         if kind == "tfidf":
             return cls(kind, fill, np.zeros(d), (np.log((1 + n) / (1 + used)) + 1) * (used > 0))
@@ -96,7 +99,7 @@ class Weighting:
         if self.shaping:
             X = self.shaping.apply(X)
         if sparse.issparse(X):
-            return self._apply_sparse(sparse.csr_array(X), dtype)
+            return self._apply_sparse(X.tocsr(), dtype)
         missing = np.isnan(X)
         if missing.any():
             X = np.where(missing, self.fill, X)
@@ -109,8 +112,9 @@ class Weighting:
         return _bounded(X, dtype)
 
     def _apply_sparse(self, X: Matrix, dtype: type) -> Matrix:
-        n = X.shape[0]
-        values = np.where(np.isnan(X.data), self.fill[X.indices], X.data)
+        n, values = X.shape[0], X.data.astype(np.float64, copy=False)
+        if has_missing(X):
+            values = np.where(np.isnan(values), self.fill[X.indices], values)
         if self.kind == "tfidf":
             values = np.log1p(np.maximum(values, 0)) * self.scale[X.indices]
             rows = np.repeat(np.arange(n), np.diff(X.indptr))
@@ -135,5 +139,6 @@ def _bounded(values: Array, dtype: type) -> Array:
 def _column_sums(X: Matrix, values: Array) -> Array:
     """Sums by column of `values`, which stand in the places of X's stored values."""
     if sparse.issparse(X):
-        return np.bincount(X.indices, values, X.shape[1]).astype(np.float64)
+        cells = csr_rows(values.astype(np.float64, copy=False), X.indices, X.indptr, X.shape[1])
+        return np.asarray(np.ones(X.shape[0]) @ cells)
     return np.asarray(values.sum(axis=0, dtype=np.float64))
