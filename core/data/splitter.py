@@ -12,7 +12,7 @@ from core.arrays import Array, Matrix
 
 # Each fold's fit sees four fifths of the rows, so what suits it also suits all of them.
 N_FOLDS = 5
-# From here on, a fit on two thirds of the rows ranks choices as one on four fifths does.
+# From here on, a fit on two thirds of the rows scores much as one on four fifths does.
 _AMPLE_ROWS = 4000
 # Two rows for each fold.
 MIN_ROWS_TO_TUNE = 10
@@ -53,8 +53,8 @@ class Splitter:
         groups, times = (None if each is None else each[rows] for each in (self.groups, self.times))
         return replace(self, n_rows=len(rows), groups=groups, times=times)
 
-    def for_tuning(self) -> Self:
-        """With fewer `folds` where rows are ample: comparing choices needs no final precision."""
+    def with_fewer_folds(self) -> Self:
+        """Where rows are ample, a learner needs no more `folds` for its out-of-fold scores."""
         return replace(self, most_folds=3) if self.n_rows >= _AMPLE_ROWS else self
 
     @property

@@ -36,6 +36,8 @@ class Changes:
         if was != now:
             clauses = changes.breaking if now < was else changes.others
             clauses.append(f"has horizon = {now} instead of {was}")
+        if old.forecaster.clock and not new.forecaster.clock:
+            changes.breaking.append("was trained without times, so it cannot follow or give any")
         changes._add_outputs(old.output_names, new.output_names)
         return changes
 

@@ -138,7 +138,8 @@ class Evaluation:
     def lead_over(self, other: "Evaluation", metric: str) -> Gap:
         """Both must have counted the same rows."""
         ours, theirs = self.by_row(metric), other.by_row(metric)
-        return Gap.of(ours - theirs, max(abs(ours.mean()), abs(theirs.mean())), self.ordered)
+        size = max(abs(ours.mean()), abs(theirs.mean()), self.tally.rounding(metric))
+        return Gap.of(ours - theirs, size, self.ordered)
 
 
 def evaluate(model: "Model", dataset: Dataset, ask: Ask | None = None) -> Evaluation:

@@ -27,6 +27,9 @@ class Tally(Protocol):
     def by_row(self, metric: str) -> Array:
         """Each row's part in a job's metric or a metric key, signed so that more is better."""
 
+    def rounding(self, metric: str) -> float:
+        """The size of `by_row` below which rounding, and not the model, decides a gap."""
+
     def by_output(self) -> tuple[str, Array, Array]:
         """A metric's key, its value for each output, and the outputs from worst to best."""
 
@@ -94,6 +97,9 @@ class LabelTally:
         if metric in ("macro_f1", "micro_f1"):
             return self._linearised(metric == "macro_f1")
         return rows[:, {"f1": 0, "p_at_1": 2}[metric]]
+
+    def rounding(self, metric: str) -> float:
+        return 0.0
 
     def _linearised(self, macro: bool) -> Array:
         """An F1 over cells is no mean over rows, so each row gets it plus its own effect on it."""
@@ -165,6 +171,9 @@ class NumberTally:
     def by_row(self, metric: str) -> Array:
         squared, relative = np.concatenate(self._rows).T
         return -relative if metric == "r2" else -squared * len(squared) / max(self.count.sum(), 1)
+
+    def rounding(self, metric: str) -> float:
+        return 1e-7 * (1 if metric == "r2" else float(self.spread.sum() / max(self.count.sum(), 1)))
 
     def outputs(self) -> dict[str, Array]:
         variation = self.spread - np.nan_to_num(_share(self.shift**2, self.count))

@@ -23,7 +23,9 @@ _MOST_WEIGHT = 5.0
 _FIRMNESS = 10.0
 
 
-def fit_mix(Y: Array, decoded: Array, own: Array, kind: OutputKind, keep_all: bool) -> Mix:
+def fit_mix(
+    Y: Array, decoded: Array, own: Array, kind: OutputKind, keep_all: bool, firm: bool = True
+) -> Mix:
     """From rows that neither score has seen; all are n×k, with NaN in Y where it is unknown."""
     known = ~np.isnan(Y)
     count = np.maximum(known.sum(axis=0), 1)
@@ -35,7 +37,7 @@ def fit_mix(Y: Array, decoded: Array, own: Array, kind: OutputKind, keep_all: bo
     # A label that is never on, or a constant, has no scale of its own.
     unit = np.where(yy > 0, yy, np.maximum(sums[0] + sums[1], 1))
     moments = _shrunk(np.stack(sums, axis=1) / unit[:, None], kind.support(Y))
-    of_decoded, of_own = _weights(moments.T, _FIRMNESS * kind.continuous, keep_all)
+    of_decoded, of_own = _weights(moments.T, _FIRMNESS * (firm and kind.continuous), keep_all)
     # The mix keeps the decoded score's mean, which was fitted on all rows.
     offset = (1 - of_decoded) * means[1] - of_own * means[2]
     return Mix(*(values.astype(kind.dtype) for values in (of_decoded, of_own, offset)))

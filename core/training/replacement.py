@@ -48,17 +48,22 @@ def rule(version: Version, new: Model, dataset: Dataset, train: Train) -> Ruling
     reported = _by_reports(live.report, new.report)
     worse = False
     if paired is not None and paired.p_value is not None:
-        worse = paired.sign < 0
+        worse = _is_worse(paired)
         if worse:
             evidence = f"On {paired.n_rows:,} rows that neither was fitted on"
             warnings.append(paired.sentence(name, NEW, evidence))
     else:
         warnings.append(obstacle)
     undecided = paired is None or (paired.n_rows < _ENOUGH_ROWS and paired.sign == 0)
-    if reported and reported.sign < 0 and not worse and (undecided or _collapsed(live, new)):
+    if reported and _is_worse(reported) and not worse and (undecided or _collapsed(live, new)):
         worse = True
         warnings.append(reported.sentence(name, NEW, "Each on its own held-out rows"))
     return Ruling(not (changes.breaking or worse), warnings)
+
+
+def _is_worse(difference: Difference) -> bool:
+    """A few extreme rows can make any gap uncertain, but twice the error is not worth the risk."""
+    return difference.sign < 0 or -difference.lead > difference.size / 2
 
 
 def _on_new_rows(version: Version, dataset: Dataset, train: Train) -> tuple[Difference | None, str]:
@@ -94,17 +99,28 @@ def _by_reports(live: dict[str, Any], new: dict[str, Any]) -> Difference | None:
     if key not in live["metrics"] or key not in new["metrics"]:
         return None
     first, second = live["metrics"][key], new["metrics"][key]
-    error = new["standard_error"]
+    error, other = new["standard_error"], live["standard_error"]
+    if live.get("steps") != new.get("steps") and (common := _over_common_steps(live, new)):
+        error, other = error * common[1] / (second or 1), other * common[0] / (first or 1)
+        first, second = common
     # A report has the error of its own metric only; that of another is scaled by the rows.
-    other = (
-        live["standard_error"]
-        if live["metric"] == key
-        else error * np.sqrt(new["n_rows"] / live["n_rows"])
-    )
+    if live["metric"] != key:
+        other = error * np.sqrt(new["n_rows"] / live["n_rows"])
     lead = first - second if key in _LOSSES else second - first
     rows = min(live["n_rows"], new["n_rows"])
     size = max(abs(first), abs(second))
     return Difference(lead, float(np.hypot(error, other)), rows, size, key, first, second)
+
+
+def _over_common_steps(*reports: dict[str, Any]) -> list[float] | None:
+    """The MSE of each over the steps that all of them forecast."""
+    by_step = [
+        [step["rmse"] for step in each.get("forecast", {}).get("steps", [])] for each in reports
+    ]
+    common = [pair for pair in zip(*by_step, strict=False) if None not in pair]
+    if not common or any(each["metric"] != "mse" for each in reports):
+        return None
+    return list(np.mean(np.square(common), axis=0).tolist())
 
 
 def _collapsed(live: Model, new: Model) -> bool:

@@ -8,7 +8,6 @@ from core.data.dataset import Table
 from core.encoders import DEFAULT_TEXT_MODEL
 from core.encoders.embeddings import EmbeddingEncoder
 from core.encoders.pretrained import MAX_TOKENS, TextNetwork, obtain
-from core.errors import InputError
 from core.progress import Progress
 
 OpenTextModel = Callable[[], TextNetwork]
@@ -21,11 +20,6 @@ def text_model_of_environment() -> TextNetwork:
 def embed_texts(
     table: Table, open_model: OpenTextModel, progress: Progress
 ) -> list[EmbeddingEncoder]:
-    if not table.strings_of("text"):
-        raise InputError(
-            "embeddings is true, but the data set has no text column. Leave embeddings out, or "
-            "upload the file again with types=COLUMN:text."
-        )
     progress("fetching the text model", 0.0)
     model = open_model()
     # Once a second: a report for each batch would flood the listener, and a percent may take long.

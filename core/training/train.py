@@ -40,6 +40,7 @@ def _train(
     dataset: Dataset, options: Options, progress: Progress, open_text_model: OpenTextModel
 ) -> Model:
     embeddings = []
+    options.check_embeddings(column.kind for column in dataset.features.columns)
     if options.embeddings:
         embeddings = embed_texts(dataset.features, open_text_model, part_of(progress, 0.0, 0.3))
         progress = part_of(progress, 0.3, 1.0)

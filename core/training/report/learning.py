@@ -56,9 +56,8 @@ def learning_findings(
         baselines[name] = judged(outcome if data.kind.continuous else search.retuned(outcome))
     curve = {count: baselines.get("landmarks_only", ours)}
     curve |= {each: judged(search.at(each)) for each in counts}
-    if "per_output" in baselines and data.n_outputs not in curve:
-        whole = judged(search.at(data.n_outputs)) if search.has_tried(data.n_outputs) else None
-        curve[data.n_outputs] = whole or baselines["per_output"]
+    if "per_output" in baselines:
+        curve.setdefault(data.n_outputs, baselines["per_output"])
 
     findings = Findings(baselines, Credit(exam, baselines, curve, count), curve)
     if not chosen.mixed and len(lost := _given_up(search, pipeline.landmarks, exam)):
@@ -74,18 +73,18 @@ def learning_findings(
 
 
 def _own_learners_only(search: LearningSearch, fold: LearningFold, exam: Exam) -> Evaluation:
-    """A mix also shrinks a weak learner toward the mean, which is no merit of the landmarks."""
-    validation, kind = search.validation, search.data.kind
-    every = np.arange(search.data.n_outputs)
+    """A mix also rescales each learner's scores, which is no merit of the landmarks."""
+    Y, kind, every = search.validation.Y, search.data.kind, np.arange(search.data.n_outputs)
     own = np.concatenate([each.scores(every, held=True) for each in search.folds])
-    offset = np.concatenate(
-        [each.anchored(0 * each.scores(every, held=True)) for each in search.folds]
-    )
+    offset = search.validation.scores(search.per_output) - own
     mean = fold.stages.covariance.mean.astype(own.dtype)
-    mix = fit_mix(validation.Y - offset, np.broadcast_to(mean, own.shape), own, kind, False)
-    rule = kind.tuned(validation.Y, mix(np.broadcast_to(mean, own.shape), own) + offset)
-    own = fold.scores(every, held=True)
-    return exam.baseline(rule, fold.anchored(mix(np.broadcast_to(mean, own.shape), own)))
+    mix = fit_mix(Y - offset, np.broadcast_to(mean, own.shape), own, kind, False, firm=False)
+
+    def rescaled(scores: Array) -> Array:
+        return mix(np.broadcast_to(mean, scores.shape), scores)
+
+    rule = kind.tuned(Y, rescaled(own) + offset)
+    return exam.baseline(rule, fold.anchored(rescaled(fold.scores(every, held=True))))
 
 
 def _given_up(search: LearningSearch, landmarks: Array, exam: Exam) -> Array:

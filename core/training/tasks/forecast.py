@@ -71,7 +71,7 @@ class ForecastTask(Task[ForecastSettings]):
         warnings = self._next_row.remarks(fitted, report).get("warnings", [])
         if forecaster.horizon > 1 and "forecast" not in report:
             warnings.append("There are too few rows to check the forecasts or their intervals.")
-        names = ("learner", "decoder", "own_learners", "metric")
+        names = ("learner", "decoder", "own_learners", "metric", "min_precision", "lambda2")
         given = [name for name in names if getattr(options, name) != getattr(type(options), name)]
         if given and (forecaster.horizon > 1 or forecaster.dated):
             which = "the first step" + " of a history without times" * bool(forecaster.dated)

@@ -1,5 +1,6 @@
 """Learning outputs from inputs, with a dense score for every output."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,7 +27,7 @@ from core.training.tuning.learners import refine_penalty
 
 class LandmarkTask(Task[Hyperparameters]):
     def __init__(self, data: TrainingData) -> None:
-        self.data = ready_for_ranking(data)
+        self.data = ready_for_ranking(replace(data, splitter=data.splitter.with_fewer_folds()))
 
     @staticmethod
     def takes(data: TrainingData) -> bool:

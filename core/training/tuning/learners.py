@@ -17,6 +17,7 @@ from core.learners import FACTORISED, LEARNERS, learners_for
 from core.learners.dual import WIDTH
 from core.learners.ridge import SpectralRidge
 from core.model.anchor import ANCHORS
+from core.parallel import on_this_machine
 from core.progress import step_done
 from core.significance import TO_CHOOSE, clearly_better
 from core.training.data import Hyperparameters, LearnerChoice, TrainingData
@@ -233,8 +234,15 @@ class _Probe:
         return self._tried[choice]
 
     def _fitted(self, choice: LearnerChoice) -> _Candidate:
-        folds = zip(self.stages, self._targets, self._X, strict=True)
-        scores = np.concatenate([s.learner(choice).fit(Y, choice.alpha)(X) for s, Y, X in folds])
+        def scored(stages: Stages, Y: Matrix, X: Matrix) -> Array:
+            return stages.learner(choice).fit(Y, choice.alpha)(X)
+
+        folds = list(zip(self.stages, self._targets, self._X, strict=True))
+        # A probe is one block of the solver, so only its folds can keep several cores busy.
+        quick = self.stages[0].learner(choice).factorised
+        scores = np.concatenate(
+            [scored(*f) for f in folds] if quick else on_this_machine(scored, folds)
+        )
         step_done()
         return _Candidate(choice, self._losses(scores), scores)
 

@@ -33,7 +33,7 @@ class Search(ABC):
     chosen: Outcome
 
     def __init__(self, data: TrainingData, progress: Progress) -> None:
-        self.data = data = replace(data, splitter=data.splitter.for_tuning())
+        self.data = data
         self._judged: dict[Hyperparameters, Outcome] = {}
         options, k, fixed = data.options, data.n_outputs, data.fixed
         progress("tuning the learner", 0.0)
@@ -101,9 +101,6 @@ class Search(ABC):
 
     def at(self, count: int | None) -> Outcome:
         return self._judge(self._sized(count))
-
-    def has_tried(self, count: int) -> bool:
-        return self._sized(count) in self._judged
 
     def _judge(self, params: Hyperparameters) -> Outcome:
         if params not in self._judged:
