@@ -18,7 +18,7 @@ from app.api.inference import routes as inference
 from app.api.openapi import DESCRIPTION, complete_schema
 from app.api.web import routes as web
 from app.serving.gathering import Gatherer
-from app.serving.predictor import Predictor
+from app.serving.predictor import PredictionService
 from app.serving.registry import Registry
 from app.settings import Settings
 from app.storage.store import Store
@@ -76,7 +76,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         app.state.store = store
         app.state.registry = registry
         app.state.predictor = stack.enter_context(
-            closing(Predictor(registry, settings, metrics.record_rows))
+            closing(PredictionService(registry, settings, metrics.record_rows))
         )
         for stop in (signal.SIGINT, signal.SIGTERM):
             _drain_on(stop, app)

@@ -4,7 +4,6 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import orjson
 from fastapi import APIRouter, Request, Response
 
 from app.api.gateway.bodies import parse_json
@@ -12,12 +11,14 @@ from app.api.gateway.problems import validated
 from app.errors import Invalid, Problem, problem_responses
 from app.schemas.common import MAX_INTEGER
 from app.schemas.models import VersionQuery
-from app.schemas.predict import DEMO_ROW, PredictReply, PredictRequest
+from app.schemas.predict import DEMO_ROW, PredictReply, PredictRequest, settings_of
 from app.serving.batches import RawRows, dump_reply, find_rows
-from app.serving.predictor import INLINE_BODY_BYTES, Predictor, is_small, takes_only_numbers
+from app.serving.predictor import INLINE_BODY_BYTES, PredictionService, is_small, takes_only_numbers
 from app.serving.registry import Loaded
 from app.settings import Settings
 from core.model import Model
+from core.model.replies.question import Question
+from core.model.replies.reply import Reply
 
 router = APIRouter(tags=["Prediction"])
 
@@ -62,7 +63,7 @@ VERSION = {
 )
 async def predict(request: Request) -> Response:
     state = request.app.state
-    predictor: Predictor = state.predictor
+    predictor: PredictionService = state.predictor
     body: bytes = request.scope["state"].pop("body")
     if short := len(body) <= INLINE_BODY_BYTES:
         asked, raw = _parse(body, state.settings), None
@@ -70,16 +71,16 @@ async def predict(request: Request) -> Response:
         asked, raw = await predictor.run(False, _parse_around_rows, body, state.settings)
     version = _version(request, asked) if request.scope["query_string"] else asked.version
     loaded = await predictor.find(asked.model, version)
-    small = short and asked.history is None and is_small(loaded, asked.inputs, asked.known)
-    # Reasons take a few milliseconds for each row, and far longer from a model that is not linear.
-    small = small and "reasons" not in asked.include
-    if small and asked.inputs and len(asked.inputs) == 1:
-        (row,) = asked.inputs
-        question = id(loaded), type(row), orjson.dumps(vars(asked) | {"inputs": None})
-        work = partial(_ask, predictor, loaded, asked)
-        reply = _reply(loaded, await state.gatherer.answer(question, row, work))
+    question, inputs = Question.of(settings_of(asked)), asked.inputs
+    small = short and asked.history is None and is_small(loaded, question, inputs, asked.known)
+    if small and inputs and len(inputs) == 1:
+        (row,) = inputs
+        work = partial(_answer_each, predictor, loaded, question)
+        alike = id(loaded), type(row), question
+        reply = _dump(loaded, await state.gatherer.answer(alike, row, work))
     else:
-        reply = await predictor.run(small, _answer, predictor, loaded, asked, raw, state.settings)
+        arguments = predictor, loaded, question, asked, raw, state.settings
+        reply = await predictor.run(small, _answer, *arguments)
     return Response(reply, media_type="application/json")
 
 
@@ -106,32 +107,28 @@ def _version(request: Request, asked: PredictRequest) -> int | None:
 
 
 def _answer(
-    predictor: Predictor,
+    predictor: PredictionService,
     loaded: Loaded,
+    question: Question,
     asked: PredictRequest,
     raw: RawRows | None,
     settings: Settings,
 ) -> bytes:
     if asked.history is not None:
-        result = predictor.forecast(
-            loaded, asked.history, asked.times, asked.include, asked.coverage
-        )
-        return dump_reply({"model": loaded.name, "version": loaded.version, **result})
+        return _dump(loaded, predictor.forecast(loaded, question, asked.history, asked.times))
     inputs = _read_rows(raw, loaded.model, settings) if raw else asked.inputs
-    return _reply(loaded, _ask(predictor, loaded, asked, inputs))
+    return _dump(loaded, predictor.predict(loaded, question, inputs, asked.known))
 
 
-def _ask(
-    predictor: Predictor, loaded: Loaded, asked: PredictRequest, inputs: Any
-) -> dict[str, Any]:
-    top_k = asked.top_k if "top_k" in asked.model_fields_set else None
-    return predictor.predict(
-        loaded, inputs, asked.known, asked.include, top_k, asked.coverage, asked.threshold
-    )
+def _answer_each(
+    predictor: PredictionService, loaded: Loaded, question: Question, rows: list[Any]
+) -> list[Reply]:
+    reply = predictor.predict(loaded, question, rows)
+    return [reply] if len(rows) == 1 else [reply.row(i) for i in range(len(rows))]
 
 
-def _reply(loaded: Loaded, result: dict[str, Any]) -> bytes:
-    return dump_reply({"model": loaded.name, "version": loaded.version, **result})
+def _dump(loaded: Loaded, reply: Reply) -> bytes:
+    return dump_reply({"model": loaded.name, "version": loaded.version, **reply.body()})
 
 
 def _read_rows(raw: RawRows, model: Model, settings: Settings) -> Any:

@@ -8,7 +8,6 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import anyio
@@ -63,7 +62,10 @@ _REPLY = {
     "headers": {
         "Landmark-Version": _header("The version that gave every line.", "integer"),
         "Landmark-Rows": _header("How many rows were predicted.", "integer"),
-        "Landmark-Warnings": _header("What was guessed or skipped, as a JSON list.", "string"),
+        "Landmark-Warnings": _header(
+            "A JSON list: settings that did not act, rows with warnings, guesses and skips.",
+            "string",
+        ),
     },
 }
 
@@ -101,7 +103,7 @@ async def predict_file(
             await _run(scoring.write(target, media_type), request)
         # An open file outlives its folder.
         file = target.open("rb")
-    metrics.record_rows(loaded.name, replace(scoring.drift, rows=scoring.n_rows))
+    metrics.record_rows(loaded.name, scoring.drift)
     headers = {
         "Content-Length": str(os.fstat(file.fileno()).st_size),
         "Content-Disposition": f'attachment; filename="predictions.{_SUFFIXES[media_type]}"',

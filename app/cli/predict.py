@@ -5,7 +5,7 @@ import sys
 from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, BinaryIO, get_args
+from typing import Annotated, Any, BinaryIO
 
 import typer
 
@@ -15,10 +15,9 @@ from app.cli.local_files import WatchedFile, replacing, seekable
 from app.cli.progress import progress_bar
 from app.cli.terminal import CommandError, count, note, print_json, printable
 from app.ingest.read_options import ReadOptions
-from app.schemas.predict import Include
 from app.schemas.predictions import CSV, JSON, PARQUET, READING_FIELDS
+from core.reply_parts import REPLY_PARTS
 
-_PARTS = get_args(Include)
 _FIXED_BY_TRAINING = [each.name for each in fields(ReadOptions) if each.name not in READING_FIELDS]
 
 
@@ -40,7 +39,7 @@ def predict(
         list[str] | None,
         typer.Option(
             metavar="A,B",
-            help=f"What to write: {', '.join(_PARTS)}.",
+            help=f"What to write: {', '.join(REPLY_PARTS)}.",
             show_default="predictions",
         ),
     ] = None,
@@ -124,8 +123,8 @@ def predict(
 def _parts(include: list[str] | None) -> str:
     parts = [part.strip() for part in ",".join(include or ["predictions"]).split(",")]
     for part in parts:
-        if part not in _PARTS:
-            raise CommandError(f"--include has {part!r}; use any of {', '.join(_PARTS)}.", 2)
+        if part not in REPLY_PARTS:
+            raise CommandError(f"--include has {part!r}; use any of {', '.join(REPLY_PARTS)}.", 2)
     return ",".join(parts)
 
 

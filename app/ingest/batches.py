@@ -11,16 +11,16 @@ import orjson
 from scipy import sparse
 
 from app.ingest.columns import ColumnTyper
-from app.ingest.conversion import Converter, Evidence, too_large
+from app.ingest.conversion import Converter, SpellingsShown, too_large
 from app.ingest.frame import Frame, concatenate, is_spelled, spelled, within_limits
 from app.ingest.patterns import select, split_patterns
-from app.ingest.positions import ABSENT, by_name, find_columns, lacking
+from app.ingest.positions import ABSENT, by_name, find_columns, lacking, misspelt
 from app.ingest.quantities import Distinct
 from app.ingest.read_options import ReadLimits, ReadOptions
 from app.ingest.readers import iter_frames
 from app.ingest.timeline import NAMED_TIME, Timeline, is_time, read_timeline
 from core.arrays import Array, Matrix, dense, stored
-from core.data.dataset import STRING_KINDS, Column, Table
+from core.data.dataset import Column, Table, in_numbers
 from core.data.dates import date_order
 from core.data.names import list_names
 from core.data.spelling import LARGEST, quote
@@ -39,6 +39,8 @@ class Wanted:
     spellings: dict[str, dict[str, str]] = field(default_factory=dict)
     # The columns that the file may lack, with the value to take then.
     optional: dict[str, str | None] = field(default_factory=dict)
+    # The training file's columns that were neither features nor outputs.
+    ignored: tuple[str, ...] = ()
     # Whether to read the outputs that the file holds, as measured ones.
     known: bool = False
     # Columns to copy, written like `targets`.
@@ -53,7 +55,7 @@ class Batch:
 
     For a series, a row is a run of `lags` steps. `times` then has those of all the file's steps,
     oldest first, if it gives them, and `ends` the position in `times` of each row's last step.
-    `partial` says that the file lacks some of the series.
+    `step_lines` has the steps' numbers in the file, and `partial` says that it lacks some series.
     """
 
     lines: Array
@@ -64,6 +66,7 @@ class Batch:
     times: Array | None = None
     ends: Array | None = None
     partial: bool = False
+    step_lines: Array | None = None
 
 
 class BatchReader:
@@ -79,14 +82,17 @@ class BatchReader:
         self._own_warnings: list[str] = []
         self._file_warnings: list[str] = []
         self._absent: list[str] = []
+        self._names_seen: list[str] = []
         self._n_missing, self._first_missing = 0, ""
         self._converter = Converter(options, self._survey, self._own_warnings)
 
     @property
     def warnings(self) -> list[str]:
+        remedy = (
+            "they were filled in" if self._wanted.lags else "their rows were predicted without them"
+        )
         missing = (
-            f"{self._first_missing} has no value. Missing values: {self._n_missing:,}; their rows "
-            "were predicted without them."
+            f"{self._first_missing} has no value. Missing values: {self._n_missing:,}; {remedy}."
         )
         own = self._own_warnings + [missing] * bool(self._n_missing)
         return list(dict.fromkeys([*self._file_warnings, *own]))
@@ -127,17 +133,27 @@ class BatchReader:
             # A later record may bring a key that the first ones lack.
             if absent and (not frame.format.startswith("json") or len(absent) == len(positions)):
                 break
+            if self._wanted.known or self._absent:
+                self._look_for_misspelt(frame, positions)
             yield frame, positions
         if absent:
             raise lacking(frame, absent)
 
-    def _survey(self) -> Evidence:
-        evidence = Evidence()
+    def _look_for_misspelt(self, frame: Frame, positions: list[int]) -> None:
+        """An output may be absent, so one under a wrong name would be filled in unnoticed."""
+        if frame.named and frame.names != self._names_seen:
+            self._names_seen = list(frame.names)
+            explained = {*positions, *self._kept(frame), *by_name(frame, self._wanted.ignored)}
+            explained.update(select(self._options.ignore, frame.names, "ignore"))
+            self._own_warnings += misspelt(frame, self._output_names, explained)
+
+    def _survey(self) -> SpellingsShown:
+        shown = SpellingsShown()
         for frame in self._frames():
-            evidence.add(frame, zip(self._positions(frame), self._columns, strict=True))
+            shown.add(frame, zip(self._positions(frame), self._columns, strict=True))
             outputs = by_name(frame, self._output_names) if not self._wanted.lags else []
-            evidence.add(frame, zip(outputs, self._wanted.outputs, strict=False))
-        return evidence
+            shown.add(frame, zip(outputs, self._wanted.outputs, strict=False))
+        return shown
 
     def _rows(self, size: int) -> Iterator[Batch]:
         measured = False
@@ -191,13 +207,13 @@ class BatchReader:
         numeric: list[tuple[int, Column]] = []
         strings = {}
         for j, column in zip(positions, columns, strict=True):
-            if column.kind not in STRING_KINDS:
+            if not column.type.in_strings:
                 numeric.append((j, column))
             elif j == ABSENT:
                 value = self._wanted.optional.get(column.name)
                 strings[column.name] = np.full(frame.n_rows, value, object)
             else:
-                strings[column.name] = self._converter.strings(frame, j)
+                strings[column.name] = self._converter.strings(frame, j, column)
         return Table(columns, self._numbers(frame, numeric), strings)
 
     def _numbers(self, frame: Frame, columns: list[tuple[int, Column]]) -> Matrix:
@@ -205,7 +221,7 @@ class BatchReader:
         is_sparse = sparse.issparse(frame.block)
         own: dict[int, Array] = {}
         for slot, (j, column) in enumerate(columns):
-            if j in frame.cells or (j != ABSENT and column.kind == "date"):
+            if j in frame.cells or (j != ABSENT and not column.type.plain):
                 own[slot] = self._converter.numbers(frame, j, column)
             elif j == ABSENT and frame.format not in ("xmc", "libsvm"):
                 own[slot] = np.full(frame.n_rows, np.nan)
@@ -261,6 +277,7 @@ class BatchReader:
                     f"The file lacks {len(self._absent):,} of the {width:,} series, which were "
                     f"filled in from the others: {list_names(self._absent)}."
                 )
+            lines = whole.lines[timeline.order]
             first = whole.n_rows - 1 if self._wanted.latest else lags - 1
             for start in range(first, whole.n_rows, size):
                 ends = np.arange(start, min(start + size, whole.n_rows))
@@ -268,14 +285,14 @@ class BatchReader:
                 steps = np.memmap(spool, np.float64, "r", shape=(whole.n_rows, width))
                 X = np.asarray(steps[timeline.order[ends[:, None] + np.arange(1 - lags, 1)]])
                 table = Table(self._wanted.features, X.reshape(len(ends), -1))
-                lines = whole.lines[timeline.order[ends]]
                 yield Batch(
-                    lines,
+                    lines[ends],
                     whole.unit,
                     table,
                     times=timeline.times,
                     ends=ends,
                     partial=bool(self._absent),
+                    step_lines=lines,
                 )
 
     def _timeline(self, stamps: Frame) -> Timeline:
@@ -295,7 +312,7 @@ class BatchReader:
 
 def _records(table: Table) -> list[dict[str, Any]]:
     """Each row's values by name, without the missing ones."""
-    names = [column.name for column in table.columns if column.kind not in STRING_KINDS]
+    names = [column.name for column in in_numbers(table.columns)]
     records: list[dict[str, Any]] = [
         {name: value for name, value in zip(names, row, strict=True) if value == value}
         for row in dense(table.numbers).tolist()

@@ -50,9 +50,6 @@ class SpellingsShown:
                 self.marks[column.name] |= _marks_shown(frame.cells[j])
 
 
-Evidence = SpellingsShown
-
-
 def _orders_shown(values: list[str]) -> set[str]:
     return {order for order in map(date_order, values) if order}
 
@@ -80,8 +77,7 @@ class Converter:
     def _shown(self) -> SpellingsShown:
         return self._survey()
 
-    def strings(self, frame: Frame, j: int, column: Column | None = None) -> Array:
-        column = column or Column(frame.names[j], "text")
+    def strings(self, frame: Frame, j: int, column: Column) -> Array:
         return Distinct(spelled(frame.column(j))).strings(frame, j, column)
 
     def numbers(self, frame: Frame, j: int, column: Column) -> Array:

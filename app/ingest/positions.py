@@ -1,15 +1,19 @@
 """Where a file to predict has the columns that a model needs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from difflib import get_close_matches
 
 from app.ingest.frame import Frame
 from app.ingest.patterns import select
 from app.ingest.read_options import ReadOptions
-from core.data.names import NameIndex, list_names
+from core.data.names import NameIndex, list_names, name_key
+from core.data.spelling import quote
 from core.errors import InputError
 
 ABSENT = -1
+# Each of so many unknown columns is compared with so many names.
+_MAX_STRANGERS, _MAX_COMPARED = 50, 2000
 
 
 def by_name(frame: Frame, names: Sequence[str]) -> list[int]:
@@ -50,6 +54,20 @@ def find_columns(
             frame.warnings.append(warning)
         return used
     return found
+
+
+def misspelt(frame: Frame, outputs: Sequence[str], explained: Container[int]) -> list[str]:
+    """A sentence for each column, but the `explained`, that is named like an absent output."""
+    found = by_name(frame, outputs)
+    absent = [name for name, j in zip(outputs, found, strict=True) if j == ABSENT]
+    by_key, taken = {name_key(name): name for name in absent[:_MAX_COMPARED]}, set(found)
+    strangers = [it for j, it in enumerate(frame.names) if j not in taken and j not in explained]
+    return [
+        f"Column {quote(name)} is no output of this model, so its values were not used; "
+        f"did you mean {quote(by_key[close])}?"
+        for name in strangers[:_MAX_STRANGERS]
+        for close in get_close_matches(name_key(name[:100]), by_key, n=1)
+    ]
 
 
 def lacking(frame: Frame, absent: Sequence[str]) -> InputError:

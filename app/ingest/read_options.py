@@ -16,9 +16,6 @@ class PastLimit(InputError):
     """The data is past a limit."""
 
 
-TooLarge = PastLimit
-
-
 class OutputsNotNamed(InputError):
     """Neither the upload nor the file says which columns are the outputs."""
 

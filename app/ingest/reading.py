@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from app.ingest.read_options import OutputsNotNamed, PastLimit, ReadLimits, ReadOptions, TooLarge
+from app.ingest.read_options import OutputsNotNamed, PastLimit, ReadLimits, ReadOptions
 
 if TYPE_CHECKING:
     from app.ingest.extension import Earlier
@@ -20,7 +20,6 @@ __all__ = [
     "ReadLimits",
     "ReadOptions",
     "Reading",
-    "TooLarge",
     "dataset_from_json",
     "preview",
     "read_dataset",

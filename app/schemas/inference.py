@@ -1,17 +1,23 @@
 """The protocol's bodies. A tensor's data is checked as an array, not element by element."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 
 from app.schemas.common import Strict, example
-from app.schemas.predict import DEMO_ROW
+from app.schemas.predict import DEMO_ROW, RequestNotices, WarnedRows
+from core.model.replies.part import reply_parts
 
 Datatype = Literal[
     "BOOL", "UINT8", "UINT16", "UINT32", "UINT64", "INT8", "INT16", "INT32", "INT64",
     "FP16", "FP32", "FP64", "BYTES",
 ]  # fmt: skip
 Parameters = dict[str, Any]
+_TENSORS = tuple(part.name for part in reply_parts() if part.tensor)
+if TYPE_CHECKING:
+    TensorName = str
+else:
+    TensorName = Literal[_TENSORS]
 
 
 class Tolerant(Strict):
@@ -36,7 +42,7 @@ class InputTensor(Tolerant):
 
 
 class RequestedOutput(Tolerant):
-    name: Literal["predictions", "scores"]
+    name: TensorName
     parameters: Parameters | None = None
 
 
@@ -48,7 +54,9 @@ class InferenceRequest(Tolerant):
     id: str | None = None
     parameters: Parameters | None = None
     inputs: list[InputTensor] = Field(min_length=1)
-    outputs: list[RequestedOutput] | None = Field(None, max_length=2, description="Default: all.")
+    outputs: list[RequestedOutput] | None = Field(
+        None, max_length=len(_TENSORS), description="Default: all."
+    )
 
 
 class TensorMetadata(BaseModel):
@@ -80,6 +88,8 @@ class InferenceReply(BaseModel):
     model_version: str
     id: str = ""
     outputs: list[OutputTensor]
+    warned_rows: WarnedRows
+    notices: RequestNotices
 
 
 class InferenceModel(BaseModel):

@@ -4,19 +4,21 @@ The rows are described here but checked by the model as it reads them: it knows 
 pydantic would take longer over them than the prediction does.
 """
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, SkipValidation, field_validator, model_validator
 
 from app.schemas.common import Strict, example
 from app.schemas.names import MODEL_NAME
+from core.reply_parts import REPLY_PARTS
 
 DEMO_ROW = [0.5, -1.2, 0.3, 0.8, -0.4, 1.1, 0.0, -0.7]
 DEFAULT_INCLUDE: list[Any] = ["predictions"]
 
-Include = Literal[
-    "predictions", "scores", "labels", "top", "intervals", "records", "reasons", "warnings"
-]
+if TYPE_CHECKING:
+    Include = str
+else:
+    Include = Literal[tuple(REPLY_PARTS)]
 Cell = float | bool | str | None
 TopK = Annotated[int, Field(ge=1, description="How many outputs `top` lists.")]
 CoverageShare = Annotated[
@@ -26,6 +28,11 @@ Threshold = Annotated[
     float | None,
     Field(ge=0, le=1, description="The least score at which a label is on. Default: as tuned."),
 ]
+
+
+def settings_of(request: BaseModel) -> dict[str, Any]:
+    """The fields that the caller has set, as they are."""
+    return {name: getattr(request, name) for name in request.model_fields_set}
 
 
 class SparseRow(Strict):
@@ -104,6 +111,23 @@ class Reason(ScoredOutput):
     inputs: list[WeightedInput] = Field(description="Those that count most, the best first.")
 
 
+WarnedRows = Annotated[
+    list[int],
+    Field(
+        default_factory=list,
+        description="The rows that have warnings, counted from 0, whether or not these were asked "
+        "for. Absent if none.",
+    ),
+]
+RequestNotices = Annotated[
+    list[str],
+    Field(
+        default_factory=list,
+        description="Sentences on settings that did not act, or not in full. Absent if none.",
+    ),
+]
+
+
 class PredictReply(BaseModel):
     """One entry per row under each key that `include` asked for."""
 
@@ -134,3 +158,5 @@ class PredictReply(BaseModel):
     warnings: list[list[str]] = Field(
         default_factory=list, description="What makes the row unlike the training rows."
     )
+    warned_rows: WarnedRows
+    notices: RequestNotices

@@ -4,18 +4,23 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from app.ingest.batches import Batch, BatchReader, Wanted
-from app.ingest.read_options import ReadLimits, ReadOptions, TooLarge
+from app.ingest.read_options import PastLimit, ReadLimits, ReadOptions
+from app.schemas.predict import settings_of
 from app.schemas.predictions import FileRequest
 from app.serving.forecasts import forecast_lines
 from app.serving.registry import Loaded
-from app.serving.writers import WRITERS, Layout
+from app.serving.writers import WRITERS, Layout, Writer
+from core.arrays import Array
 from core.data.dataset import Column
 from core.errors import InputError
 from core.model import Model
+from core.model.answering import answer_rows
 from core.model.drift import Drift
+from core.model.replies.checks import without_idle_threshold
+from core.model.replies.question import Question
+from core.model.replies.reply import Notices, Reply
 
 # A batch's rows hold or give about this many values, which keeps it to some tens of megabytes.
 BATCH_CELLS = 500_000
@@ -36,50 +41,73 @@ class Scoring:
     def __post_init__(self) -> None:
         self.n_rows = 0
         self.drift = Drift()
+        self._question = Question.of(settings_of(self.asked))
+        self._notices: Notices = {}
+        self._n_warned, self._first_warned = 0, ""
         wanted = _wanted(self.loaded.model, self.asked)
         self._ahead = wanted.latest
         self._reader = BatchReader(self.source, self.options, self.limits, wanted)
 
     @property
     def warnings(self) -> list[str]:
-        return self._reader.warnings
+        """What the header may cut short comes last."""
+        rows = "1 row has" if self._n_warned == 1 else f"{self._n_warned:,} rows have"
+        hint = "" if "warnings" in self._question.include else " (`include` takes `warnings`)"
+        warned = [f"{rows} warnings{hint}. {self._first_warned}"] if self._n_warned else []
+        return [*self._notices, *warned, *self._reader.warnings]
 
     def write(self, target: Path, media_type: str) -> Iterator[None]:
         """Pauses after each batch, so that the caller can give up."""
         model = self.loaded.model
         head = {"model": self.loaded.name, "version": self.loaded.version}
-        layout = Layout(head, model.output_names, self.asked.include)
+        layout = Layout(head, model.output_names, self._question.include)
         width = max(
             len(model.output_names), 1 if model.encoder.sparse else len(model.feature_names)
         )
         size = min(max(BATCH_CELLS // width, 1), BATCH_ROWS)
         with target.open("wb") as file, WRITERS[media_type](file, layout) as writer:
             for batch in self._reader.batches(size):
-                kept, reply = self._lines(batch)
-                writer.write(kept, reply)
-                self.n_rows += model.forecaster.horizon if self._ahead else len(batch.lines)
+                (self._write_steps if self._ahead else self._write_rows)(batch, writer)
                 if writer.size > self.limits.max_unpacked_bytes:
-                    raise TooLarge(
+                    raise PastLimit(
                         f"After {self.n_rows:,} rows the predictions take more than the limit of "
                         f"{self.limits.max_unpacked_bytes:,} bytes; send fewer rows, set `include` "
                         "to labels or top, or raise LANDMARK_MAX_UNPACKED_BYTES."
                     )
                 yield
+            self._notices |= dict.fromkeys(writer.warnings)
+            writer.remark("notices", list(self._notices))
 
-    def _lines(self, batch: Batch) -> tuple[dict[str, list[str]], dict[str, Any]]:
-        if not (self._ahead or batch.partial):
-            return batch.kept, self._answer(batch)
-        model, asked = self.loaded.model, self.asked
-        return forecast_lines(model, batch, asked.include, asked.coverage, self._ahead)
+    def _write_rows(self, batch: Batch, writer: Writer) -> None:
+        reply = self._answer(batch)
+        writer.write(batch.kept, reply.values)
+        writer.remark("warned_rows", [self.n_rows + i for i in reply.warned])
+        self._note(reply, batch.unit, batch.lines)
+        self.n_rows += len(batch.lines)
 
-    def _answer(self, batch: Batch) -> dict[str, Any]:
-        asked = self.asked.model_dump(exclude={"keep", "known", "version", "forecast"})
-        if "top_k" not in self.asked.model_fields_set:
-            del asked["top_k"]
+    def _write_steps(self, batch: Batch, writer: Writer) -> None:
+        model = self.loaded.model
+        leading, reply = forecast_lines(model, self._question, batch, self.drift)
+        writer.write(leading, reply.values)
+        self.n_rows += model.forecaster.horizon
+        writer.remark("warned_rows", list(range(self.n_rows)) if reply.warned else [])
+        assert batch.step_lines is not None
+        self._note(reply, batch.unit, batch.step_lines[-model.lags :])
+
+    def _note(self, reply: Reply, unit: str, lines: Array) -> None:
+        self._notices |= reply.notices
+        if reply.warned and not self._n_warned:
+            i, sentences = next(iter(reply.warned.items()))
+            self._first_warned = f"{unit} {lines[i]}: {sentences[0]}"
+        self._n_warned += len(reply.warned)
+
+    def _answer(self, batch: Batch) -> Reply:
+        model, question = self.loaded.model, self._question
+        if batch.partial:
+            question, notices = without_idle_threshold(model, question)
+            self._notices |= notices
         try:
-            return self.loaded.model.answer(
-                batch.inputs, known=batch.known, drift=self.drift, **asked
-            )
+            return answer_rows(model, question, batch.inputs, batch.known, self.drift)
         except InputError as error:
             # The model counts the rows of a batch from 0.
             message = re.sub(
@@ -109,6 +137,7 @@ def _wanted(model: Model, asked: FileRequest) -> Wanted:
         lags=model.lags,
         spellings=encoder.spellings,
         optional=encoder.optional,
+        ignored=encoder.ignored,
         known=asked.known or not encoder.columns,
         keep=asked.keep,
         latest=model.forecaster.horizon > 1 if asked.forecast is None else asked.forecast,

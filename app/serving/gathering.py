@@ -11,8 +11,9 @@ from typing import Any
 
 from core.arrays import row_by_row
 
-Answer = dict[str, Any]
-Work = Callable[[list[Any]], Answer]
+Answer = Any
+# From rows to an answer for each.
+Work = Callable[[list[Any]], list[Answer]]
 
 
 class Gatherer:
@@ -20,7 +21,7 @@ class Gatherer:
         self._groups: dict[Hashable, list[tuple[Any, asyncio.Future[Answer]]]] = {}
 
     def answer(self, question: Hashable, row: Any, work: Work) -> asyncio.Future[Answer]:
-        """What `work([row])` gives. Rows with an equal `question` must have the same `work`."""
+        """The row's answer from `work`. Rows with an equal `question` must have the same `work`."""
         loop = asyncio.get_running_loop()
         if (group := self._groups.get(question)) is None:
             group = self._groups[question] = []
@@ -34,12 +35,12 @@ class Gatherer:
         if len(group) > 1:
             # One bad row fails the group. Each is then tried alone, and gets its own error.
             with suppress(Exception), row_by_row():
-                answers = work([row for row, _ in group]).items()
-                for i, (_, future) in enumerate(group):
-                    future.set_result({key: values[i : i + 1] for key, values in answers})
+                answers = work([row for row, _ in group])
+                for (_, future), answer in zip(group, answers, strict=True):
+                    future.set_result(answer)
         for row, future in group:
             if not future.done():
                 try:
-                    future.set_result(work([row]))
+                    future.set_result(work([row])[0])
                 except Exception as error:
                     future.set_exception(error)

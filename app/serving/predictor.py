@@ -2,16 +2,20 @@
 
 import asyncio
 import contextvars
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from app.errors import TooLarge
 from app.serving.registry import Loaded, Registry
 from app.settings import Settings
 from core.model import Model
+from core.model.answering import answer_history, answer_rows
 from core.model.drift import Drift
-from core.model.model import TOP_K
+from core.model.replies.part import reply_part
+from core.model.replies.question import Question
+from core.model.replies.reply import Reply
 from core.parallel import available_cores
 
 Result = TypeVar("Result")
@@ -21,14 +25,8 @@ INLINE_BODY_BYTES = 2**17
 INLINE_CELLS = 2**16
 INLINE_MODEL_BYTES = 2**26
 
-ARRAYS = {"predictions": 1, "scores": 1, "labels": 1, "intervals": 2, "records": 5}
-# An entry of `top` is an object with a name, and takes the memory of this many numbers.
-CELLS_PER_TOP_ENTRY = 10
-# A reason holds ten such objects, and takes long to find.
-CELLS_PER_REASON = 500
 
-
-class Predictor:
+class PredictionService:
     def __init__(
         self, registry: Registry, settings: Settings, record_rows: Callable[[str, Drift], None]
     ) -> None:
@@ -56,52 +54,28 @@ class Predictor:
         return await asyncio.wrap_future(self._threads.submit(context.run, work, *arguments))
 
     def predict(
-        self,
-        loaded: Loaded,
-        inputs: Any,
-        known: list[Any] | None,
-        include: Sequence[str],
-        top_k: int | None = None,
-        coverage: float = 0.9,
-        threshold: float | None = None,
-    ) -> dict[str, Any]:
-        n_rows = count_rows(inputs, known)
-        self.check_size(loaded, n_rows, include, top_k or TOP_K)
+        self, loaded: Loaded, question: Question, inputs: Any, known: list[Any] | None = None
+    ) -> Reply:
+        self.check_size(loaded, count_rows(inputs, known), question)
         drift = Drift()
-        result = loaded.model.answer(
-            inputs,
-            drift=drift,
-            known=known,
-            include=include,
-            top_k=top_k,
-            coverage=coverage,
-            threshold=threshold,
-        )
+        reply = answer_rows(loaded.model, question, inputs, known, drift)
         self._record_rows(loaded.name, drift)
-        return result
+        return reply
 
-    def forecast(
-        self, loaded: Loaded, history: Any, times: Any, include: Sequence[str], coverage: float
-    ) -> dict[str, Any]:
-        horizon = loaded.model.forecaster.horizon
-        self.check_size(loaded, horizon, ["predictions", *include])
+    def forecast(self, loaded: Loaded, question: Question, history: Any, times: Any) -> Reply:
+        # `forecast` is always given, and is as large as `predictions`.
+        sized = replace(question, include=tuple({"predictions", *question.include}))
+        self.check_size(loaded, loaded.model.forecaster.horizon, sized)
         drift = Drift()
-        result = loaded.model.forecast(
-            history, drift=drift, times=times, include=include, coverage=coverage
-        )
-        # Every step ahead rests on the whole history.
-        self._record_rows(loaded.name, Drift(horizon, horizon if drift.out_of_range else 0))
-        return result
+        reply = answer_history(loaded.model, question, history, times, drift)
+        self._record_rows(loaded.name, drift)
+        return reply
 
-    def check_size(
-        self, loaded: Loaded, n_rows: int, include: Sequence[str], top_k: int = 0
-    ) -> None:
+    def check_size(self, loaded: Loaded, n_rows: int, question: Question) -> None:
         n_outputs = len(loaded.model.output_names)
-        per_row = n_outputs * max(1, sum(ARRAYS.get(part, 0) for part in set(include)))
-        if "top" in include:
-            per_row += CELLS_PER_TOP_ENTRY * min(top_k, n_outputs)
-        if "reasons" in include:
-            per_row += CELLS_PER_REASON * min(top_k, n_outputs)
+        cells = sum(reply_part(name).cells(n_outputs, question) for name in question.include)
+        # Every output is scored on the way, however little of that is asked for.
+        per_row = max(cells, n_outputs)
         if n_rows * per_row > self._max_cells:
             raise TooLarge(
                 f"{n_rows:,} rows of {n_outputs:,} outputs make a reply of {n_rows * per_row:,} "
@@ -113,14 +87,14 @@ class Predictor:
 
 
 def takes_only_numbers(model: Model) -> bool:
-    return all(column.kind in ("number", "boolean") for column in model.encoder.columns)
+    return all(column.type.plain for column in model.encoder.columns)
 
 
 def count_rows(inputs: Any, known: Any) -> int:
     return max(0 if rows is None else len(rows) for rows in (inputs, known))
 
 
-def is_small(loaded: Loaded, inputs: Any, known: Any) -> bool:
+def is_small(loaded: Loaded, question: Question, inputs: Any, known: Any) -> bool:
     """Filling in from `known` solves a linear system, whose cost the rows do not tell, and
     a pretrained encoder takes up to a tenth of a second for one text.
     """
@@ -128,6 +102,7 @@ def is_small(loaded: Loaded, inputs: Any, known: Any) -> bool:
     return (
         known is None
         and not loaded.model.encoder.embeddings
+        and not any(reply_part(name).slow for name in question.include)
         and n_rows * len(loaded.model.output_names) <= INLINE_CELLS
         and (n_rows == 1 or n_rows * loaded.nbytes <= INLINE_MODEL_BYTES)
     )

@@ -3,7 +3,8 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,49 +16,31 @@ from app.ingest.frame import spell, unique_names
 from app.schemas.predictions import CSV, JSON, PARQUET
 from app.serving.batches import to_json
 from core.arrays import Array
+from core.data.names import list_names
+from core.model.replies.part import Columns, Values, reply_part
 
-Reply = dict[str, Any]
 Kept = dict[str, list[str]]
-# Columns side by side: numbers as a rows × names array, or one column of other values.
-Block = tuple[list[str], Array | list[Any]]
 
 # Spreadsheets skip leading blanks, and some take the full-width signs for the plain ones.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 # A spreadsheet splits at semicolons or tabs in some countries.
 _SEPARATOR = re.compile(r'[,;"\t\r\n]')
-_KEYS = {"intervals": ["lower", "upper"]}
-_SUFFIXES = {"predictions": "", "scores": "_score", "lower": "_lower", "upper": "_upper"}
 
 
 @dataclass(frozen=True)
 class Layout:
     """`head` opens a JSON document. `include` gives the order of the columns."""
 
-    head: Reply
+    head: dict[str, Any]
     outputs: list[str]
     include: Sequence[str]
 
-    @property
-    def keys(self) -> list[str]:
-        return [key for part in self.include for key in _KEYS.get(part, [part])]
-
-    def blocks(self, kept: Kept, reply: Reply) -> Iterator[Block]:
-        yield from (([name], cells) for name, cells in kept.items())
-        for key in self.keys:
-            rows = reply[key]
-            if key in _SUFFIXES:
-                suffix = _SUFFIXES[key] if len(self.keys) > 1 else ""
-                yield [name + suffix for name in self.outputs], rows
-            elif key == "top":
-                for rank, best in enumerate(zip(*rows, strict=True), 1):
-                    yield [f"top_{rank}"], [it["name"] for it in best]
-                    scores = np.array([[it["score"]] for it in best], np.float32)
-                    yield [f"top_{rank}_score"], scores
-            elif key == "records":
-                yield from (([name], [row[name] for row in rows]) for name in rows[0])
-            else:
-                yield [key], rows
+    def blocks(self, kept: Kept, reply: Values) -> list[Columns]:
+        blocks = [Columns([name], cells) for name, cells in kept.items()]
+        for name in self.include:
+            blocks += reply_part(name).columns(reply, self.outputs, len(self.include) == 1)
+        return blocks
 
 
 class Writer(AbstractContextManager["Writer"]):
@@ -66,25 +49,39 @@ class Writer(AbstractContextManager["Writer"]):
     def __init__(self, file: BinaryIO, layout: Layout) -> None:
         self._file, self._layout = file, layout
         self._stack = ExitStack()
+        self.warnings: list[str] = []
 
     @property
     def size(self) -> int:
         return self._file.tell()
 
-    def write(self, kept: Kept, reply: Reply) -> None:
+    def write(self, kept: Kept, reply: Values) -> None:
         raise NotImplementedError
+
+    def remark(self, key: str, entries: list[Any]) -> None:
+        """Add to a list that stands beside the rows. A table has no room for one."""
+
+    def _header(self, blocks: list[Columns]) -> list[str]:
+        names = [name for block in blocks for name in block.names]
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            self.warnings.append(
+                f"The reply has more than one column for {list_names(repeated, 3)}; the later "
+                "ones end in a number, such as _2."
+            )
+            return unique_names(names, [])
+        return names
 
     def __exit__(self, *error: Any) -> None:
         self._stack.close()
 
 
 class CsvWriter(Writer):
-    def write(self, kept: Kept, reply: Reply) -> None:
-        blocks = list(self._layout.blocks(kept, reply))
+    def write(self, kept: Kept, reply: Values) -> None:
+        blocks = self._layout.blocks(kept, reply)
         if not self.size:
-            names = (text_cell(name) for names, _ in blocks for name in names)
+            names = map(text_cell, self._header(blocks))
             self._file.write(",".join(names).encode() + b"\n")
-        columns = [_csv_cells(values) for _, values in blocks]
+        columns = [_csv_cells(block.values) for block in blocks]
         self._file.write(b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n")
 
 
@@ -115,24 +112,25 @@ class ParquetWriter(Writer):
     """The columns of the CSV, with their types. Lists of names stay lists."""
 
     _parquet: Any = None
+    _names: list[str] | None = None
 
-    def write(self, kept: Kept, reply: Reply) -> None:
+    def write(self, kept: Kept, reply: Values) -> None:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        names: list[str] = []
+        blocks = self._layout.blocks(kept, reply)
         columns: list[Any] = []
-        for titles, values in self._layout.blocks(kept, reply):
-            names += titles
+        for _, values, nested in blocks:
             if isinstance(values, np.ndarray):
                 columns += map(pa.array, np.ascontiguousarray(values.T))
-            elif isinstance(values[0], list) and titles[0] != "reasons":
-                columns.append(pa.array(values, pa.list_(pa.string())))
-            elif isinstance(values[0], list):
+            elif nested:
                 columns.append(pa.array([to_json(value).decode() for value in values]))
+            elif isinstance(values[0], list):
+                columns.append(pa.array(values, pa.list_(pa.string())))
             else:
                 columns.append(pa.array(values))
-        table = pa.table(columns, names=unique_names(names, []))
+        self._names = self._names or unique_names(self._header(blocks), [])
+        table = pa.table(columns, names=self._names)
         if self._parquet is None:
             self._parquet = self._stack.enter_context(pq.ParquetWriter(self._file, table.schema))
         self._parquet.write_table(table)
@@ -149,14 +147,19 @@ class JsonWriter(Writer):
     def size(self) -> int:
         return sum(spool.tell() for spool in self._spools.values())
 
-    def write(self, kept: Kept, reply: Reply) -> None:
+    def write(self, kept: Kept, reply: Values) -> None:
         rows = [dict(zip(kept, row, strict=True)) for row in zip(*kept.values(), strict=True)]
         for key, values in (({"kept": rows} if kept else {}) | reply).items():
-            if key not in self._spools:
-                new = tempfile.TemporaryFile(dir=Path(self._file.name).parent)  # noqa: SIM115
-                self._spools[key] = self._stack.enter_context(new)
-            spool = self._spools[key]
-            spool.write((b"," if spool.tell() else b"") + to_json(values)[1:-1])
+            self.remark(key, values)
+
+    def remark(self, key: str, entries: list[Any]) -> None:
+        if not len(entries):
+            return
+        if key not in self._spools:
+            new = tempfile.TemporaryFile(dir=Path(self._file.name).parent)  # noqa: SIM115
+            self._spools[key] = self._stack.enter_context(new)
+        spool = self._spools[key]
+        spool.write((b"," if spool.tell() else b"") + to_json(entries)[1:-1])
 
     def __exit__(self, *error: Any) -> None:
         with self._stack:

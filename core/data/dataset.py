@@ -14,14 +14,6 @@ Task = Literal["classification", "regression"]
 Kind = str
 
 
-class _StringKinds:
-    def __contains__(self, kind: Kind) -> bool:
-        return column_type(kind).in_strings
-
-
-STRING_KINDS = _StringKinds()
-
-
 @dataclass(frozen=True, slots=True)
 class Column:
     name: str

@@ -83,8 +83,14 @@ class Drift:
 def rows_without_labels(labels: Matrix) -> int:
     """Of n×k labels, each 0 or 1."""
     if sparse.issparse(labels):
-        return int(np.count_nonzero(labels.sum(axis=1) == 0))
+        # Summing the rows with scipy would take a tenth of a lone row's time.
+        labels = labels.tocsr() if labels.data.all() else sparse.csr_array(labels != 0)
+        return int(np.count_nonzero(labels.indptr[1:] == labels.indptr[:-1]))
     return len(labels) - int(np.count_nonzero(labels.any(axis=1)))
+
+
+def _n_rows(table: Table | None, known: Array | None) -> int:
+    return table.n_rows if table is not None else 0 if known is None else len(known)
 
 
 class DriftCheck:
@@ -104,13 +110,14 @@ class DriftCheck:
 
     def add(
         self, drift: Drift, table: Table | None, known: Array | None, explain: bool
-    ) -> list[list[str]]:
+    ) -> dict[int, list[str]]:
         """Count some rows into `drift`, by their inputs, their known outputs (n×k) or both.
-        With `explain`, also give each row's warnings.
+
+        Gives the rows that have warnings, ascending. Without `explain`, only the first is sure to
+        have all its sentences: a file in the wrong unit would take longer to word than to predict.
         """
-        n = table.n_rows if table is not None else 0 if known is None else len(known)
         signs: dict[str, set[int]] = defaultdict(set)
-        said: list[list[str]] = [[] for _ in range(n if explain else 0)]
+        said: dict[int, list[str]] = defaultdict(list)
         numbers = table.numbers if table is not None and self._numeric else None
         for ranges, X, are_outputs in (
             (self._inputs, numbers, False),
@@ -120,20 +127,26 @@ class DriftCheck:
                 continue
             rows = np.flatnonzero(far.sum(axis=1)).tolist()
             signs["out_of_range"].update(rows)
-            for i in rows if explain else ():
+            said |= {i: [] for i in rows if i not in said}
+            for i in rows if explain else rows[:1]:
                 said[i] += self._name_far(ranges, dense(X[[i]])[0], dense(far[[i]])[0], are_outputs)
         for sign, check in self._checks:
-            for i, sentence in check(table) if table is not None and (sign or explain) else ():
+            for i, sentence in check(table) if table is not None else ():
+                said[i].append(sentence)
                 if sign:
                     signs[sign].add(i)
-                if explain:
-                    said[i].append(sentence)
-        drift.rows += n
+        drift.rows += _n_rows(table, known)
         for sign, found in signs.items():
             setattr(drift, sign, getattr(drift, sign) + len(found))
-        if self._inputs is None and (numbers is not None or known is not None):
-            return [[*sentences, NO_RANGES] for sentences in said]
-        return said
+        return dict(sorted(said.items()))
+
+    def by_row(
+        self, warned: dict[int, list[str]], table: Table | None, known: Array | None
+    ) -> list[list[str]]:
+        """What `add` explained, as a list for every row, with what could not be checked."""
+        has_numbers = known is not None or (table is not None and bool(self._numeric))
+        unchecked = [NO_RANGES] if self._inputs is None and has_numbers else []
+        return [[*warned.get(i, ()), *unchecked] for i in range(_n_rows(table, known))]
 
     def _name_far(self, ranges: Extremes, row: Array, far: Array, are_outputs: bool) -> list[str]:
         columns, sentences = np.flatnonzero(far), []

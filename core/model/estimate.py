@@ -44,7 +44,7 @@ class Estimate:
         """The answers, n×k; sparse if the scores are. `threshold` replaces the tuned rule."""
         values, informed = self.values, self.informed
         if threshold is not None:
-            answers = self.kind.decide_at(threshold, self.expected())
+            answers = self.kind.decide_at(threshold, self._unless_blank(self.expected()))
         elif self.blank is None or self.kind.continuous:
             answers = self.kind.decide(values)
         else:
@@ -54,6 +54,13 @@ class Estimate:
         if self.known is None:
             return answers
         return np.where(np.isnan(self.known), answers, self.known).astype(answers.dtype)
+
+    def _unless_blank(self, expected: Scores) -> Scores:
+        """Below any threshold in the rows that had neither inputs nor known outputs to go by."""
+        if self.blank is None:
+            return expected
+        blank = self.blank if self.informed is None else self.blank & ~self.informed
+        return relisted(expected, np.where(blank[:, None], -1, listed(expected)))
 
     def expected(self, scores: Scores | None = None) -> Scores:
         """Expected values, so probabilities for labels: of all outputs, or of these few."""

@@ -1,6 +1,7 @@
 """Predictions in the terms of the user's file: one object a row, keyed by its output columns."""
 
 from collections.abc import Sequence
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,16 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix, dense
 from core.outputs.categories import Categories
+
+
+def names_on(labels: Matrix, names: Sequence[str]) -> list[list[str]]:
+    """For each row of n×k labels, the names of those that are on, in the outputs' order."""
+    if not sparse.issparse(labels):
+        return [[names[j] for j in row.nonzero()[0]] for row in labels]
+    labels = labels.tocsr()
+    columns, on = labels.indices, labels.data != 0
+    spans = starmap(slice, pairwise(labels.indptr.tolist()))
+    return [[names[j] for j in sorted(columns[span][on[span]].tolist())] for span in spans]
 
 
 def as_records(
@@ -19,10 +30,7 @@ def as_records(
 ) -> list[dict[str, Any]]:
     """From n×k predictions. `flags` (k,) marks yes or no; `tags` names a column that lists all."""
     if tags is not None:
-        on = sparse.csr_array(predictions != 0)
-        on.sort_indices()
-        rows = np.split(on.indices, on.indptr[1:])[:-1]
-        return [{tags: [names[j] for j in row]} for row in rows]
+        return [{tags: row} for row in names_on(predictions, names)]
     values = dense(predictions)
     plain = categories.others(len(names)) if categories else np.ones(len(names), bool)
     columns = {

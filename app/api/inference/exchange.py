@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import orjson
@@ -14,14 +14,19 @@ from app.api.inference.columns import Decoded, is_column, rows_of_columns
 from app.api.inference.tensors import DTYPES, decode, encode_strings
 from app.errors import Invalid
 from app.schemas.inference import Datatype, InferenceRequest, RequestedOutput, TensorMetadata
-from app.serving.predictor import Predictor, count_rows, takes_only_numbers
+from app.serving.predictor import PredictionService, count_rows, takes_only_numbers
 from app.serving.registry import Loaded
 from app.settings import Settings
 from core.arrays import Array
+from core.data.names import list_names
 from core.model import Model
+from core.model.replies.part import reply_part, reply_parts
+from core.model.replies.question import Question
 
 JSON_LENGTH = "Inference-Header-Content-Length"
 KNOWN = "known"
+# A request's parameters that say how it, or its reply, is encoded. No other has an effect.
+ENCODING_PARAMETERS = ("binary_data_output", "content_type")
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class Inference:
     request: InferenceRequest
     features: Array | list[dict[str, Any]] | None
     known: Array | None
+    outputs: list[RequestedOutput]
+    question: Question
 
 
 def input_tensors(model: Model) -> list[TensorMetadata]:
@@ -40,12 +47,14 @@ def input_tensors(model: Model) -> list[TensorMetadata]:
 
 
 def output_tensors(model: Model) -> list[TensorMetadata]:
-    shape = [-1, len(model.output_names)]
-    if model.task == "regression":
-        return [TensorMetadata(name="predictions", datatype="FP64", shape=shape)]
     return [
-        TensorMetadata(name="predictions", datatype="UINT8", shape=shape),
-        TensorMetadata(name="scores", datatype="FP32", shape=shape),
+        TensorMetadata(
+            name=part.name,
+            datatype=cast(Datatype, part.tensor[model.task]),
+            shape=[-1, part.cells(len(model.output_names), Question())],
+        )
+        for part in reply_parts()
+        if model.task in part.tensor and part.given_by(model)
     ]
 
 
@@ -71,7 +80,16 @@ def read_inference(
             features.append((tensor, array))
     if len(known) > 1:
         raise Invalid(f"There are two input tensors named '{KNOWN}'. Send one of rows × outputs.")
-    return Inference(request, _features(features, model), known[0] if known else None)
+    offered = [tensor.name for tensor in output_tensors(model)]
+    outputs = request.outputs or [RequestedOutput(name=name) for name in offered]
+    rows, question = _features(features, model), _question(outputs, offered)
+    return Inference(request, rows, known[0] if known else None, outputs, question)
+
+
+def _question(outputs: list[RequestedOutput], offered: list[str]) -> Question:
+    counts = {output.name: _class_count(output) for output in outputs}
+    include = ["top" if count and name in offered else name for name, count in counts.items()]
+    return Question.of({"include": include, "top_k": max(counts.values()) or None})
 
 
 def _features(tensors: list[Decoded], model: Model) -> Array | list[dict[str, Any]] | None:
@@ -82,30 +100,30 @@ def _features(tensors: list[Decoded], model: Model) -> Array | list[dict[str, An
     return rows_of_columns(tensors, model)
 
 
-def answer_inference(predictor: Predictor, loaded: Loaded, inference: Inference) -> Response:
+def answer_inference(
+    predictor: PredictionService, loaded: Loaded, inference: Inference
+) -> Response:
     request, rows, model = inference.request, inference.features, loaded.model
-    datatypes: dict[Any, Datatype] = {
-        tensor.name: tensor.datatype for tensor in output_tensors(model)
-    }
-    outputs_asked = request.outputs or [RequestedOutput(name=name) for name in datatypes]
-    wanted = {output.name: output.parameters or {} for output in outputs_asked}
-    counts = {output.name: _class_count(output) for output in outputs_asked}
-    include = ["top" if counts[name] and name in datatypes else name for name in wanted]
-    top_k = max(1, *counts.values())
+    wanted = {output.name: output for output in inference.outputs}
     # Rows as Python objects are many times their size as a tensor, so the limit comes first.
-    predictor.check_size(loaded, count_rows(rows, inference.known), include, top_k)
+    predictor.check_size(loaded, count_rows(rows, inference.known), inference.question)
     if isinstance(rows, np.ndarray) and rows.dtype == object:
         rows = rows.tolist()
     known = None if inference.known is None else _known_rows(inference.known, model)
-    result = predictor.predict(loaded, rows, known, include, top_k)
+    answer = predictor.predict(loaded, inference.question, rows, known)
+    if idle := [name for name in request.parameters or () if name not in ENCODING_PARAMETERS]:
+        notice = f"The parameter {list_names(idle)} had no effect; settings go to POST /predict."
+        answer.notices[notice] = None
+    result = answer.values
 
     all_binary = (request.parameters or {}).get("binary_data_output", False)
     outputs, blocks = [], []
-    for name, parameters in wanted.items():
-        if count := counts[name]:
+    for name, output in wanted.items():
+        parameters = output.parameters or {}
+        if count := _class_count(output):
             datatype, array = "BYTES", _classes(result["top"], count, model)
         else:
-            datatype = datatypes[name]
+            datatype = reply_part(name).tensor[model.task]
             array = result[name].astype(DTYPES[datatype], copy=False)
         tensor: dict[str, Any] = {"name": name, "datatype": datatype, "shape": array.shape}
         data: Any = array.ravel().tolist() if count else array.ravel()
@@ -118,7 +136,7 @@ def answer_inference(predictor: Predictor, loaded: Loaded, inference: Inference)
     reply = {"model_name": loaded.name, "model_version": str(loaded.version), "outputs": outputs}
     if request.id is not None:
         reply["id"] = request.id
-    head = orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY)
+    head = orjson.dumps(reply | answer.remarks(), option=orjson.OPT_SERIALIZE_NUMPY)
     if not blocks:
         return Response(head, media_type="application/json")
     headers = {JSON_LENGTH: str(len(head))}

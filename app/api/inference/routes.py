@@ -22,7 +22,7 @@ from app.schemas.inference import (
     ServerLive,
     ServerReady,
 )
-from app.serving.predictor import INLINE_BODY_BYTES, Predictor, is_small
+from app.serving.predictor import INLINE_BODY_BYTES, PredictionService, is_small
 
 router = APIRouter(prefix="/v2", tags=["Inference protocol"])
 
@@ -127,7 +127,7 @@ def _describe(request: Request, name: str, version: int | None) -> InferenceMode
 
 async def _infer(request: Request, name: str, version: int | None) -> Response:
     state = request.app.state
-    predictor: Predictor = state.predictor
+    predictor: PredictionService = state.predictor
     body: bytes = request.scope["state"].pop("body")
     loaded = await predictor.find(name, version)
     short = len(body) <= INLINE_BODY_BYTES
@@ -136,5 +136,5 @@ async def _infer(request: Request, name: str, version: int | None) -> Response:
         short, read_inference, body, json_length, loaded.model, state.settings
     )
     del body
-    small = short and is_small(loaded, inference.features, inference.known)
+    small = short and is_small(loaded, inference.question, inference.features, inference.known)
     return await predictor.run(small, answer_inference, predictor, loaded, inference)

@@ -93,7 +93,7 @@ def as_problems() -> Iterator[None]:
     except reading.OutputsNotNamed as error:
         columns = error.columns[:MAX_LISTED_COLUMNS]
         raise errors.Invalid(str(error), columns=columns, likely=error.likely) from None
-    except reading.TooLarge as error:
+    except reading.PastLimit as error:
         raise errors.TooLarge(str(error)) from None
     except InputError as error:
         raise errors.Invalid(str(error)) from None

@@ -1,13 +1,15 @@
 """From histories to forecasts: fill in their gaps, then look ahead."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Array
+from core.arrays import Array, Matrix, dense, stored
 from core.model.estimate import Estimate
 from core.model.pipeline import Pipeline
 from core.model.series.forecaster import Forecaster
+from core.outputs.kinds import OutputKind
 from core.outputs.scores import as_dense
 
 # A series' departure from what the others imply is taken to fade by this factor with each row.
@@ -39,62 +41,92 @@ def look_ahead(
     def bounds(coverage: float) -> tuple[Array, Array]:
         half = steps.half_width(past, forecast, coverage) if steps else 0
         lower, upper = first.bounds(coverage) if first else (None, None)
-        below, above = (
-            values - lines(forecast - half, lower),
-            lines(forecast + half, upper) - values,
-        )
-        # The error of a filled-in value and that of the forecast from it are about independent.
-        more = np.repeat(doubt(coverage), horizon, axis=0)
-        return (
-            kind.clipped(values - np.hypot(below, more)),
-            kind.clipped(values + np.hypot(above, more)),
-        )
+        ends = lines(forecast - half, lower), lines(forecast + half, upper)
+        return _widened(kind, values, *ends, np.repeat(doubt(coverage), horizon, axis=0))
 
     # Only the landmark model gives scores; the other steps of labels are probabilities.
     informed = (np.arange(n * horizon) % horizon > 0) | (first is None)
     return Estimate(values, kind, bounds, informed=informed)
 
 
+def next_rows(pipeline: Pipeline, X: Matrix, known: Array | None) -> tuple[Matrix, Estimate]:
+    """The same for histories sent as `inputs` (n × lags·k), and for the next row alone.
+
+    Also gives X with its gaps filled in.
+    """
+    if not np.isnan(stored(X)).any():
+        return X, pipeline.estimate(X, known)
+    past, doubt = without_gaps(pipeline, dense(X).reshape(X.shape[0], -1, len(pipeline.mean)))
+    filled = past.reshape(X.shape)
+    estimate = pipeline.estimate(filled, known)
+
+    def bounds(coverage: float) -> tuple[Array, Array]:
+        lower, upper = estimate.bounds(coverage)
+        more = doubt(coverage) if known is None else doubt(coverage) * np.isnan(known)
+        wider = _widened(pipeline.kind, as_dense(estimate.values), lower, upper, more)
+        return np.where(more > 0, wider[0], lower), np.where(more > 0, wider[1], upper)
+
+    return filled, replace(estimate, bounds=bounds)
+
+
+def _widened(
+    kind: OutputKind, values: Array, lower: Array, upper: Array, doubt: Array
+) -> tuple[Array, Array]:
+    """The error of a filled-in value and that of the forecast from it are about independent."""
+    return (
+        kind.clipped(values - np.hypot(values - lower, doubt)),
+        kind.clipped(values + np.hypot(upper - values, doubt)),
+    )
+
+
 def without_gaps(pipeline: Pipeline, past: Array) -> tuple[Array, Callable[[float], Array]]:
     """The histories (n×lags×k) filled in; and from a coverage, the half-widths (n×k) that their
     last rows are left with.
+
+    In each history, the series that are whole imply a value for the others.
     """
-    gaps = np.isnan(past)
-    broken = np.flatnonzero(gaps.any(axis=(1, 2)))
-    past, doubts = past.astype(np.float64) if len(broken) else past, {}
-    for i in broken:
-        past[i], doubts[i] = _filled(pipeline, past[i])
+    n, _, k = past.shape
+    broken = np.flatnonzero(np.isnan(past).any(axis=(1, 2)))
+    if not len(broken):
+        return past, lambda coverage: np.zeros((n, k))
+    past = past.astype(np.float64)
+    values = past[broken]
+    gaps = np.isnan(values)
+    # A row with nothing in it does not count against a series being whole.
+    empty = gaps.all(axis=2) & ~gaps.all(axis=(1, 2))[:, None]
+    whole = ~(gaps & ~empty[:, :, None]).any(axis=1)
+    given = np.where(whole[:, None], values, np.nan)
+    filled = as_dense(pipeline.estimate(None, given.reshape(-1, k)).values)
+    filled = filled.astype(np.float64).reshape(values.shape)
+    age = np.full(whole.shape, np.inf)
+    for i in np.flatnonzero(empty.any(axis=1) | (~whole & ~gaps.all(axis=1)).any(axis=1)):
+        filled[i], age[i] = _joined_up(values[i], filled[i], empty[i], whole[i])
+    past[broken] = np.where(gaps, filled, values)
 
     def doubt(coverage: float) -> Array:
-        half = np.zeros(past[:, 0].shape)
-        for i, own in doubts.items():
-            half[i] = own(coverage)
+        last = given[np.arange(len(given)), -1 - empty[:, ::-1].argmin(axis=1)]
+        lower, upper = pipeline.estimate(None, last).bounds(coverage)
+        half = np.zeros((n, k))
+        half[broken] = (upper - lower) / 2 * np.sqrt(1 - PERSISTENCE ** (2 * age))
         return half
 
     return past, doubt
 
 
-def _filled(pipeline: Pipeline, values: Array) -> tuple[Array, Callable[[float], Array]]:
-    """The series that are whole imply a value for the others. A series that has some values keeps
-    its departure from that: joined up between them, and fading after the last.
+def _joined_up(values: Array, implied: Array, empty: Array, whole: Array) -> tuple[Array, Array]:
+    """One history (lags×k) filled in, and the rows since each broken series' last value (k,).
+
+    A series that has some values keeps its departure from the `implied` ones: joined up between
+    them, and fading after the last. An `empty` row lies between its neighbours.
     """
-    gaps, lags = np.isnan(values), len(values)
-    rows = np.arange(lags) if gaps.all() else np.flatnonzero(~gaps.all(axis=1))
-    whole = ~gaps[rows].any(axis=0)
-    estimate = pipeline.estimate(None, np.where(whole, values[rows], np.nan))
-    # A row with nothing in it lies between its neighbours.
-    between = np.array([np.interp(np.arange(lags), rows, unit) for unit in np.eye(len(rows))])
-    filled = between.T @ as_dense(estimate.values)
+    gaps, steps, rows = np.isnan(values), np.arange(len(values)), np.flatnonzero(~empty)
+    between = np.array([np.interp(steps, rows, unit) for unit in np.eye(len(rows))])
+    filled = between.T @ implied[rows]
     age = np.full(values.shape[1], np.inf)
     for j in np.flatnonzero(~whole & ~gaps.all(axis=0)):
         known = np.flatnonzero(~gaps[:, j])
-        departure = np.interp(np.arange(lags), known, values[known, j] - filled[known, j])
-        since = np.maximum(np.arange(lags) - known[-1], 0)
+        departure = np.interp(steps, known, values[known, j] - filled[known, j])
+        since = np.maximum(steps - known[-1], 0)
         filled[:, j] += departure * (PERSISTENCE**since if whole.any() else 1)
         age[j] = since[-1]
-
-    def doubt(coverage: float) -> Array:
-        lower, upper = estimate.bounds(coverage)
-        return np.asarray((upper - lower)[-1] / 2 * np.sqrt(1 - PERSISTENCE ** (2 * age)))
-
-    return np.where(gaps, filled, values), doubt
+    return filled, age

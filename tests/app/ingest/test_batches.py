@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from app.ingest.batches import BatchReader, Wanted
-from app.ingest.reading import ReadLimits, ReadOptions, TooLarge
+from app.ingest.reading import PastLimit, ReadLimits, ReadOptions
 from core.arrays import dense
 from core.data.dataset import Column
 from core.data.dates import parse_date
@@ -176,7 +176,7 @@ def test_known_rows_hold_what_was_measured(rows):
 
 
 def test_the_limits_of_an_upload_hold(rows):
-    with pytest.raises(TooLarge):
+    with pytest.raises(PastLimit):
         rows("a,b\n" + "1,2\n" * 100, A, B, limits=ReadLimits(max_cells=50))
 
 

@@ -12,7 +12,7 @@ def gather(*asked):
 
     def work(rows):
         calls.append(rows)
-        return {"inverse": [1 / row for row in rows]}
+        return [{"inverse": [1 / row]} for row in rows]
 
     async def together():
         gatherer = Gatherer()

@@ -1,0 +1,122 @@
+"""From rows or a history, and a question, to a reply. Every way in ends here."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from core.arrays import Array
+from core.data.dataset import Table
+from core.data.dates import spell_dates
+from core.errors import InputError
+from core.model.drift import Drift, rows_without_labels
+from core.model.replies.checks import notices_on, parts_for, without_idle_threshold
+from core.model.replies.part import Answers, ReplyPart, Values
+from core.model.replies.question import Question
+from core.model.replies.reply import Reply, joined
+from core.outputs.scores import as_dense
+
+if TYPE_CHECKING:
+    from core.model.model import Model
+
+
+def answer_rows(model: "Model", question: Question, inputs: Any, known: Any, drift: Drift) -> Reply:
+    """The rows are also counted into `drift`."""
+    parts, explain = parts_for(model, question), "warnings" in question.include
+    replies = []
+    for table, measured in _blocks(model, _table(model, inputs), known):
+        X, estimate = model.estimate(table, measured)
+        warned = model.drift_check.add(drift, table, measured, explain)
+        said = model.drift_check.by_row(warned, table, measured) if explain else []
+        answers = Answers(model, question, estimate, said, table, X)
+        values = _computed(answers, parts, drift)
+        replies.append(Reply(values, warned, notices_on(answers, parts, forecast=False)))
+    return joined(replies, model.block_rows)
+
+
+def answer_history(
+    model: "Model", question: Question, history: Any, times: Any, drift: Drift
+) -> Reply:
+    """A row for each step ahead, and these are what `drift` counts. But `warnings` and `warned`
+    are about the `lags` rows that the forecast starts from.
+    """
+    if not model.lags:
+        raise InputError(
+            "history is for a series, and this model was trained without `lags`; "
+            "send inputs or known."
+        )
+    question, notices = without_idle_threshold(model, question)
+    parts = parts_for(model, question, forecast=True)
+    if question.threshold is None:
+        # `forecast` stands in for them, as in release 1.1.0.
+        parts = [part for part in parts if part.name != "predictions"]
+    if times is not None and model.forecaster.clock is None:
+        notices["This model was trained without times, so `times` only put the rows in order."] = (
+            None
+        )
+    past = model.history_reader.read(history, times)
+    when = None if past.times is None else past.times[None]
+    values = _coming_times(model, when)
+    estimate = model.look_ahead(past.values[None], when)
+    values["forecast"] = np.ascontiguousarray(as_dense(estimate.expected()))
+    warned = model.drift_check.add(Drift(), None, past.values, explain=True)
+    said = model.drift_check.by_row(warned, None, past.values)
+    answers = Answers(model, question, estimate, said)
+    values |= _computed(answers, parts, drift)
+    # Every step ahead rests on the whole history.
+    drift.rows += model.forecaster.horizon
+    drift.out_of_range += model.forecaster.horizon if warned else 0
+    return Reply(values, warned, notices | notices_on(answers, parts, forecast=True))
+
+
+def _computed(answers: Answers, parts: list[ReplyPart], drift: Drift) -> Values:
+    if not answers.estimate.kind.continuous:
+        drift.no_label += rows_without_labels(answers.predictions)
+    values: Values = {}
+    for part in parts:
+        values |= part.compute(answers)
+    return values
+
+
+def _coming_times(model: "Model", times: Array | None) -> Values:
+    if (coming := model.forecaster.coming(times)) is None:
+        return {}
+    try:
+        return {"times": spell_dates(coming[0])}
+    except OverflowError:
+        raise InputError("The forecast would pass the year 9999; check the times.") from None
+
+
+def _table(model: "Model", inputs: Any) -> Table | None:
+    if inputs is None or isinstance(inputs, Table):
+        return inputs
+    if hasattr(inputs, "columns") and hasattr(inputs, "notna"):
+        cells = inputs.astype(object).where(inputs.notna(), None)
+        named = all(isinstance(name, str) for name in inputs.columns)
+        inputs = cells.to_dict("records") if named else cells.to_numpy().tolist()
+    return model.encoder.read(inputs)
+
+
+def _blocks(
+    model: "Model", table: Table | None, known: Any
+) -> Iterator[tuple[Table | None, Array | None]]:
+    """So that memory does not grow with what a row takes on the way."""
+    if known is not None:
+        model.matching.check_known(known)
+        if table is not None and len(known) != table.n_rows:
+            raise InputError(
+                f"known has {len(known)} rows but inputs has {table.n_rows}; "
+                "give one object for each row, {} where nothing is known."
+            )
+    elif not model.feature_names:
+        raise InputError("This model has no features: give known, the outputs you measured.")
+    elif table is None:
+        raise InputError("Give inputs (a list of rows), known (measured outputs), or both.")
+    n = len(known) if table is None else table.n_rows
+    step = model.block_rows
+    for at in range(0, max(n, 1), step):
+        rows = slice(at, at + step)
+        block = None
+        if table is not None and model.feature_names:
+            block = table if n <= step else table.take(rows)
+        yield block, None if known is None else model.matching.read_known(known[rows], at)
