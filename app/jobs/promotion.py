@@ -14,7 +14,7 @@ from core.options import Options
 
 
 @dataclass(frozen=True)
-class Promotion:
+class Succession:
     """`live` is the version that the job would replace, as found before training.
 
     `files` tells the training process where that version is, and is None if it cannot be opened.

@@ -12,7 +12,7 @@ from app.errors import Problem, StorageFull, Unavailable, as_problem
 from app.jobs.claim import Claim, Lost
 from app.jobs.inheritance import settle, without_target
 from app.jobs.process import Died, Standby, TrainingProcess, memory_limit
-from app.jobs.promotion import Promotion
+from app.jobs.promotion import Succession
 from app.jobs.text_model import keep_text_model, text_model_order
 from app.storage.store import Store
 
@@ -92,7 +92,7 @@ class Runner:
             )
 
     def _settle_and_train(self, claim: Claim) -> None:
-        promotion = self._with_files(claim, 0.0, partial(Promotion.prepare, self._store, claim))
+        promotion = self._with_files(claim, 0.0, partial(Succession.prepare, self._store, claim))
         if claim.given_options is None:
             return self._train_and_publish(claim, promotion)
         # Another version may have gone live since the request. This is found after the version to
@@ -110,7 +110,7 @@ class Runner:
             self._patiently(partial(claim.use, relaxed))
             self._train_and_publish(claim, promotion)
 
-    def _train_and_publish(self, claim: Claim, promotion: Promotion) -> None:
+    def _train_and_publish(self, claim: Claim, promotion: Succession) -> None:
         job = claim.job
         dataset = self._with_files(claim, 0.0, partial(self._store.datasets.path, job.dataset_id))
         text_model = None

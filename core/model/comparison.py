@@ -12,7 +12,7 @@ from core.data.dataset import Dataset
 from core.data.joining import match, outputs_as
 from core.data.names import list_names
 from core.errors import InputError
-from core.model.evaluation import Evaluation, Served, served
+from core.model.evaluation import Scorecard, Served, served
 from core.model.model import Model
 from core.outputs.metrics import NumberTally, Tally
 from core.outputs.scores import Ranked, as_dense, top
@@ -76,9 +76,9 @@ class Comparison:
         names, Y, warnings = _common_outputs(models, dataset)
         steps, mean = min(m.forecaster.horizon for m in models), known_moments(Y[rows])[0]
 
-        def evaluations(model: Model) -> tuple[Tally, Evaluation]:
+        def evaluations(model: Model) -> tuple[Tally, Scorecard]:
             outputs = outputs_as(dataset, model.output_names, {})[0]
-            judge = Evaluation(model.pipeline.kind.tally(mean), Y, bool(dataset.lags))
+            judge = Scorecard(model.pipeline.kind.tally(mean), Y, bool(dataset.lags))
             return _evaluations(model, served(model, dataset, outputs, rows, steps), names, judge)
 
         tallies, judges = zip(*map(evaluations, models), strict=True)
@@ -139,8 +139,8 @@ def _common_outputs(
 
 
 def _evaluations(
-    model: Model, blocks: Iterable[Served], names: list[str], judge: Evaluation
-) -> tuple[Tally, Evaluation]:
+    model: Model, blocks: Iterable[Served], names: list[str], judge: Scorecard
+) -> tuple[Tally, Scorecard]:
     """The tally that `evaluate` would give; and `judge`, whose reference is alike for any model."""
     places, own = match(model.output_names, names), match(names, model.output_names)
     numbers = model.pipeline.kind.continuous

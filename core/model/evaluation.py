@@ -106,7 +106,7 @@ def _blocks(rows: Array, size: int) -> Iterator[Array]:
 
 
 @dataclass
-class Evaluation:
+class Scorecard:
     """Answers, counted against Y (n×k). `ordered` rows are in time order."""
 
     tally: Tally
@@ -114,11 +114,11 @@ class Evaluation:
     ordered: bool = False
     _rows: list[Array] = field(default_factory=list)
 
-    def add(self, rows: Array, estimate: Estimate) -> "Evaluation":
+    def add(self, rows: Array, estimate: Estimate) -> "Scorecard":
         """Columns of Y beyond the estimate's are labels that the model does not know."""
         return self.count(rows, estimate.predictions(), estimate.values)
 
-    def count(self, rows: Array, predictions: Matrix, scores: Scores) -> "Evaluation":
+    def count(self, rows: Array, predictions: Matrix, scores: Scores) -> "Scorecard":
         truth = self.Y[rows]
         self.tally.add(truth, *widened(truth, predictions, scores))
         self._rows.append(rows[(truth != truth).sum(axis=1) < truth.shape[1]])
@@ -135,14 +135,14 @@ class Evaluation:
         sums = np.bincount(np.unique(np.concatenate(self._rows), return_inverse=True)[1], lines)
         return sums * (len(sums) / max(len(lines), 1))
 
-    def lead_over(self, other: "Evaluation", metric: str) -> Gap:
+    def lead_over(self, other: "Scorecard", metric: str) -> Gap:
         """Both must have counted the same rows."""
         ours, theirs = self.by_row(metric), other.by_row(metric)
         size = max(abs(ours.mean()), abs(theirs.mean()), self.tally.rounding(metric))
         return Gap.of(ours - theirs, size, self.ordered)
 
 
-def evaluate(model: "Model", dataset: Dataset, ask: Ask | None = None) -> Evaluation:
+def evaluate(model: "Model", dataset: Dataset, ask: Ask | None = None) -> Scorecard:
     """On all rows of a data set, whose columns are matched by name.
 
     By default the figures mean what those of the model's report do. Up to release 1.1.0, the
@@ -151,7 +151,7 @@ def evaluate(model: "Model", dataset: Dataset, ask: Ask | None = None) -> Evalua
     ask = ask or (served if "steps" in model.report else from_rows)
     mean, Y = model.pipeline.mean, model.matching.align(dataset)
     tally = model.pipeline.kind.tally(np.pad(mean, (0, Y.shape[1] - len(mean))))
-    evaluation = Evaluation(tally, Y, bool(dataset.lags))
+    evaluation = Scorecard(tally, Y, bool(dataset.lags))
     for block in ask(model, dataset, Y, np.arange(Y.shape[0])):
         evaluation.add(block.rows, block.estimate)
     return evaluation

@@ -39,7 +39,7 @@ STACKING = frozenset({"stacked", "network"})
 
 
 @dataclass(frozen=True)
-class Landmarks:
+class LandmarkSet:
     """`A` holds their rows of the selection's solution, where a decoder needs them.
 
     `kernels` make filling in from them non-linear.
@@ -73,7 +73,7 @@ class Stages:
             self.Y = data.Y - self.anchor(data.X)
         self._learners: dict[str, tuple[float, Learner]] = {}
         self._paths: dict[tuple[bool, float, float], LandmarkPath] = {}
-        self._landmarks: dict[tuple[float | None, ...], Landmarks] = {}
+        self._landmarks: dict[tuple[float | None, ...], LandmarkSet] = {}
         self._learnt: tuple[tuple[LearnerChoice, ...], Array, Predictor, Array] | None = None
 
     @cached_property
@@ -111,7 +111,7 @@ class Stages:
         selection = path.at(self.data.options.lambda1 or 0.0, polish)
         return selection if len(selection.landmarks) else path.select(1, polish)
 
-    def landmarks(self, params: Hyperparameters) -> Landmarks:
+    def landmarks(self, params: Hyperparameters) -> LandmarkSet:
         if self._selector:
             return self._selector.landmarks(params)
         if (key := _key(params)) not in self._landmarks:
@@ -123,7 +123,7 @@ class Stages:
         if params.count == self.data.n_outputs:
             return None
         selection = self.selection(params)
-        self._landmarks[_key(params)] = Landmarks.of(selection)
+        self._landmarks[_key(params)] = LandmarkSet.of(selection)
         return selection
 
     def reach(self, decoder: Decoder) -> Array:
@@ -132,16 +132,16 @@ class Stages:
         norms = np.linalg.norm(dense(decoder.coef), axis=1) if whole else 1
         return np.sqrt(self.covariance.diagonal) * norms
 
-    def _new_landmarks(self, params: Hyperparameters) -> Landmarks:
+    def _new_landmarks(self, params: Hyperparameters) -> LandmarkSet:
         if params.count == self.data.n_outputs:
-            return Landmarks(np.arange(params.count))
+            return LandmarkSet(np.arange(params.count))
         options = self.data.options
         if (params.count or params.budget is not None) and not (
             options.lambda2 or params.lambda2_ratio or options.decoder == "paper"
         ):
             path, polish = self.path(params), self.data.fixed.polish
-            return Landmarks(path.landmarks(params.count, polish, params.budget))
-        return Landmarks.of(self.selection(params))
+            return LandmarkSet(path.landmarks(params.count, polish, params.budget))
+        return LandmarkSet.of(self.selection(params))
 
     def learner(self, choice: LearnerChoice) -> Learner:
         """One of each kind is kept, with its factorisation."""
@@ -178,7 +178,7 @@ class Stages:
         scores = np.sum([w * fit[1] for w, fit in zip(weights, fits, strict=True)], axis=0)
         return Blend([fit[0] for fit in fits], weights), scores
 
-    def decoders(self, names: list[str], landmarks: Landmarks, P: Array | None) -> list[Decoder]:
+    def decoders(self, names: list[str], landmarks: LandmarkSet, P: Array | None) -> list[Decoder]:
         """The named decoders. `STACKING` needs P, the out-of-fold landmark scores (n×s)."""
         kind, indices, k = self.data.kind, landmarks.indices, self.data.n_outputs
         whole = len(indices) == k
@@ -217,7 +217,7 @@ class Stages:
         return [make(name) for name in names]
 
     def held_out(
-        self, decoder: str, landmarks: Landmarks, P: Array, rows: int = 2000
+        self, decoder: str, landmarks: LandmarkSet, P: Array, rows: int = 2000
     ) -> tuple[Array, Array]:
         """About `rows` rows, and their outputs by decoders that never saw them. P is n×s."""
         data = replace(self.data, Y=self.Y)
@@ -227,14 +227,14 @@ class Stages:
             guesses.append(part.decoders([decoder], landmarks, P[fitted])[0](P[held]))
         return np.concatenate([held for _, held in splits]), np.concatenate(guesses)
 
-    def mix(self, decoder: str, landmarks: Landmarks, own: Array) -> tuple[Mix, Array, Array]:
+    def mix(self, decoder: str, landmarks: LandmarkSet, own: Array) -> tuple[Mix, Array, Array]:
         """From all outputs' out-of-fold scores (n×k): the mix, its rows, and their mixed scores."""
         rows, decoded = self.held_out(decoder, landmarks, own[:, landmarks.indices], MAX_HELD_ROWS)
         keep_all = self.data.options.own == "all"
         mix = fit_mix(dense(self.Y[rows]), decoded, own[rows], self.data.kind, keep_all)
         return mix, rows, mix(decoded, own[rows])
 
-    def _refit(self, G: Array, landmarks: Landmarks) -> Array:
+    def _refit(self, G: Array, landmarks: LandmarkSet) -> Array:
         support = landmarks.A != 0 if landmarks.restricted and landmarks.A is not None else None
         return refit_coef(G, landmarks.indices, support, 0.01 if has_missing(self.Y) else 1e-8)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from core.model.evaluation import Evaluation
+from core.model.evaluation import Scorecard
 from core.training.report.exam import Exam
 from core.training.report.verdict import UNSURE
 
@@ -19,8 +19,8 @@ class Credit:
     """The model has `count` landmarks."""
 
     exam: Exam
-    baselines: dict[str, Evaluation]
-    curve: dict[int, Evaluation]
+    baselines: dict[str, Scorecard]
+    curve: dict[int, Scorecard]
     count: int
 
     def __call__(self, n_learnt: int) -> str:
@@ -63,7 +63,7 @@ class Credit:
             found = f"The model learns {learning}, and does about as well as {rival} {figures}"
         return self._with_remedy(found, baselines[name], gap.leaning < 0 and not own)
 
-    def _with_remedy(self, found: str, rival: Evaluation, too_few: bool) -> str:
+    def _with_remedy(self, found: str, rival: Scorecard, too_few: bool) -> str:
         exam = self.exam
         for count in sorted(self.curve):
             gap = exam.gap(self.curve[count], rival)
@@ -85,7 +85,7 @@ class Credit:
         return against_random(self.exam, self.curve[self.count], self.baselines)
 
 
-def against_random(exam: Exam, ours: Evaluation, baselines: dict[str, Evaluation]) -> str:
+def against_random(exam: Exam, ours: Scorecard, baselines: dict[str, Scorecard]) -> str:
     random = baselines.get("random_landmarks")
     if random is None:
         return ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array, Matrix
 from core.model.estimate import Estimate
-from core.model.evaluation import Evaluation, Served
+from core.model.evaluation import Scorecard, Served
 from core.outputs.kinds import OutputKind
 from core.outputs.metrics import metric_key
 from core.outputs.scores import Scores
@@ -36,33 +36,33 @@ class Exam:
         self.key = metric_key(held.metric)
         self.model = self.judged(self.blocks)
 
-    def judged(self, blocks: Iterable[Served]) -> Evaluation:
+    def judged(self, blocks: Iterable[Served]) -> Scorecard:
         evaluation = self.evaluation(self.held.Y, self.mean)
         for block in blocks:
             evaluation.add(block.rows, block.estimate)
         return evaluation
 
-    def evaluation(self, Y: Matrix, mean: Array) -> Evaluation:
-        return Evaluation(self.held.kind.tally(mean), Y, self.held.splitter.ordered)
+    def evaluation(self, Y: Matrix, mean: Array) -> Scorecard:
+        return Scorecard(self.held.kind.tally(mean), Y, self.held.splitter.ordered)
 
-    def baseline(self, kind: OutputKind, scores: Scores) -> Evaluation:
+    def baseline(self, kind: OutputKind, scores: Scores) -> Scorecard:
         """Of the answers that `kind` gives for a scorer's `scores` of all held rows."""
         return self.of_all_rows(Estimate(kind.linked(scores), kind))
 
-    def of_all_rows(self, estimate: Estimate) -> Evaluation:
+    def of_all_rows(self, estimate: Estimate) -> Scorecard:
         return self.evaluation(self.held.Y, self.mean).add(np.arange(self.held.n_rows), estimate)
 
-    def gap(self, ours: Evaluation, theirs: Evaluation) -> Gap:
+    def gap(self, ours: Scorecard, theirs: Scorecard) -> Gap:
         return ours.lead_over(theirs, self.key)
 
-    def best(self, evaluations: dict[str, Evaluation]) -> str:
+    def best(self, evaluations: dict[str, Scorecard]) -> str:
         return max(evaluations, key=lambda name: evaluations[name].by_row(self.key).mean())
 
-    def value(self, evaluation: Evaluation) -> str:
+    def value(self, evaluation: Scorecard) -> str:
         value = evaluation.metrics()[self.key]
         return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:#.3g}"
 
-    def versus(self, ours: Evaluation, theirs: Evaluation) -> str:
+    def versus(self, ours: Scorecard, theirs: Scorecard) -> str:
         return f"{_NAMES[self.key]} {self.value(ours)} against {self.value(theirs)}"
 
     def share(self, count: int) -> str:
@@ -77,13 +77,13 @@ class Findings:
     sets the `subject` against the trivial baselines, or else judges by the pair `contest`.
     """
 
-    baselines: dict[str, Evaluation]
+    baselines: dict[str, Scorecard]
     credit: Callable[[int], str]
-    curve: dict[int, Evaluation] = field(default_factory=dict)
+    curve: dict[int, Scorecard] = field(default_factory=dict)
     sections: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     subject: str = "The model"
-    contest: tuple[Evaluation, Evaluation] | None = None
+    contest: tuple[Scorecard, Scorecard] | None = None
     advice: str = (
         "The inputs may say too little about the outputs; try more rows or other inputs, or fill "
         "in from known ones."

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import dense
-from core.model.evaluation import Evaluation
+from core.model.evaluation import Scorecard
 from core.model.pipeline import Pipeline
 from core.outputs.scores import as_dense
 from core.training.report.credit import against_random
@@ -16,7 +16,7 @@ from core.training.report.rivals import (
     curve_counts,
     rival_landmarks,
 )
-from core.training.stages import Landmarks, Stages
+from core.training.stages import LandmarkSet, Stages
 from core.training.tuning.filling import FillingFold, FillingSearch
 
 
@@ -25,7 +25,7 @@ def filling_findings(
 ) -> Findings:
     fold, count = FillingFold(stages, exam.held), len(pipeline.landmarks)
 
-    def judged(landmarks: Landmarks) -> Evaluation:
+    def judged(landmarks: LandmarkSet) -> Scorecard:
         return exam.of_all_rows(replace(fold.estimate(landmarks), kind=pipeline.kind))
 
     baselines = constant_answer(exam, search.validation.Y)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import Matrix, dense
-from core.model.evaluation import Evaluation
+from core.model.evaluation import Scorecard
 from core.model.label_tree import N_RANKED
 from core.model.scorers.trees import TreeScorer
 from core.outputs.scores import Ranked, Scores, as_matrix, stacked, top
@@ -20,7 +20,7 @@ def tree_findings(
     """`tuning` holds the trees' scores of the rows, with the labels Y, that chose thresholds."""
     own = scorer.own_scores(exam.held.X)
 
-    def judged(for_thresholds: Scores, scores: Scores) -> Evaluation:
+    def judged(for_thresholds: Scores, scores: Scores) -> Scorecard:
         return exam.baseline(exam.held.kind.tuned(Y, for_thresholds), scores)
 
     commonest = top(exam.mean[None].astype(np.float32), N_RANKED)

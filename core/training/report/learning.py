@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Array, dense
-from core.model.evaluation import Evaluation
+from core.model.evaluation import Scorecard
 from core.model.pipeline import Pipeline
 from core.model.scorers.wrappers import Reranked
 from core.training.data import Hyperparameters
@@ -27,7 +27,7 @@ def learning_findings(
     fold = LearningFold(stages, exam.held, params)
     fold.learn(np.arange(data.n_outputs) if chosen.mixed else pipeline.landmarks)
 
-    def judged(outcome: Outcome) -> Evaluation:
+    def judged(outcome: Outcome) -> Scorecard:
         scores = fold.predict(outcome.pick(stages), [outcome.decoder], outcome.mixed)[0]
         return exam.baseline(outcome.kind, scores)
 
@@ -72,7 +72,7 @@ def learning_findings(
     return findings
 
 
-def _own_learners_only(search: LearningSearch, fold: LearningFold, exam: Exam) -> Evaluation:
+def _own_learners_only(search: LearningSearch, fold: LearningFold, exam: Exam) -> Scorecard:
     """A mix also rescales each learner's scores, which is no merit of the landmarks."""
     Y, kind, every = search.validation.Y, search.data.kind, np.arange(search.data.n_outputs)
     own = np.concatenate([each.scores(every, held=True) for each in search.folds])

@@ -3,10 +3,10 @@
 import numpy as np
 
 from core.arrays import Array
-from core.model.evaluation import Evaluation
+from core.model.evaluation import Scorecard
 from core.outputs.kinds import OutputKind
 from core.training.report.exam import Exam
-from core.training.stages import Landmarks, Stages
+from core.training.stages import LandmarkSet, Stages
 from core.training.tuning.search import Search
 from core.training.tuning.validation import Pick, most_landmarks
 
@@ -21,7 +21,7 @@ def constant_rule(exam: Exam, Y: Array) -> OutputKind:
     )
 
 
-def constant_answer(exam: Exam, Y: Array) -> dict[str, Evaluation]:
+def constant_answer(exam: Exam, Y: Array) -> dict[str, Scorecard]:
     kind = constant_rule(exam, Y)
     scores: Array = np.tile(exam.mean.astype(kind.dtype), (exam.held.n_rows, 1))
     return {kind.trivial_answer: exam.baseline(kind, scores)}
@@ -41,10 +41,10 @@ def rival_landmarks(search: Search, landmarks: Array) -> dict[str, Pick]:
     constraints, rng = search.data.constraints, np.random.default_rng(int(search.data.options.seed))
     if len(landmarks) == constraints.most:
         return {}
-    random = Landmarks(constraints.first_of(rng.permutation(search.data.n_outputs), landmarks))
+    random = LandmarkSet(constraints.first_of(rng.permutation(search.data.n_outputs), landmarks))
 
-    def largest(stages: Stages) -> Landmarks:
+    def largest(stages: Stages) -> LandmarkSet:
         order = np.argsort(-stages.covariance.diagonal, kind="stable")
-        return Landmarks(constraints.first_of(order, landmarks))
+        return LandmarkSet(constraints.first_of(order, landmarks))
 
     return {"random_landmarks": lambda stages: random, "variance_landmarks": largest}

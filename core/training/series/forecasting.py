@@ -12,7 +12,7 @@ from core.model.series.shared import SharedLearner
 from core.model.series.widths import Widths, unrest
 from core.outputs.intervals import Intervals
 from core.training.data import TrainingData
-from core.training.series.shared import Settings, SharedFit
+from core.training.series.shared import SharedFit, SharedSettings
 from core.training.series.windows import Series, Windows
 
 # Of the rows that may choose, the latest share that settings are judged on.
@@ -32,7 +32,7 @@ class TunedSteps:
     """
 
     dated: bool
-    settings: Settings
+    settings: SharedSettings
     earlier: tuple[tuple[SharedLearner, int], ...]
 
 

@@ -48,7 +48,7 @@ _PROFILE_PENALTY = 2.0
 
 
 @dataclass(frozen=True)
-class Settings:
+class SharedSettings:
     """`shares` (k×4) says how much each series takes of its own regressions, one for each of
     `LOCAL_PENALTIES`, and of the network. Without it, only the shared coefficients are used.
     """
@@ -83,7 +83,9 @@ class SharedFit:
         self.weights = np.clip(variance / (variance.mean() or 1), 0.1, 10).astype(np.float32)
         self.weights *= views.spread > 0
 
-    def learner(self, settings: Settings, effort: str = "fast", seed: int = 0) -> SharedLearner:
+    def learner(
+        self, settings: SharedSettings, effort: str = "fast", seed: int = 0
+    ) -> SharedLearner:
         coef = self._shared(settings.penalty)
         learner = SharedLearner(self.views, self.centre, self.scale, coef, profile=self.profile)
         if settings.shares is None:
@@ -95,7 +97,7 @@ class SharedFit:
 
     def tune(
         self, held: Windows, effort: str | None, seed: int = 0
-    ) -> tuple[float, Settings, SharedLearner]:
+    ) -> tuple[float, SharedSettings, SharedLearner]:
         """The settings that do best on later windows, with their loss and their learner.
 
         With no `effort`, only the shared coefficients are tuned.
@@ -110,7 +112,7 @@ class SharedFit:
             squares = np.square(truth - learner.change(F), dtype=np.float64)
             return float(self.weights @ squares.sum(axis=(0, 2), where=known))
 
-        tried = [Settings(self.views.levels, penalty) for penalty in SHARED_PENALTIES]
+        tried = [SharedSettings(self.views.levels, penalty) for penalty in SHARED_PENALTIES]
         settings = min(tried, key=lambda each: loss(self.learner(each)))
         learner = self.learner(settings)
         if effort is None or not known.any():
@@ -188,7 +190,7 @@ def fit_anchor(X: Matrix, Y: Matrix, kind: str) -> Anchor | SharedAnchor:
     # Only the most cautious of the series' own regressions, since no rows are here to tune by.
     shares = np.zeros((Y.shape[1], len(LOCAL_PENALTIES) + 1))
     shares[:, len(LOCAL_PENALTIES) - 1] = 1
-    settings = Settings(penalty=1e-3, shares=shares)
+    settings = SharedSettings(penalty=1e-3, shares=shares)
     return SharedAnchor(SharedFit(Series(X, Y), Y.shape[0]).learner(settings))
 
 

@@ -19,7 +19,7 @@ from core.training.errors import PendingErrors
 from core.training.kernels import with_kernels
 from core.training.plan import MEASURING
 from core.training.report.filling import filling_findings
-from core.training.stages import Landmarks, Stages
+from core.training.stages import LandmarkSet, Stages
 from core.training.tasks.protocol import Fitted, Task, Trial
 from core.training.tuning.filling import FillingFold, FillingSearch
 
@@ -80,7 +80,9 @@ def _fit(stages: Stages, params: Hyperparameters) -> Fitted:
     return Fitted(pipeline, stages.reach(relation), chosen, params)
 
 
-def _rule(data: TrainingData, kind: Labels, landmarks: Landmarks) -> tuple[Labels, dict[str, Any]]:
+def _rule(
+    data: TrainingData, kind: Labels, landmarks: LandmarkSet
+) -> tuple[Labels, dict[str, Any]]:
     """Thresholds for labels that are filled in, where those serve the job better than the usual
     rule for known labels; and the precision that they reach, if the job asks for one.
     """

@@ -16,7 +16,7 @@ from core.progress import Progress
 from core.training.data import Hyperparameters, TrainingData
 from core.training.filling import fit_filler
 from core.training.kernels import choose_kernels, with_kernels
-from core.training.stages import Landmarks, Stages
+from core.training.stages import LandmarkSet, Stages
 from core.training.tuning.search import Search
 from core.training.tuning.validation import Validation
 
@@ -30,7 +30,7 @@ class FillingFold:
     stages: Stages
     held: TrainingData
 
-    def estimate(self, landmarks: Landmarks) -> Estimate:
+    def estimate(self, landmarks: LandmarkSet) -> Estimate:
         """The held-out rows, filled in from their landmarks."""
         stages, indices, n = self.stages, landmarks.indices, self.held.n_rows
         covariance, data = stages.covariance, stages.data
@@ -43,7 +43,7 @@ class FillingFold:
     def learn(self, columns: Array) -> None:
         """Measured outputs need no learning."""
 
-    def predict(self, landmarks: Landmarks, decoders: list[str], mixed: bool) -> list[Array]:
+    def predict(self, landmarks: LandmarkSet, decoders: list[str], mixed: bool) -> list[Array]:
         return [as_dense(self.estimate(landmarks).values)] * len(decoders)
 
 

@@ -12,11 +12,11 @@ from core.outputs.metrics import Tally
 from core.outputs.scores import Scores
 from core.significance import clearly_better
 from core.training.data import MAX_SCORE_CELLS, Hyperparameters, TrainingData
-from core.training.stages import STACKING, Landmarks, Stages
+from core.training.stages import STACKING, LandmarkSet, Stages
 
 # Each fold picks on its own rows: landmarks picked with the held-out rows in view flatter
 # themselves.
-Pick = Callable[[Stages], Landmarks]
+Pick = Callable[[Stages], LandmarkSet]
 
 
 def most_landmarks(data: TrainingData) -> int:
@@ -37,7 +37,7 @@ class Fold(Protocol):
     def learn(self, columns: Array) -> None:
         """Get ready for landmarks among these outputs."""
 
-    def predict(self, landmarks: Landmarks, decoders: list[str], mixed: bool) -> list[Array]:
+    def predict(self, landmarks: LandmarkSet, decoders: list[str], mixed: bool) -> list[Array]:
         """The held-out rows' scores under each decoder; `mixed` with those of own learners."""
 
 
@@ -64,7 +64,7 @@ class LearningFold:
         kept = self._held_scores if held else self._fitted_scores
         return np.stack([kept[j] for j in columns.tolist()]).T
 
-    def predict(self, landmarks: Landmarks, decoders: list[str], mixed: bool) -> list[Array]:
+    def predict(self, landmarks: LandmarkSet, decoders: list[str], mixed: bool) -> list[Array]:
         held = self.scores(landmarks.indices, held=True)
         P = self.scores(landmarks.indices, held=False) if STACKING.intersection(decoders) else None
         outputs = [decoder(held) for decoder in self.stages.decoders(decoders, landmarks, P)]
