@@ -13,8 +13,8 @@ from core.compiling import compiled, prefetch
 # At unit length, a smaller input is noise that costs half of the work. A row whose inputs are
 # all small, as an embedding's are, loses only those well below its typical one.
 _LEAST_INPUT, _SHARE_OF_TYPICAL = 0.04, 0.9
-# The weights of a feature that are fetched ahead. The processor finds the rest by itself.
-_FETCHED = 128
+# The weights in a cache line, the lines that are fetched ahead, and the weights added in between.
+_LINE, _LINES_AHEAD, _STRIDE = 16, 48, 64
 # Dropping this many bits of a positive float32 leaves one of 1,024 bins, in the numbers' order.
 _FINE_BITS = 21
 
@@ -55,15 +55,24 @@ def _add_products(
     """Add a row's products with all nodes' weights. Finding those of the opened leaves alone
     takes longer than reading straight through.
     """
-    for at in range(len(features)):
-        soon = features[min(at + 2, len(features) - 1)]
-        for p in range(indptr[soon], min(indptr[soon + 1], indptr[soon] + _FETCHED), 16):
-            prefetch(nodes, p)
-            prefetch(weights, p)
-        value, feature = inputs[at], features[at]
-        # Unsigned indices spare the test for a negative one.
-        for q in range(np.uint64(indptr[feature]), np.uint64(indptr[feature + 1])):
-            sums[np.uint32(nodes[q])] += value * weights[q]
+    # The processor cannot foresee the next feature's weights, so a second cursor runs ahead.
+    coming = ahead = end = lines = 0
+    for at, feature in enumerate(features):
+        value, stop = inputs[at], indptr[feature + 1]
+        for first in range(indptr[feature], stop, _STRIDE):
+            while lines < _LINES_AHEAD and (ahead < end or coming < len(features)):
+                if ahead < end:
+                    prefetch(nodes, ahead)
+                    prefetch(weights, ahead)
+                    ahead, lines = ahead + _LINE, lines + 1
+                else:
+                    ahead, end = indptr[features[coming]], indptr[features[coming] + 1]
+                    coming += 1
+            last = min(first + _STRIDE, stop)
+            # Unsigned indices spare the test for a negative one.
+            for p in range(np.uint64(first), np.uint64(last)):
+                sums[np.uint32(nodes[p])] += value * weights[p]
+            lines -= (last - first + _LINE - 1) // _LINE
 
 
 @compiled
