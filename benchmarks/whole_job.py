@@ -32,15 +32,21 @@ class WholeJob:
         )
 
     def latency(self, rows: list[Any]) -> str:
-        """Of a Python client's round trips, one row each."""
-        waits = []
+        """Of a Python client's round trips, one row each. A health check goes before each, so that
+        their ratio holds while the machine's load changes.
+        """
+        server, checks, waits = self.model.server, [], []
         for row in rows:
             body = {"model": self.model.name, "inputs": [row], "include": ["top"]}
             start = time.perf_counter()
-            post(self.model.server, "/predict", body)
-            waits.append(1000 * (time.perf_counter() - start))
-        waits = waits[_WARM_UP:]
-        return f"{statistics.median(waits):.1f} / {np.percentile(waits, 99):.1f} ms"
+            server.client.get("/health/live").raise_for_status().json()
+            middle = time.perf_counter()
+            server.client.post("/predict", json=body).raise_for_status().json()
+            checks.append(1000 * (middle - start))
+            waits.append(1000 * (time.perf_counter() - middle))
+        check, wait = (statistics.median(each[_WARM_UP:]) for each in (checks, waits))
+        slowest = np.percentile(waits[_WARM_UP:], 99)
+        return f"{wait:.1f} / {slowest:.1f} ms, {wait / check:.2f}× a health check"
 
 
 def run_job(server: Server, path: Path, fields: dict[str, Any], **options: Any) -> WholeJob:
