@@ -29,6 +29,11 @@ def compiled(function: Callable[..., Any], signature: Any = None) -> Any:
         return numba.njit(signature, **_FLAGS)(function)
 
 
+def given(dtype: Any, ndim: int = 1) -> Any:
+    """An array in a signature. Read-only, so that it may as well be mapped from a file."""
+    return numba.types.Array(dtype, ndim, "C", readonly=True)
+
+
 def csr_parts(X: Matrix) -> tuple[Array, Array, Array]:
     """In the one set of types that the kernels are compiled for."""
     return X.indptr.astype(np.int64, copy=False), X.indices.astype(np.int32, copy=False), X.data

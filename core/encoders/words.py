@@ -4,9 +4,9 @@ import re
 import string
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import count, repeat
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
@@ -50,20 +50,25 @@ def tokens(text: str) -> list[str]:
     return found
 
 
+def _tokenised(texts: Array) -> Iterator[Iterator[list[str]]]:
+    """For blocks of texts, the tokens of each."""
+    for at in range(0, max(len(texts), 1), 2**_ROW_BITS):
+        yield (tokens(text) if text else [] for text in texts[at : at + 2**_ROW_BITS].tolist())
+        step_done()
+
+
 def _numbered(
     texts: Array, numbers_of: Callable[[list[str]], Iterable[int]]
 ) -> Iterator[tuple[Array, Array]]:
     """For blocks of texts: their tokens' numbers, with −1 after each text; and the row of each."""
-    for at in range(0, max(len(texts), 1), 2**_ROW_BITS):
+    for block in _tokenised(texts):
         numbers: list[int] = []
         sizes = []
-        for text in texts[at : at + 2**_ROW_BITS].tolist():
-            found = tokens(text) if text else []
+        for found in block:
             numbers += numbers_of(found)
             numbers.append(-1)
             sizes.append(len(found) + 1)
         yield np.array(numbers, np.int32), np.arange(len(sizes)).repeat(sizes)
-        step_done()
 
 
 def _pairs(numbers: Array) -> Array:
@@ -101,6 +106,7 @@ class TextEncoder:
     """Row i holds (1 + log count) · weight for each known term of text i, at unit length."""
 
     sparse = True
+    _counter_class: ClassVar[type | None] = None
 
     def __init__(self, column: str, terms: list[str], weights: Array) -> None:
         # A plain view of a memory map is quicker to index.
@@ -148,9 +154,28 @@ class TextEncoder:
         return len(self.terms)
 
     def transform(self, table: Table) -> Matrix:
-        blocks = _numbered(table.strings[self.column], self._numbers_of)
-        parts = [self._encoded(*block) for block in blocks]
+        texts = table.strings[self.column]
+        if self._counter_class:
+            parts = [
+                self._counter([" ".join(each) for each in block]) for block in _tokenised(texts)
+            ]
+        else:
+            parts = [self._encoded(*block) for block in _numbered(texts, self._numbers_of)]
         return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
+
+    @classmethod
+    def use_compiled_loops(cls) -> None:
+        """From now on, in this process. They give the same rows sooner, but need numba, which takes
+        too long to load for that alone.
+        """
+        from core.encoders.term_counts import TermCounter
+
+        cls._counter_class = TermCounter
+
+    @cached_property
+    def _counter(self) -> Any:
+        assert self._counter_class
+        return self._counter_class(self.terms, self.weights)
 
     def _numbers_of(self, found: list[str]) -> Iterable[int]:
         return map(self._numbers.get, found, repeat(-1))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense
+from core.encoders.words import TextEncoder
 from core.outputs.scores import Ranked
 
 # The leaves that a row opens in each tree.
@@ -20,6 +21,7 @@ N_RANKED = 100
 @cache
 def _loops() -> ModuleType:
     """On first use, since they load numba, which no other model needs."""
+    TextEncoder.use_compiled_loops()
     return import_module("core.model.tree_search")
 
 

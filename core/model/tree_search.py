@@ -3,12 +3,11 @@
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from numba import float32, float64, int32, int64
 
 from core.arrays import Array
-from core.compiling import compiled, prefetch
+from core.compiling import compiled, given, prefetch
 
 # At unit length, a smaller input is noise that costs half of the work. A row whose inputs are
 # all small, as an embedding's are, loses only those well below its typical one.
@@ -19,16 +18,11 @@ _LINE, _LINES_AHEAD, _STRIDE = 16, 48, 64
 _FINE_BITS = 21
 
 
-def _given(dtype: Any, ndim: int = 1) -> Any:
-    """Read-only, so that one compilation serves both fresh arrays and those mapped from a file."""
-    return numba.types.Array(dtype, ndim, "C", readonly=True)
-
-
 def _csr(dtype: Any) -> tuple[Any, Any, Any]:
-    return _given(int64), _given(int32), _given(dtype)
+    return given(int64), given(int32), given(dtype)
 
 
-@partial(compiled, signature=(*_csr(float64), _given(float32)))
+@partial(compiled, signature=(*_csr(float64), given(float32)))
 def thin(indptr: Array, indices: Array, data: Array, damping: Array) -> tuple[Array, Array, Array]:
     """CSR rows times `damping`, at unit length and without their slightest inputs, as CSR."""
     starts = np.zeros(len(indptr), np.int64)
@@ -117,7 +111,7 @@ def _rank(totals: Array, scored: Array, columns: Array, values: Array) -> None:
         unscored += 1
 
 
-_TREES = (_given(float32), *_csr(float32), _given(float32), _given(int32, 3), int64)
+_TREES = (given(float32), *_csr(float32), given(float32), given(int32, 3), int64)
 
 
 @partial(compiled, signature=(*_csr(float64), *_TREES, int64, int64))
