@@ -25,7 +25,8 @@ class TermCounter:
         """The encoded rows of texts that are given as their tokens, joined by spaces."""
         cells = _cells(_as_bytes(lines), self._keys, self._columns)
         cells.sort()
-        return csr_rows(*_weighted(cells, len(lines), self._weights), len(self._weights))
+        values, columns, starts = _weighted(cells, len(lines), self._weights)
+        return csr_rows(values, columns, starts, len(self._weights))
 
 
 def _as_bytes(lines: list[str]) -> Array:

@@ -72,7 +72,7 @@ def _best_split(
     cells: Array,
     work: Array,
     rng: np.random.Generator,
-) -> tuple[int, float]:
+) -> tuple[int, np.float32]:
     """The feature and cut that lower the squared error most, of one random cut in each of a random
     draw of `features`; −1 if none leaves enough rows. A draw of constants is followed by another.
     """

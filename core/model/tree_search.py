@@ -151,7 +151,8 @@ def search(
                 score = sums[root + leaf] + intercepts[root + leaf]
                 if score > routed[beam - 1]:
                     _insert(leaf, score, opened, routed)
-            for at, leaf in enumerate(opened):
+            for at in range(beam):
+                leaf = int(opened[at])
                 first, cost = root + n_leaves + leaf * width, _shortfall(routed[at])
                 for place in range(width):
                     label = labels[tree, leaf, place]
