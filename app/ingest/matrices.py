@@ -12,7 +12,7 @@ from app.ingest.identifiers import is_identifier, is_index
 from core.arrays import Array, Matrix, stored
 from core.data.dataset import Column, Kind, NumberedColumns, Table, Task
 from core.data.names import list_names
-from core.data.spelling import LARGEST
+from core.data.spelling import LARGEST, SIGNED
 from core.errors import InputError
 
 # Columns become rows this many at a time, which stay in the processor's cache meanwhile.
@@ -80,7 +80,12 @@ def output_matrix(
     _warn_of_missing(typer, chosen, Y, "output", "they count as unknown, not as 0")
     labels = _as_labels(Y)
     names = [frame.names[j] for j in chosen]
-    return (Y, names, "regression") if labels is None else (labels, names, "classification")
+    if labels is None:
+        return Y, names, "regression"
+    if (stored(Y) == -1).any():
+        for slot in np.flatnonzero((Y == -1).sum(axis=0)):
+            typer.spellings[names[slot]] = typer.spellings.get(names[slot], {}) | SIGNED
+    return labels, names, "classification"
 
 
 def _declared(frame: Frame, j: int) -> Column:

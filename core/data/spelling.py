@@ -16,6 +16,8 @@ from core.errors import InputError
 
 # Models compute in float32, where anything larger is infinite.
 LARGEST = float(np.finfo(np.float32).max)
+# In the spelling of a label whose column holds −1 and 1.
+SIGNED = {"false": "-1"}
 
 MISSING = frozenset(
     {"", "?", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "\\n"}

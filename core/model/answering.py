@@ -9,7 +9,7 @@ from core.arrays import Array
 from core.data.dataset import Table
 from core.data.dates import spell_dates
 from core.errors import InputError
-from core.model.drift import Drift, rows_without_labels
+from core.model.drift import Drift
 from core.model.replies.checks import notices_on, parts_for, without_idle_threshold
 from core.model.replies.part import Answers, ReplyPart, Values
 from core.model.replies.question import Question
@@ -70,11 +70,11 @@ def answer_history(
 
 
 def _computed(answers: Answers, parts: list[ReplyPart], drift: Drift) -> Values:
-    if not answers.estimate.kind.continuous:
-        drift.no_label += rows_without_labels(answers.predictions)
     values: Values = {}
     for part in parts:
         values |= part.compute(answers)
+    if not answers.estimate.kind.continuous:
+        drift.no_label += answers.n_without_labels()
     return values
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Array, Matrix
 from core.errors import InputError
-from core.outputs.kinds import OutputKind
+from core.outputs.kinds import Labels, OutputKind
 from core.outputs.scores import Ranked, Scores, as_dense, listed, relisted, top
 
 # From a coverage to the lower and the upper ends of the intervals, each n×k.
@@ -54,6 +54,13 @@ class Estimate:
         if self.known is None:
             return answers
         return np.where(np.isnan(self.known), answers, self.known).astype(answers.dtype)
+
+    def n_without_labels(self, threshold: float | None) -> int | None:
+        """How many rows have no label on, where that takes less than the n×k `predictions` do."""
+        kind, plain = self.kind, threshold is None and self.blank is None and self.informed is None
+        if not (plain and isinstance(kind, Labels)) or kind.categories:
+            return None
+        return len(self.values) - int(np.count_nonzero(kind.thresholds.on(self.values).any(axis=1)))
 
     def _unless_blank(self, expected: Scores) -> Scores:
         """Below any threshold in the rows that had neither inputs nor known outputs to go by."""

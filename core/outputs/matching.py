@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from core.arrays import Array, Matrix, stored
 from core.data.dataset import Column, Dataset
 from core.data.joining import match, outputs_as
 from core.data.names import NameIndex, list_names
-from core.data.spelling import category_key, parse_output, quote
+from core.data.spelling import SIGNED, category_key, parse_output, quote
 from core.errors import InputError
 from core.outputs.kinds import OutputKind
 from core.outputs.metrics import PRECISION_RANKS
@@ -53,12 +54,14 @@ class Outputs:
                 raise InputError(f'{place} must be an object such as {{"{self.names[0]}": 1}}.')
             for name, cell in self._by_output(row or {}, place):
                 j = self.find(name, f"{place}: ")
+                spelled = isinstance(cell, str) or (isinstance(cell, float | Real) and cell == -1)
+                spelling = self._column(self.names[j]).spelling if spelled else {}
                 try:
-                    value = parse_output(
-                        cell, self._column(self.names[j]).spelling if isinstance(cell, str) else {}
-                    )
+                    value = parse_output(cell, spelling)
                 except InputError as error:
                     raise InputError(f"{place}, output {name!r}: {error}") from None
+                if value == -1 and not self.kind.continuous and SIGNED.items() <= spelling.items():
+                    value = 0.0
                 if not self.kind.allows(value):
                     raise InputError(f"{place}, label {name!r} is {value:g}; use 0, 1 or null.")
                 if not np.isnan(values[i, j]):

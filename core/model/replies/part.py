@@ -1,13 +1,14 @@
 """What a reply part answers for, and what it is computed from."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, field
+from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from core.arrays import Array, Matrix
 from core.data.dataset import Table, Task
+from core.model.drift import rows_without_labels
 from core.model.estimate import Estimate
 from core.model.replies.question import Question
 from core.reply_parts import REPLY_PARTS
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 Values = dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Answers:
     """A block of rows as the model saw them. `table` and its encoding `X` are None without inputs.
 
@@ -32,11 +33,22 @@ class Answers:
     warnings: list[list[str]]
     table: Table | None = None
     X: Matrix | None = None
+    _predictions: Matrix | None = field(default=None, init=False)
 
-    @cached_property
+    @property
     def predictions(self) -> Matrix:
         """n×k; sparse if the scores are."""
-        return self.estimate.predictions(self.question.threshold)
+        # Before Python 3.12, a cached_property makes all threads take turns.
+        if self._predictions is None:
+            self._predictions = self.estimate.predictions(self.question.threshold)
+        return self._predictions
+
+    def n_without_labels(self) -> int:
+        if self._predictions is None:
+            count = self.estimate.n_without_labels(self.question.threshold)
+            if count is not None:
+                return count
+        return rows_without_labels(self.predictions)
 
 
 class Columns(NamedTuple):

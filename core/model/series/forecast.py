@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def look_ahead(
     The estimate has `horizon` rows for each history, the nearest step first.
     """
     kind, (n, _, k), horizon = pipeline.kind, past.shape, forecaster.horizon
-    past, doubt = without_gaps(pipeline, past)
+    past, doubt = without_gaps(pipeline, _as_learnt(kind, past))
     steps, calendar = forecaster.steps_for(times)
     forecast = steps.learner(past, calendar) if steps else np.zeros((n, horizon, k))
     first = pipeline.estimate(past.reshape(n, -1)) if calendar is None else None
@@ -54,6 +55,7 @@ def next_rows(pipeline: Pipeline, X: Matrix, known: Array | None) -> tuple[Matri
 
     Also gives X with its gaps filled in.
     """
+    X = _as_learnt(pipeline.kind, X)
     if not np.isnan(stored(X)).any():
         return X, pipeline.estimate(X, known)
     past, doubt = without_gaps(pipeline, dense(X).reshape(X.shape[0], -1, len(pipeline.mean)))
@@ -67,6 +69,15 @@ def next_rows(pipeline: Pipeline, X: Matrix, known: Array | None) -> tuple[Matri
         return np.where(more > 0, wider[0], lower), np.where(more > 0, wider[1], upper)
 
     return filled, replace(estimate, bounds=bounds)
+
+
+def _as_learnt(kind: OutputKind, past: Matrix) -> Matrix:
+    """A file may write labels as −1 and 1, but they were learnt as 0 and 1."""
+    if kind.continuous or not (off := stored(past) == -1).any():
+        return past
+    past = past.copy()
+    stored(past)[off] = 0
+    return past
 
 
 def _widened(
@@ -91,7 +102,7 @@ def without_gaps(pipeline: Pipeline, past: Array) -> tuple[Array, Callable[[floa
         return past, lambda coverage: np.zeros((n, k))
     past = past.astype(np.float64)
     values = past[broken]
-    gaps = np.isnan(values)
+    gaps: Any = np.isnan(values)
     # A row with nothing in it does not count against a series being whole.
     empty = gaps.all(axis=2) & ~gaps.all(axis=(1, 2))[:, None]
     whole = ~(gaps & ~empty[:, :, None]).any(axis=1)

@@ -39,7 +39,7 @@ def test_requests_at_once_get_what_each_gets_alone(server):
     bodies = [
         {
             "model": "demo",
-            "inputs": [rng.normal(size=7 if i % 11 == 0 else 8).tolist()],
+            "inputs": [(rng.normal(size=7 if i == 11 else 8) + 99 * (i % 5 == 0)).tolist()],
             "include": ["scores", "top"],
             "top_k": 1 + i % 2,
         }
@@ -55,6 +55,7 @@ def test_requests_at_once_get_what_each_gets_alone(server):
         assert reply.status_code == alone.status_code
         if alone.is_success:
             np.testing.assert_allclose(reply.json()["scores"], alone.json()["scores"], atol=1e-5)
+            assert reply.json().get("warned_rows") == ([0] if body["inputs"][0][0] > 50 else None)
             assert len(reply.json()["top"][0]) == body["top_k"]
         else:
             assert reply.json() == alone.json()

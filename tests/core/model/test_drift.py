@@ -6,7 +6,9 @@ from scipy import sparse
 
 from core.arrays import dense
 from core.data.dataset import Column, Dataset, Table
+from core.model.answering import answer_rows
 from core.model.drift import Drift, Extremes
+from core.model.replies.question import Question
 from core.options import Options
 from core.training.train import train
 
@@ -75,3 +77,5 @@ def test_a_model_without_ranges_says_that_it_cannot_check(model):
     released = replace(model, ranges={})
     (warnings,) = released.answer([USUAL], include=["warnings"])["warnings"]
     assert "no training ranges" in warnings[0]
+    question = Question(("warnings",))
+    assert answer_rows(released, question, [USUAL], None, Drift()).remarks() == {}
