@@ -8,7 +8,7 @@ import pytest
 from app.errors import Conflict, Invalid, TooMany
 from app.jobs.claim import Claim, Lost
 from app.jobs.process import Standby
-from app.jobs.promotion import Promotion
+from app.jobs.promotion import Succession
 from app.jobs.runner import MAX_INTERRUPTIONS, Runner
 from app.jobs.takeover import Identity, Takeover
 from app.storage import tables
@@ -127,7 +127,7 @@ def test_a_guarded_job_of_an_earlier_release_inherits_nothing(store, submit, pub
     job = submit("key", only_if_better=True)
     store.database.execute(tables.jobs.update().values(given_options=None))
     assert submit("key", only_if_better=True, seed=0).id == job.id
-    promotion = Promotion.prepare(store, Claim.take(store.database, job.id))
+    promotion = Succession.prepare(store, Claim.take(store.database, job.id))
     trained = {"description": {"report": {}}, "ruling": {"acceptable": True, "warnings": []}}
     publish(store, activate=False, before_commit=partial(promotion.finish, trained))
     job = store.jobs.get(job.id)
@@ -139,7 +139,7 @@ def test_a_guarded_job_of_an_earlier_release_inherits_nothing(store, submit, pub
 def test_a_ruling_holds_only_for_the_version_that_it_judged(store, submit, publish, guarded):
     publish(store)
     job = submit(only_if_better=guarded)
-    promotion = Promotion.prepare(store, Claim.take(store.database, job.id))
+    promotion = Succession.prepare(store, Claim.take(store.database, job.id))
     publish(store)
     trained = {"description": {"report": {}}, "ruling": {"acceptable": True, "warnings": []}}
     publish(store, activate=False, before_commit=partial(promotion.finish, trained))
