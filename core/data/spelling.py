@@ -32,7 +32,7 @@ TICKS = ("x", "×", "✓", "✔", "☑", "☒")
 # One mark before exactly three digits: 1,234 is a thousand to some and about one to others.
 AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
-_INVISIBLE = dict.fromkeys([0x00, 0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_INVISIBLE = re.compile("[\0\xad\u200b\u200e\u200f\u2060\ufeff]")
 _CURRENCY = "$€£¥₹₩₽₺₪"
 _AFFIXES = re.compile(
     rf"([+-]?)(?:([A-Z]{{0,2}}[{_CURRENCY}]|(?:USD|EUR|GBP|CHF)(?= )) ?)?"
@@ -62,7 +62,10 @@ _LONGEST_NUMBER = 400
 def tidy(text: str) -> str:
     """The text without invisible characters, odd spaces or decomposed accents."""
     if not text.isascii() or "\0" in text:
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFC", text))
+    # Only a plain space is printable, so such a text needs no splitting.
+    if text.isprintable() and "  " not in text:
+        return text.strip()
     return " ".join(text.split())
 
 

@@ -64,9 +64,21 @@ def _suspect_columns(M: Matrix) -> Iterator[tuple[int, Array]]:
         low, high, mean, deviation = _extent(block)
         # A normal sample of any likely size stays within seven mean deviations of its mean.
         far = np.maximum(high - mean, mean - low) > 7 * deviation
+        if far.any():
+            far[far] = _has_gap(block[:, far])
         for i in np.flatnonzero(far | (low <= -99) | (high >= 99.9)):
             if far[i] or is_code(low[i]) or is_code(high[i]):
                 yield int(columns[at + i]), block[:, i].astype(np.float64)
+
+
+def _has_gap(M: Array) -> Array:
+    """For each column of M (n×d), whether its largest distances from the median have a gap.
+
+    Most long tails have no such step, and this tells so for all of them at once.
+    """
+    away = np.abs(M - np.nanmedian(M, axis=0).astype(np.float64))
+    top = -np.sort(-away, axis=0)[: int(_MOST_SLIPS * len(M)) + 3]
+    return np.asarray(((top[:-1] > _GAP * top[1:]) & (top[1:] > 0)).any(axis=0))
 
 
 def _extent(M: Array) -> tuple[Array, Array, Array, Array]:

@@ -4,9 +4,8 @@ from collections import Counter
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
-from core.arrays import Array, Matrix
+from core.arrays import Array, Matrix, csr_rows
 from core.data.dataset import Table
 from core.data.spelling import category_key
 
@@ -46,9 +45,9 @@ class CategoryEncoder:
     def transform(self, table: Table) -> Matrix:
         codes = self.codes(table.strings[self.column])
         seen = codes >= 0
-        starts = np.concatenate([[0], np.cumsum(seen)]).astype(np.int32)
-        parts = (np.ones(starts[-1]), codes[seen], starts)
-        return sparse.csr_array(parts, shape=(len(codes), self.width))
+        starts = np.zeros(len(codes) + 1, np.int32)
+        seen.cumsum(out=starts[1:])
+        return csr_rows(np.ones(starts[-1]), codes[seen], starts, self.width)
 
     def to_state(self) -> dict[str, Any]:
         return {"column": self.column, "levels": self.levels}

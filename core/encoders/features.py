@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense
+from core.arrays import Array, Matrix, csr_rows, dense
 from core.data.alignment import align
 from core.data.column_types import COLUMN_TYPES, ColumnType, column_type
 from core.data.dataset import Column, Kind, Table
@@ -156,7 +156,7 @@ def _side_by_side(blocks: list[Matrix]) -> Matrix:
     *starts, width = accumulate((block.shape[1] for block in blocks), initial=0)
     columns = np.concatenate([b.indices + start for b, start in zip(blocks, starts, strict=True)])
     parts = np.concatenate([b.data for b in blocks]), columns, np.array([0, len(columns)], np.int32)
-    return sparse.csr_array(parts, shape=(1, width))
+    return csr_rows(*parts, width)
 
 
 def _parts_of_format_1(state: dict[str, Any], columns: tuple[Column, ...]) -> list[Any]:

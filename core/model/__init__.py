@@ -1,4 +1,4 @@
-"""What predicts. It needs only numpy and scipy."""
+"""What predicts. It needs only numpy and scipy, and for label trees numba."""
 
 from core.model.model import Model
 

@@ -34,8 +34,7 @@ class OutputKind:
     """What learning and answering need to know of outputs. The defaults suit plain numbers."""
 
     task: ClassVar[Task] = "regression"
-    # What `/predict` can give, and the report's name for the answer that ignores the inputs.
-    includes: ClassVar[tuple[str, ...]] = ("predictions", "top", "intervals", "records")
+    # The report's name for the answer that ignores the inputs.
     trivial_answer: ClassVar[str] = "mean"
     # From a raw score to an expected value: after least squares, and after maximum likelihood.
     link: ClassVar[str] = "identity"
@@ -186,7 +185,6 @@ class Labels(OutputKind):
     """Each output is 0 or 1. Without a `calibration`, scores count as probabilities."""
 
     task = "classification"
-    includes = ("predictions", "scores", "labels", "top", "records", "reasons")
     trivial_answer = "commonest_labels"
     link = "clip"
     natural_link = "logistic"
