@@ -90,7 +90,7 @@ def test_a_file_of_the_kept_sensors_is_filled_in_and_forecast(server, landmark, 
     for body, message in [
         ({"model": "demo", "history": [[1]]}, "lags"),
         ({"model": "ahead", "history": [[1]], "inputs": [[1]]}, "in place of"),
-        ({"model": "ahead", **latest, "include": ["top"]}, "intervals"),
+        ({"model": "ahead", **latest, "include": ["reasons"]}, "intervals"),
     ]:
         refused = server.client.post("/predict", json=body)
         assert refused.status_code == 422 and message in refused.text, refused.text

@@ -49,7 +49,8 @@ def test_the_report_agrees_with_fresh_rows(task):
     assert abs(report["metrics"][key] - fresh[key]) < 3 * report["standard_error"]
     rivals = {"random_landmarks", "variance_landmarks"} if model.n_landmarks < 60 else set()
     trivial = "mean" if task == "regression" else "commonest_labels"
-    assert set(baselines(model)) == {"per_output", "landmarks_only", trivial} | rivals
+    expected = {"per_output", "landmarks_only", trivial} | rivals
+    assert set(baselines(model)) - {"own_learners_only"} == expected
     on_curve = {point["n_landmarks"]: point["metrics"] for point in report["curve"]}
     assert on_curve[model.n_landmarks] == baselines(model)["landmarks_only"]
     assert {2, 60} < set(on_curve)

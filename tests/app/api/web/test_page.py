@@ -159,7 +159,7 @@ def test_a_second_file_of_numbers_too_small_to_report_on(page, server, tmp_path)
     expect(card(page, "Landmarks")).to_have_count(0)
     (tmp_path / "both.csv").write_text("load,speed,gear,heat\n1,1,2,9\n")
     page.get_by_label("Drop a file here").set_input_files(tmp_path / "both.csv")
-    expect(page.get_by_text("already has 1 of the predicted columns")).to_be_visible()
+    expect(page.get_by_text("more than one column for 'heat'")).to_be_visible()
     columns = server.client.get("/models/small").json()["columns"]
     assert [column["kind"] for column in columns] == ["number", "number", "category"]
 

@@ -59,13 +59,7 @@ async function preview(blob, hasKept) {
   places.splice(hasKept ? 2 : PREVIEW.columns, Math.max(names.length - PREVIEW.columns, 0));
   const cell = (text = "") =>
     clipped(/^-?\d+\.\d{5,}$/.test(text) ? figure(Number(text), 5) : text);
-  const repeated = names.length - new Set(names).size;
   return [
-    repeated > 0 &&
-      h(
-        "p.notice",
-        `The file already has ${whole(repeated)} of the predicted columns. Its own come first, and the predictions follow under the same names.`,
-      ),
     table(
       places.map((j) => [clipped(names[j]), (row) => cell(row[j])]),
       shown,
