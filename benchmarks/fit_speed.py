@@ -52,13 +52,18 @@ def time_fit(data: Split) -> Timing:
     return statistics.median(times), precision(data, FIXED.predict_proba(data.X_test).argmax(1))
 
 
-def time_job() -> Timing:
+def time_jobs() -> list[Timing]:
+    """The first also waits for a new server's training process to start."""
     files = [data_folder() / "multi-label" / f"delicious-{part}.arff" for part in ("train", "test")]
+    timings = []
     with tempfile.TemporaryDirectory() as store, Server(store) as server:
-        start = time.perf_counter()
-        model = train(server, upload_file(server, files[0], targets="last:983"), "tags")
-        seconds = time.perf_counter() - start
-        return seconds, model.evaluate(upload_file(server, files[1], targets="last:983"))["p_at_1"]
+        for name in ("first", "later"):
+            start = time.perf_counter()
+            model = train(server, upload_file(server, files[0], targets="last:983"), name)
+            seconds = time.perf_counter() - start
+            tested = model.evaluate(upload_file(server, files[1], targets="last:983"))
+            timings.append((seconds, tested["p_at_1"]))
+    return timings
 
 
 def time_peer(peer: str, data: Split) -> Timing:
@@ -80,12 +85,13 @@ def row(work: str, ours: Timing, peer: str, theirs: Timing) -> list[str]:
 
 def main() -> None:
     data = labelled("delicious")
-    fit, job = time_fit(data), time_job()
+    fit, (first, job) = time_fit(data), time_jobs()
     one_vs_rest, trees = time_peer("ovr", data), time_peer("plt", data)
     rows = [
         row("`fit`, 231 landmarks", fit, "one-vs-rest `LinearSVC`", one_vs_rest),
         row("`fit`, 231 landmarks", fit, "napkinXC PLT", trees),
         row("default job, upload to live", job, "one-vs-rest `LinearSVC`", one_vs_rest),
+        row("the same, as a server starts", first, "one-vs-rest `LinearSVC`", one_vs_rest),
     ]
     print(markdown(["work", "peer", "time", "speed-up", "P@1"], rows))
 

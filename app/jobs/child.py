@@ -68,7 +68,7 @@ def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
     from app.jobs.cluster import cluster
     from app.jobs.text_model import open_text_model
     from app.storage.container import load_dataset
-    from core.learners.dual import compile_kernel
+    from core.learners.precompile import WARM_UPS
     from core.model.artifact import save
     from core.options import Options
     from core.training.train import train
@@ -95,8 +95,9 @@ def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
         return {"description": model.describe(), "ruling": ruling}
 
     # With no order waiting, spend the time on what the first job would have to wait for.
-    if not select.select([sys.stdin], [], [], 0)[0]:
-        compile_kernel()
+    for warm_up in WARM_UPS:
+        if not select.select([sys.stdin], [], [], 0)[0]:
+            warm_up()
     return carry_out
 
 

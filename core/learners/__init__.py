@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from core.learners.protocol import Inputs, Learner
@@ -52,9 +52,12 @@ class LearnerEntry:
             return n_rows * width <= self.most_cells
         return n_rows <= self.quick[0] and n_rows * width <= self.quick[1]
 
-    def build(self, inputs: "Inputs", gamma: float = 0.0) -> "Learner":
+    def load(self) -> Any:
         module, name = self.maker.split(".")
-        maker = getattr(import_module(f"{__name__}.{module}"), name)
+        return getattr(import_module(f"{__name__}.{module}"), name)
+
+    def build(self, inputs: "Inputs", gamma: float = 0.0) -> "Learner":
+        maker = self.load()
         learner: Learner = maker(inputs, gamma) if self.gamma else maker(inputs)
         return learner
 

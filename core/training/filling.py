@@ -72,7 +72,9 @@ def _best_shrinkage(known: Array, targets: Array, splitter: Splitter) -> float:
         values, vectors = np.linalg.eigh(A.T @ A / len(A))
         cross = vectors.T @ (A.T @ targets[fitted]) / len(A)
         projected = known[held] @ vectors
-        for i, shrinkage in enumerate(SHRINKAGES):
-            guess = projected @ (cross / (np.maximum(values, 0) + shrinkage)[:, None])
-            loss[i] += ((guess - targets[held]) ** 2).sum()
+        # The squared error is a quadratic form in the weights, so no guess need be made.
+        weights = 1 / (np.maximum(values, 0) + SHRINKAGES[:, None])
+        form = (projected.T @ projected) * (cross @ cross.T)
+        linear = np.einsum("ij,ij->i", projected.T @ targets[held], cross)
+        loss += np.einsum("si,si->s", weights @ form, weights) - 2 * weights @ linear
     return float(SHRINKAGES[loss.argmin()])

@@ -21,19 +21,18 @@ _MOST_WEIGHT = 5.0
 # How firmly the two weights of a number are held to a sum of 1, in units of its variance. Left
 # free, they follow a few extreme rows. Labels need the freedom: a rare one's scores run low.
 _FIRMNESS = 10.0
+# Their scores then stay in the cache from one sum to the next.
+_OUTPUTS_AT_ONCE = 128
 
 
 def fit_mix(
     Y: Array, decoded: Array, own: Array, kind: OutputKind, keep_all: bool, firm: bool = True
 ) -> Mix:
     """From rows that neither score has seen; all are n×k, with NaN in Y where it is unknown."""
-    known = ~np.isnan(Y)
-    count = np.maximum(known.sum(axis=0), 1)
-    parts = Y, decoded, own
-    means = [M.sum(axis=0, where=known, dtype=np.float64) / count for M in parts]
-    y, d, o = (np.where(known, M - m.astype(M.dtype), 0) for M, m in zip(parts, means, strict=True))
-    pairs = (y, y), (d, d), (o, o), (d, o), (d, y), (o, y)
-    yy, *sums = (np.einsum("ij,ij->j", a, b, dtype=np.float64) for a, b in pairs)
+    spans = (slice(at, at + _OUTPUTS_AT_ONCE) for at in range(0, Y.shape[1], _OUTPUTS_AT_ONCE))
+    blocks = [_sums(Y[:, span], decoded[:, span], own[:, span]) for span in spans]
+    *means, yy, dd, oo, do, dy, oy = np.hstack(blocks)
+    sums = [dd, oo, do, dy, oy]
     # A label that is never on, or a constant, has no scale of its own.
     unit = np.where(yy > 0, yy, np.maximum(sums[0] + sums[1], 1))
     moments = _shrunk(np.stack(sums, axis=1) / unit[:, None], kind.support(Y))
@@ -41,6 +40,16 @@ def fit_mix(
     # The mix keeps the decoded score's mean, which was fitted on all rows.
     offset = (1 - of_decoded) * means[1] - of_own * means[2]
     return Mix(*(values.astype(kind.dtype) for values in (of_decoded, of_own, offset)))
+
+
+def _sums(*parts: Array) -> Array:
+    """From y, d and o (each n×m): their means, and the products yy, dd, oo, do, dy and oy; 9×m."""
+    known = ~np.isnan(parts[0])
+    count, where = np.maximum(known.sum(axis=0), 1), True if known.all() else known
+    means = [M.sum(axis=0, where=where, dtype=np.float64) / count for M in parts]
+    y, d, o = (np.where(known, M - m.astype(M.dtype), 0) for M, m in zip(parts, means, strict=True))
+    pairs = (y, y), (d, d), (o, o), (d, o), (d, y), (o, y)
+    return np.array([*means, *(np.einsum("ij,ij->j", a, b, dtype=np.float64) for a, b in pairs)])
 
 
 def _weights(products: Array, firmness: float, keep_all: bool) -> tuple[Array, Array]:

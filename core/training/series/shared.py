@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import lsq_linear
-from sklearn.utils.extmath import randomized_svd
 from threadpoolctl import threadpool_limits
 
 from core.arrays import Array, Matrix, dense, known_moments
@@ -230,6 +229,9 @@ def _bounded(gram: Array, cross: Array) -> Array:
 
 
 def _views(Y: Matrix, latest: Array) -> Views:
+    # scikit-learn takes most of a second to import, which other jobs should not wait for.
+    from sklearn.utils.extmath import randomized_svd
+
     mean, variance = known_moments(Y)
     empty = np.empty((0, 0))
     # The mean of equal values is rounded, and would leave a constant series some spread.

@@ -10,7 +10,7 @@ from core.arrays import Array, Matrix, dense
 from core.outputs.kinds import OutputKind
 from core.outputs.metrics import Tally
 from core.outputs.scores import Scores
-from core.significance import clearly_better
+from core.significance import TO_CLAIM, clearly_better
 from core.training.data import MAX_SCORE_CELLS, Hyperparameters, TrainingData
 from core.training.stages import STACKING, LandmarkSet, Stages
 
@@ -141,6 +141,9 @@ class Validation:
         # With numbers, a few extreme rows can lure the stacked decoder far off.
         if self.data.kind.continuous:
             return last if clearly_better(last.rows - first.rows) else first
+        if names is self._decoders and clearly_better(last.rows - first.rows, TO_CLAIM):
+            # The stacked map shrinks toward the refitted one, so it will not lose much later on.
+            self._decoders = names[-1:]
         return last if last.merit > first.merit else first
 
     def _scores(self, pick: Pick, names: list[str], mixed: bool) -> list[Array]:
