@@ -20,6 +20,8 @@ from app.settings import Settings
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
+    from app.storage.store import Store
+
 log = logging.getLogger(__name__)
 
 DRAIN_SECONDS = 30
@@ -68,8 +70,8 @@ def run(
             uvicorn.Server(config).run([listener])
         else:
             gc.enable()
-            counters = stack.enter_context(tempfile.TemporaryDirectory(prefix="landmark-metrics-"))
-            os.environ["PROMETHEUS_MULTIPROC_DIR"] = counters
+            counters = tempfile.TemporaryDirectory("", "landmark-metrics-", _folder_for_counters())
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(counters)
             supervisor = Multiprocess(config, [listener])
             supervisor.run()
             if any(
@@ -116,9 +118,27 @@ def _prepare(settings: Settings, stack: ExitStack, *, train: bool, demo: bool) -
             worker.start()
             stack.callback(worker.stop)
         if demo:
-            from app.demo import ensure_demo
+            _train_demo(store)
 
-            ensure_demo(store)
+
+def _train_demo(store: "Store") -> None:
+    from app.demo import ensure_demo
+    from app.storage.reserve import has_room
+
+    try:
+        ensure_demo(store)
+    except Exception:
+        if has_room(store.settings.store):
+            raise
+        log.warning("The store's disk is full, so there is no demo; make room and start again")
+
+
+def _folder_for_counters() -> str | None:
+    """The counters' files are mapped, and a process dies that writes to one on a full disk."""
+    from app.storage.reserve import has_room, temporary_folder
+
+    in_memory = "/dev/shm"
+    return temporary_folder() or (in_memory if has_room(in_memory) else None)
 
 
 def _http_process(settings: Settings) -> "FastAPI":

@@ -10,7 +10,18 @@ from types import FrameType
 from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
 
-from app.api import datasets, docs, health, jobs, metrics, models, plan, predict, predictions
+from app.api import (
+    datasets,
+    docs,
+    health,
+    jobs,
+    metrics,
+    models,
+    plan,
+    predict,
+    predictions,
+    pruning,
+)
 from app.api.gateway.middleware import Gateway
 from app.api.gateway.prefix import Prefix
 from app.api.gateway.problems import EXCEPTION_HANDLERS
@@ -48,6 +59,7 @@ def create_app(settings: Settings) -> FastAPI:
         models,
         plan,
         inference,
+        pruning,
         health,
         metrics,
         docs,
@@ -70,6 +82,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     settings = app.state.settings
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(settings)))
+        store.reserve.fill()
         registry = stack.enter_context(
             Registry(store, settings.model_cache_bytes, metrics.record_cache)
         )

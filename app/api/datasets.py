@@ -1,12 +1,14 @@
 """The routes of data sets."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
 import anyio
 from fastapi import APIRouter, Path, Request, Response
 
+from app.api.attendance import attended
 from app.api.dependencies import CurrentStore, IdempotencyKey, PageQuery
 from app.api.gateway.problems import validated
 from app.api.uploads import service
@@ -25,6 +27,8 @@ from app.storage.store import Store
 router = APIRouter(prefix="/datasets", tags=["Data sets"])
 
 DatasetId = Annotated[str, Path(description="The `id` that the upload gave.", examples=["demo"])]
+# Without the demo's id, which the other examples need.
+UploadedId = Annotated[str, Path(description="The `id` that the upload gave.")]
 Reply = TypeVar("Reply")
 
 
@@ -100,15 +104,17 @@ def get_dataset(dataset_id: DatasetId, store: CurrentStore) -> DatasetDetails:
     summary="Delete a data set",
     responses=problem_responses(404, 409, 507),
 )
-def delete_dataset(dataset_id: DatasetId, store: CurrentStore) -> None:
+def delete_dataset(dataset_id: UploadedId, store: CurrentStore) -> None:
     """Models trained on it keep working. Refused while a job needs it."""
-    store.datasets.delete(dataset_id)
+    store.despite_full_disk(partial(store.datasets.delete, dataset_id))
 
 
 async def _with_form(read: Callable[[Store, Form], Reply], store: Store, request: Request) -> Reply:
     with store.scratch.folder() as folder:
         form = await receive_form(request, folder, TEXT_FIELDS, FILE_FIELDS)
-        return await anyio.to_thread.run_sync(read, store, form, limiter=service.READERS)
+        # A client that has a key may have left only to ask again, and should find its data set.
+        async with nullcontext() if "idempotency-key" in request.headers else attended(request):
+            return await anyio.to_thread.run_sync(read, store, form, limiter=service.READERS)
 
 
 def _rows(request: Request) -> DatasetFromRows:

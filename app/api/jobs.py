@@ -2,15 +2,16 @@
 
 import asyncio
 import time
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.api.dependencies import CurrentStore, IdempotencyKey, PageQuery
+from app.api.dependencies import CurrentStore, IdempotencyKey
 from app.api.job_checks import check_and_submit
 from app.errors import problem_responses
-from app.schemas.jobs import UNFINISHED, Job, JobList, JobRequest, Waiting
+from app.schemas.jobs import UNFINISHED, Job, JobList, JobRequest, JobsQuery, Waiting
 
 router = APIRouter(prefix="/jobs", tags=["Jobs"])
 
@@ -37,8 +38,10 @@ def create_job(
 
 
 @router.get("", summary="List jobs")
-def list_jobs(paging: PageQuery, store: CurrentStore, request: Request) -> JobList:
-    page = store.jobs.page(paging)
+def list_jobs(
+    query: Annotated[JobsQuery, Query()], store: CurrentStore, request: Request
+) -> JobList:
+    page = store.jobs.page(query, query.model)
     _show_versions(request, page.items)
     return page
 
@@ -62,7 +65,18 @@ async def get_job(
 @router.post("/{job_id}/cancel", summary="Cancel a job", responses=problem_responses(404, 409, 507))
 def cancel_job(job_id: JobId, store: CurrentStore) -> Job:
     """Stop a queued or running job. It publishes no version."""
-    return store.jobs.cancel(job_id)
+    return store.despite_full_disk(partial(store.jobs.cancel, job_id))
+
+
+@router.delete(
+    "/{job_id}",
+    status_code=204,
+    summary="Delete an ended job",
+    responses=problem_responses(404, 409, 507),
+)
+def delete_job(job_id: JobId, store: CurrentStore) -> None:
+    """Its version stays. Its Idempotency-Key can then start another job."""
+    store.despite_full_disk(partial(store.jobs.delete, job_id))
 
 
 def _show_versions(request: Request, jobs: list[Job]) -> None:

@@ -1,10 +1,12 @@
 """The routes of models."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request
 from fastapi.responses import FileResponse
 
+from app.api.attendance import IN_TURN
 from app.api.dependencies import CurrentStore, PageQuery
 from app.errors import Damaged, NotFound, problem_responses
 from app.schemas.comparison import ComparisonRequest, VersionComparison
@@ -106,7 +108,12 @@ def get_feeds(
     return Feeds(**_of(ref), landmarks=_load(request, ref).feeds(query.limit))
 
 
-@router.post("/{name}/evaluate", summary="Measure a model on a data set", responses=_MISSING)
+@router.post(
+    "/{name}/evaluate",
+    summary="Measure a model on a data set",
+    responses=_MISSING,
+    dependencies=IN_TURN,
+)
 def evaluate_model(
     name: Name, body: EvaluationRequest, query: Version, store: CurrentStore, request: Request
 ) -> Evaluation:
@@ -128,7 +135,9 @@ def evaluate_model(
     )
 
 
-@router.post("/{name}/compare", summary="Compare two versions", responses=_MISSING)
+@router.post(
+    "/{name}/compare", summary="Compare two versions", responses=_MISSING, dependencies=IN_TURN
+)
 def compare_versions(
     name: Name, body: ComparisonRequest, store: CurrentStore, request: Request
 ) -> VersionComparison:
@@ -161,7 +170,7 @@ def set_live_version(
     name: Name, body: Promotion, store: CurrentStore, request: Request
 ) -> ModelDetails:
     """Make a version the one that predicts by default."""
-    store.models.promote(name, body.version)
+    store.despite_full_disk(partial(store.models.promote, name, body.version))
     request.app.state.registry.refresh()
     return store.models.details(name, body.version)
 
@@ -173,9 +182,13 @@ def set_live_version(
     responses=problem_responses(404, 409, 507),
 )
 def delete_model(
-    name: Name, query: Annotated[DeleteQuery, Query()], store: CurrentStore, request: Request
+    name: Annotated[str, Path(description="The model's name.", examples=["tags"])],
+    query: Annotated[DeleteQuery, Query()],
+    store: CurrentStore,
+    request: Request,
 ) -> None:
-    store.models.delete(name, query.version)
+    """Its version numbers are never used again. The example is what that of POST /jobs trains."""
+    store.despite_full_disk(partial(store.models.delete, name, query.version))
     request.app.state.registry.refresh()
 
 
@@ -185,6 +198,6 @@ def _of(ref: VersionRef) -> dict[str, Any]:
 
 def _load(request: Request, ref: VersionRef) -> Any:
     registry = request.app.state.registry
-    # Another process may just have deleted this name and trained it anew.
+    # Another process may just have published this version, or deleted it.
     registry.refresh()
     return registry.get(ref.name, ref.number).model

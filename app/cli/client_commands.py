@@ -10,7 +10,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
-from app.cli import datasets, jobs, judging, models, plan, predict, train
+from app.cli import datasets, jobs, judging, models, plan, predict, removing, train
 from app.cli.connection import Connection
 from app.cli.flags import CONNECTION_FLAGS, set_parameters, with_flags
 from app.cli.terminal import CommandError, note
@@ -33,6 +33,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         models.download,
     ],
     "Jobs and data sets": [jobs.jobs, jobs.watch, jobs.cancel, datasets.datasets],
+    "Housekeeping": [removing.delete, removing.prune],
 }
 
 

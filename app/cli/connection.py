@@ -74,12 +74,12 @@ class Connection:
     def get(self, path: str, **query: Any) -> Any:
         return self.call("GET", path, params=query)
 
-    def items(self, path: str, limit: int | None = None) -> dict[str, Any]:
+    def items(self, path: str, limit: int | None = None, **query: Any) -> dict[str, Any]:
         """Read a list page by page, up to `limit` items."""
         items: list[Any] = []
         while True:
             size = _PAGE if limit is None else min(_PAGE, limit - len(items))
-            page = self.get(path, limit=size, offset=len(items))
+            page = self.get(path, limit=size, offset=len(items), **query)
             items += page["items"]
             if not page["items"] or len(items) >= min(page["total"], limit or page["total"]):
                 return {"items": items, "total": page["total"]}

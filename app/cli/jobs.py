@@ -1,7 +1,9 @@
 """List, follow and cancel training jobs."""
 
 import time
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from app.cli.connection import Connection, Refused, Unreachable, route
 from app.cli.flags import AsJson, JobId, with_flags
@@ -18,7 +20,12 @@ _UNFINISHED = ("queued", "running")
 _PATIENCE_SECONDS = 60
 
 
-def jobs(service: Connection, limit: Limit = 20, as_json: AsJson = False) -> None:
+def jobs(
+    service: Connection,
+    limit: Limit = 20,
+    as_json: AsJson = False,
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="Only its jobs.")] = None,
+) -> None:
     """List the training jobs, newest first."""
     columns = {
         "id": lambda job: job["id"],
@@ -27,7 +34,7 @@ def jobs(service: Connection, limit: Limit = 20, as_json: AsJson = False) -> Non
         "submitted": lambda job: local_time(job["created_at"]),
         "detail": _detail,
     }
-    print_list(service.items("/jobs", limit), "jobs", columns, as_json)
+    print_list(service.items("/jobs", limit, model=model), "jobs", columns, as_json)
 
 
 def watch(service: Connection, job_id: JobId, as_json: AsJson = False) -> None:
@@ -99,6 +106,12 @@ def print_outcome(service: Connection, job: Job, as_json: bool) -> None:
             print_json(job)
         raise CommandError(fate(job))
     name, version = job["model"], job["version"]
+    if job.get("version_deleted"):
+        if as_json:
+            print_json({**job, "report": None})
+        else:
+            say(f"Job {job['id']} made version {version} of {name}, which has since been deleted.")
+        return
     report = service.get(route("models", name, "report"), version=version)
     warnings = [with_flags(warning, Options) for warning in job["warnings"]]
     if as_json:
@@ -126,5 +139,5 @@ def _detail(job: Job) -> str:
     if job["state"] == "running":
         return f"{job['progress']['fraction']:.0%} {job['progress']['stage']}"
     if job["state"] == "succeeded":
-        return f"version {job['version']}"
+        return f"version {job['version']}" + " (deleted)" * job.get("version_deleted", False)
     return job["error"] or ""

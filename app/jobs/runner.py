@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from app.errors import Problem, StorageFull, Unavailable, as_problem
+from app.errors import NotFound, Problem, StorageFull, Unavailable, as_problem
 from app.jobs.claim import Claim, Lost
 from app.jobs.inheritance import settle, without_target
 from app.jobs.process import Died, Standby, TrainingProcess, memory_limit
@@ -54,6 +54,8 @@ class Runner:
             job = self._patiently(partial(self._store.jobs.get, job_id))
         except Stopping:
             return False
+        except NotFound:  # It has ended, and its record has been deleted since.
+            return True
         fields = {"job": job.id, "state": job.state, "model": job.model, "version": job.version}
         log.info("Job %s", job.state, extra={"fields": fields})
         return job.finished_at is not None

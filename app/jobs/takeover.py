@@ -8,6 +8,7 @@ import fcntl
 import hashlib
 import itertools
 import logging
+import os
 import socket
 import time
 import uuid
@@ -41,8 +42,13 @@ class Identity:
                 break
             except BlockingIOError:
                 self._slot.close()
-        if self._slot.tell() == 0:
-            self._slot.write(uuid.uuid4().hex)
+        try:
+            if self._slot.tell() == 0:
+                # Unbuffered, so that a full disk cannot also keep the file from being closed.
+                os.write(self._slot.fileno(), uuid.uuid4().hex.encode())
+        except OSError:
+            self._slot.close()
+            raise
         self._slot.seek(0)
         origin = socket.gethostname(), str(folder.resolve()), self._slot.read()
         self.id = hashlib.sha256(repr(origin).encode()).hexdigest()[:32]
@@ -94,7 +100,7 @@ class Takeover:
         for job_id, executor in in_flight.items():
             if executor in dead or job_id in confirmed:
                 # Resuming would also revive a cancelled workflow, so the job's record decides.
-                if self._store.jobs.get(job_id).finished_at is None:
+                if job_id in self._store.jobs.unfinished():
                     log.warning("Requeued a job with no worker", extra={"fields": {"job": job_id}})
                     queue.resume(job_id)
                 else:

@@ -13,12 +13,14 @@ from app.jobs.runner import Runner
 from app.jobs.takeover import Identity, Takeover
 from app.settings import Settings
 from app.storage.queue import QUEUE, WORKFLOW
+from app.storage.reserve import wants_room
 from app.storage.store import Store
 
 log = logging.getLogger(__name__)
 
 SWEEP_SECONDS = 60
 STOP_SECONDS = 5
+ROOM_SECONDS = 1
 
 
 class Unfinished(BaseException):
@@ -32,35 +34,58 @@ class Worker:
         self._settings = settings
         self._stopping = threading.Event()
         self._running: set[str] = set()
-        self._started = ExitStack()
+        self._opened, self._started = ExitStack(), ExitStack()
 
     def start(self) -> None:
+        """On a full disk, return at once and start when there is room."""
+        with ExitStack() as opened:
+            self._standby = Standby(self._settings)
+            opened.callback(self._standby.close)
+            self._store = Store(self._settings)
+            opened.callback(self._store.close)
+            opened.callback(lambda: self._started.close())
+            if not self._start_if_room():
+                log.warning("The store's disk is full; jobs wait until there is room")
+                waiting = threading.Thread(target=self._wait_for_room, daemon=True)
+                waiting.start()
+                opened.callback(waiting.join, STOP_SECONDS)
+            self._opened = opened.pop_all()
+
+    def stop(self) -> None:
+        """Kill any training under way and put its job back on the queue."""
+        self._stopping.set()
+        self._opened.close()
+
+    def _start_if_room(self) -> bool:
         try:
             with ExitStack() as started:
                 self._start(started)
                 self._started = started.pop_all()
         except Exception as error:
+            if wants_room(error):
+                return False
             if problem := as_problem(error):
                 raise StoreError(f"The worker cannot start. {problem.detail}") from error
             raise
+        return True
 
-    def stop(self) -> None:
-        """Kill any training under way and put its job back on the queue."""
-        self._stopping.set()
-        self._started.close()
+    def _wait_for_room(self) -> None:
+        while not self._stopping.wait(ROOM_SECONDS):
+            try:
+                if self._start_if_room():
+                    return
+            except Exception as error:
+                log.warning("The worker is still waiting: %s", error)
 
     def _start(self, started: ExitStack) -> None:
-        self._standby = Standby(self._settings)
-        started.callback(self._standby.close)
-        self._store = Store(self._settings)
-        started.callback(self._store.close)
-        self._standby.prepare()
+        self._store.reserve.fill()
         identity = Identity(self._settings.store)
         started.callback(identity.close)
         self._runner = Runner(self._store, self._standby, self._stopping)
         self._takeover = Takeover(self._store, identity.id)
         self._takeover.beat()
         started.callback(self._leave)
+        self._standby.prepare()
         self._launch(identity.id, started)
         beat_seconds = min(self._settings.worker_timeout_seconds / 5, 2.0)
         # Apart, so that a slow file store cannot hold up the heartbeat.
@@ -96,6 +121,7 @@ class Worker:
 
     def _sweep(self) -> None:
         self._store.ledger.sweep()
+        self._store.reserve.fill()
         self._store.queue.prune()
         self._takeover.forget_the_long_dead()
 

@@ -18,7 +18,7 @@ from typing import (
 
 from pydantic import BaseModel, BeforeValidator, Field, create_model, field_validator
 
-from app.schemas.common import Page, Parameters, Strict, example
+from app.schemas.common import Page, Paging, Parameters, Strict, example
 from app.schemas.names import MODEL_NAME, check_model_name
 from core.options import MAX_HORIZON, MAX_SEED, Options
 
@@ -134,6 +134,10 @@ class Waiting(Parameters):
     )
 
 
+class JobsQuery(Paging):
+    model: str | None = Field(None, max_length=64, description="Only the jobs of this model.")
+
+
 class Progress(BaseModel):
     stage: str
     fraction: float = Field(ge=0, le=1)
@@ -145,6 +149,7 @@ JOB_EXAMPLE: dict[str, Any] = {
     "progress": {"stage": "done", "fraction": 1.0},
     "model": "tags",
     "version": 1,
+    "version_deleted": False,
     "error": None,
     "dataset_id": "demo",
     "options": {"n_landmarks": 6},
@@ -168,6 +173,7 @@ class Job(BaseModel):
     progress: Progress
     model: str
     version: int | None = Field(description="The version made, once the job has succeeded.")
+    version_deleted: bool = Field(False, description="Whether that version has since been deleted.")
     error: str | None = Field(description="Why the job failed, and what to do about it.")
     dataset_id: str
     options: dict[str, Any] = Field(description="Those that it trains with, the inherited too.")

@@ -2,7 +2,7 @@
 
 import fcntl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -85,6 +85,12 @@ class Database:
             if not self._is_current(connection):
                 config.attributes.update(connection=connection, version_table=VERSION_TABLE)
                 command.upgrade(config, FORMAT)
+
+    def checkpoint(self) -> None:
+        """Let SQLite's log start over, so that the next writes need no new room."""
+        if self._sqlite:
+            with suppress(sa.exc.OperationalError):
+                self.row(sa.text("PRAGMA wal_checkpoint(PASSIVE)"))
 
     def close(self) -> None:
         self.engine.dispose()

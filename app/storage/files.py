@@ -31,6 +31,9 @@ class Files(Protocol):
     def delete(self, key: str) -> None:
         """Remove the file, if it is there."""
 
+    def keys(self, kind: str) -> list[str]:
+        """Those of every file under `kind/`."""
+
     def forget(self, key: str) -> bool:
         """Drop a local copy, and say whether another `fetch` would get a fresh one."""
 
@@ -64,6 +67,9 @@ class LocalFiles:
 
     def delete(self, key: str) -> None:
         (self._root / key).unlink(missing_ok=True)
+
+    def keys(self, kind: str) -> list[str]:
+        return [f"{kind}/{path.name}" for path in (self._root / kind).glob("*")]
 
     def forget(self, key: str) -> bool:
         return False
@@ -117,6 +123,13 @@ class S3Files:
         self.forget(key)
         with suppress(FileNotFoundError), self._reaching_s3():
             self._client.delete_object(Bucket=self._bucket, Key=self._prefix + key)
+
+    def keys(self, kind: str) -> list[str]:
+        listing = self._client.get_paginator("list_objects_v2")
+        with self._reaching_s3():
+            pages = listing.paginate(Bucket=self._bucket, Prefix=f"{self._prefix}{kind}/")
+            found = [each["Key"] for page in pages for each in page.get("Contents", [])]
+        return [key.removeprefix(self._prefix) for key in found]
 
     def forget(self, key: str) -> bool:
         (self._cache / key).unlink(missing_ok=True)

@@ -68,13 +68,14 @@ class Jobs:
     def get(self, job_id: str) -> Job:
         row = self._database.row(jobs.select().where(jobs.c.id == job_id))
         if row is None:
-            raise NotFound(f"There is no job '{job_id[:80]}'. GET /jobs lists the jobs.")
+            raise _no_job(job_id)
         return as_job(row)
 
-    def page(self, paging: Paging) -> JobList:
-        newest = jobs.select().order_by(jobs.c.position.desc())
+    def page(self, paging: Paging, model: str | None = None) -> JobList:
+        whose = sa.true() if model is None else jobs.c.model == model
+        newest = jobs.select().where(whose).order_by(jobs.c.position.desc())
         rows = self._database.rows(newest.limit(paging.limit).offset(paging.offset))
-        (total,) = self._database.row(sa.select(sa.func.count()).select_from(jobs))
+        (total,) = self._database.row(sa.select(sa.func.count()).select_from(jobs).where(whose))
         return JobList(items=[as_job(row) for row in rows], total=total)
 
     def counts(self) -> dict[str, int]:
@@ -103,6 +104,20 @@ class Jobs:
             raise Conflict(f"Job {job_id} has already failed, so there is nothing to cancel.")
         return job
 
+    def delete(self, job_id: str) -> None:
+        """Remove the record of a job that has ended. Its version stays."""
+        this = jobs.c.id == job_id
+        with self._database.write() as connection:
+            state = connection.scalar(sa.select(jobs.c.state).where(this))
+            if state is None:
+                raise _no_job(job_id)
+            if state in UNFINISHED:
+                raise Conflict(
+                    f"Job {job_id} is {state}. Wait for it to end, or cancel it with "
+                    f"POST /jobs/{job_id}/cancel."
+                )
+            connection.execute(jobs.delete().where(this))
+
     def _check_room(self, connection: sa.Connection) -> None:
         waiting = sa.select(sa.func.count()).where(jobs.c.state == "queued")
         if connection.execute(waiting).scalar_one() >= self._max_queued:
@@ -114,6 +129,10 @@ class Jobs:
 
 def settled_columns(settled: Settled) -> dict[str, Any]:
     return {"options": _stored(settled.options), "warnings": settled.warnings}
+
+
+def _no_job(job_id: str) -> NotFound:
+    return NotFound(f"There is no job '{job_id[:80]}'. GET /jobs lists the jobs.")
 
 
 def _hashed(idempotency_key: str | None) -> str | None:
@@ -154,6 +173,7 @@ def as_job(row: Any) -> Job:
         progress=Progress(stage=row.stage, fraction=row.fraction),
         model=row.model,
         version=row.version,
+        version_deleted=row.version_deleted,
         error=row.error,
         dataset_id=row.dataset_id,
         options=row.options,

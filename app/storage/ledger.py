@@ -7,7 +7,7 @@ are ever removed, so a service pointed at the wrong database destroys nothing.
 
 import logging
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -109,11 +109,13 @@ class Ledger:
 
     def _purge(self, among: sa.ColumnElement[bool]) -> None:
         unowned = sa.select(loose_files.c.file).where(among, loose_files.c.owner.is_(None))
-        self._delete(row.file for row in self._database.rows(unowned))
+        self._delete([row.file for row in self._database.rows(unowned)])
 
-    def _delete(self, keys: Iterable[str]) -> None:
+    def _delete(self, keys: list[str]) -> None:
+        # Every file first: on a full disk, striking one off may need the room of all.
         for key in keys:
             self._files.delete(key)
+        for key in keys:
             self._database.execute(loose_files.delete().where(loose_files.c.file == key))
 
 

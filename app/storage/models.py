@@ -13,7 +13,7 @@ from app.schemas.models import ModelDetails, ModelList, ModelSummary, VersionLis
 from app.storage.database import Database
 from app.storage.encoders import Encoders
 from app.storage.ledger import Ledger, StoredFile
-from app.storage.tables import datasets, models, versions
+from app.storage.tables import datasets, jobs, models, versions
 
 _SUMMARY = [column for column in versions.c if column.name != "description"]
 
@@ -22,7 +22,7 @@ _SUMMARY = [column for column in versions.c if column.name != "description"]
 class VersionRef:
     name: str
     number: int
-    # The artifact's key. Unlike name and number, it is not used again after a model is deleted.
+    # The artifact's key.
     id: str
     checksum: str
 
@@ -148,6 +148,8 @@ class Models:
                 connection.execute(
                     models.insert().values(name=name, last_version=0, created_at=now)
                 )
+            elif not _states(connection, named):
+                connection.execute(models.update().where(named).values(created_at=now))
             number = (last or 0) + 1
             live = number if activate else models.c.live
             connection.execute(models.update().where(named).values(last_version=number, live=live))
@@ -178,18 +180,15 @@ class Models:
     def delete(self, name: str, version: int | None = None) -> None:
         with self._ledger.removing() as (connection, keys):
             state = _state(connection, name)
-            doomed = versions.delete().where(versions.c.model == name)
-            if version is not None:
-                if _ref(name, state, version).number == state.live:
-                    raise Conflict(
-                        f"Version {version} of model '{name}' is live. Promote another with PUT "
-                        f"/models/{name}/live first, or leave out ?version= to delete the model."
-                    )
-                doomed = doomed.where(versions.c.number == version)
-            keys.extend(connection.scalars(doomed.returning(versions.c.file)))
-            # Removing one version leaves the model's row, so that no number is used twice.
             if version is None:
-                connection.execute(models.delete().where(models.c.name == name))
+                connection.execute(models.update().where(models.c.name == name).values(live=None))
+            elif _ref(name, state, version).number == state.live:
+                raise Conflict(
+                    f"Version {version} of model '{name}' is live. Promote another with PUT "
+                    f"/models/{name}/live first, or leave out the version to delete the model."
+                )
+            which = sa.true() if version is None else versions.c.number == version
+            keys.extend(row.file for row in _remove(connection, name, which))
 
     def _summary(self, row: Any, state: ModelState) -> ModelSummary:
         summary = row.summary
@@ -244,6 +243,21 @@ def live_options(connection: sa.Connection, name: str) -> Trained | None:
 
 def make_live(connection: sa.Connection, name: str, version: int) -> None:
     connection.execute(models.update().where(models.c.name == name).values(live=version))
+
+
+def remove_old_versions(connection: sa.Connection, name: str, keep: int) -> list[Any]:
+    """All but the newest `keep` and the live one. Gives each one's number, file and data set."""
+    state = _state(connection, name)
+    old = versions.c.number < list(state.versions)[-keep:][0]
+    return _remove(connection, name, old & (versions.c.number != (state.live or 0)))
+
+
+def _remove(connection: sa.Connection, name: str, which: sa.ColumnElement[bool]) -> list[Any]:
+    doomed = versions.c.model == name, which
+    makers = jobs.c.id.in_(sa.select(versions.c.job_id).where(*doomed))
+    connection.execute(jobs.update().where(makers).values(version_deleted=True))
+    told = versions.c.number, versions.c.file, versions.c.dataset_id
+    return list(connection.execute(versions.delete().where(*doomed).returning(*told)))
 
 
 def _states(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> dict[str, ModelState]:

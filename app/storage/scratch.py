@@ -6,8 +6,10 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+
+from app.storage.reserve import has_room, temporary_folder
 
 
 class Scratch:
@@ -27,14 +29,15 @@ class Scratch:
             self._lock = (self._home / "lock").open("a")
             fcntl.flock(self._lock, fcntl.LOCK_EX)
 
-    @contextmanager
-    def folder(self) -> Iterator[Path]:
+    def folder(self) -> AbstractContextManager[Path]:
         self._home.mkdir(parents=True, exist_ok=True)
-        path = Path(tempfile.mkdtemp(dir=self._home))
-        try:
-            yield path
-        finally:
-            shutil.rmtree(path, ignore_errors=True)
+        return _passing(self._home)
+
+    def folder_anywhere(self) -> AbstractContextManager[Path]:
+        """For what is never stored. On a full disk it is among the system's temporary files."""
+        if has_room(self._root) or not (elsewhere := temporary_folder()):
+            return self.folder()
+        return _passing(elsewhere)
 
     def sweep(self) -> list[str]:
         """Remove the folders of processes that have ended, and name their owners."""
@@ -63,6 +66,15 @@ def ensure_temporary_folder(fallback: Path) -> None:
     except FileNotFoundError:
         fallback.mkdir(exist_ok=True)
         os.environ["TMPDIR"] = str(fallback)
+
+
+@contextmanager
+def _passing(parent: Path | str) -> Iterator[Path]:
+    path = Path(tempfile.mkdtemp(dir=parent))
+    try:
+        yield path
+    finally:
+        shutil.rmtree(path, ignore_errors=True)
 
 
 def _is_dead(folder: Path) -> bool:

@@ -33,6 +33,8 @@ def sqlite_engine(path: Path) -> sa.Engine:
     def configure(connection: Any, _: Any) -> None:
         connection.execute("PRAGMA foreign_keys=ON")
         connection.execute("PRAGMA synchronous=FULL")
+        # Some builds would write zeros over whatever is deleted, and need room in the log for that.
+        connection.execute("PRAGMA secure_delete=FAST")
 
     return engine
 

@@ -45,8 +45,10 @@ jobs = sa.Table(
     sa.Column("activated", sa.Boolean, nullable=False, server_default=sa.false()),
     # What the request gave, if the rest of `options` is the live version's; otherwise null.
     sa.Column("given_options", sa.JSON(none_as_null=True)),
+    sa.Column("version_deleted", sa.Boolean, nullable=False, server_default=sa.false()),
 )
 
+# A row outlasts its model's versions, so that no number is used twice under one name.
 models = sa.Table(
     "models",
     metadata,

@@ -69,7 +69,7 @@ def test_a_name_that_is_deleted_and_trained_anew_is_loaded_anew(registry, store,
     store.models.delete("a")
     publish("a")
     registry.refresh()
-    assert registry.get("a").version == old.version
+    assert registry.get("a").version == old.version + 1
     assert registry.get("a") is not old
 
 

@@ -23,12 +23,12 @@ def test_a_number_is_never_used_twice_within_a_model(store, publish):
     assert publish(store) == 4
 
 
-def test_a_deleted_name_starts_anew_under_another_id(store, publish):
+def test_a_deleted_name_goes_on_from_its_last_number(store, publish):
     publish(store)
     old = store.models.find("m")
     store.models.delete("m")
     assert list((store.settings.store / "models").iterdir()) == []
-    assert publish(store) == 1
+    assert publish(store) == 2
     assert store.models.find("m").id != old.id
     with pytest.raises(NotFound, match="deleted"):
         store.models.artifact_path(old)

@@ -33,6 +33,8 @@ async function outcome(job) {
       h("p", h("a.button", { href: again }, "Train again on this data set")),
     ];
   }
+  if (job.version_deleted)
+    return [h("p", `The job made version ${job.version}, which has since been deleted.`)];
   const address = path`#/models/${job.model}?version=${job.version}`;
   return get(path`models/${job.model}/report?version=${job.version}`).then(
     ({ verdict }) => [
