@@ -1,6 +1,8 @@
 """What every reader gives: named columns, not yet typed or split into features and outputs."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -58,6 +60,10 @@ class Frame:
     # The decimal marks of columns that the reader has already turned into numbers.
     marks: set[str] = field(default_factory=set)
     format: str = ""
+    # How the file was read, for a model to remember.
+    layout: dict[str, Any] = field(default_factory=dict)
+    # Remedies for a table that may start elsewhere, by a pattern for the errors that they answer.
+    remedies: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -73,6 +79,16 @@ class Frame:
         if self.origin:
             return self.origin(row, position)
         return f"{self.unit} {self.lines[row]}, column {quote(self.names[position])}"
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        """Adds to an error the field that helps if the layout was misjudged."""
+        try:
+            yield
+        except InputError as error:
+            found = (it for pattern, it in self.remedies.items() if re.search(pattern, str(error)))
+            error.args = (" ".join([str(error), *found]),)
+            raise
 
 
 def within_limits(chunks: Iterable[Frame], limits: ReadLimits) -> Iterator[Frame]:

@@ -25,6 +25,7 @@ def save_dataset(dataset: Dataset, path: Path | str) -> None:
         "columns": listed(table, lambda it: (it.name, it.kind, it.spelling)),
         "strings": {name: values.tolist() for name, values in table.strings.items()},
         "spellings": table.spellings,
+        "layout": table.layout,
         "output_names": dataset.output_names,
         "task": dataset.task,
         "lags": dataset.lags,
@@ -61,8 +62,9 @@ def load_dataset(path: Path | str) -> Dataset:
 def _dataset(description: dict[str, Any], arrays: Any) -> Dataset:
     columns = tuple(unlisted(description["columns"], lambda column: Column(*column)))
     strings = {name: np.array(cells, object) for name, cells in description["strings"].items()}
+    spellings, layout = (description.get(key, {}) for key in ("spellings", "layout"))
     return Dataset(
-        Table(columns, _matrix("X", arrays), strings, description.get("spellings", {})),
+        Table(columns, _matrix("X", arrays), strings, spellings, layout),
         _matrix("Y", arrays),
         description["output_names"],
         description["task"],

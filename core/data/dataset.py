@@ -55,12 +55,14 @@ class Table:
     `strings` has one object array for each of the others, with None for a missing value.
     It may also hold columns left out as identifiers, which another model may use as inputs.
     `spellings` has those of the file's other columns, such as the outputs, by name.
+    `layout` says how the file was read (its sheet, header, pivot, …), as plain data.
     """
 
     columns: tuple[Column, ...]
     numbers: Matrix
     strings: dict[str, Array] = field(default_factory=dict)
     spellings: dict[str, dict[str, str]] = field(default_factory=dict)
+    layout: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of_numbers(cls, X: Matrix, names: list[str] | None = None) -> Self:

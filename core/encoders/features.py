@@ -1,8 +1,9 @@
 """The encoding of a table's columns, learnt from training rows and stored as plain data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +31,9 @@ class FeatureEncoder:
     of its `encoders`, side by side.
     """
 
+    # Pickles of earlier releases have none.
+    layout: Mapping[str, Any] = MappingProxyType({})
+
     def __init__(
         self,
         columns: tuple[Column, ...],
@@ -38,10 +42,13 @@ class FeatureEncoder:
         encoders: Sequence[Encoder],
         spellings: dict[str, dict[str, str]] | None = None,
         optional: dict[str, str | None] | None = None,
+        layout: Mapping[str, Any] | None = None,
     ) -> None:
         """`spellings` has those of the training file's other columns, by name. `optional` has the
         columns that never varied in training, each with the value to take where it is absent.
+        `layout` says how that file was read.
         """
+        self.layout = dict(layout or {})
         self.spellings, self.optional = spellings or {}, optional or {}
         self.columns, self.ignored, self.sparse = columns, tuple(ignored), sparse
         self.encoders, self.scaled = encoders, bool(encoders)
@@ -63,6 +70,7 @@ class FeatureEncoder:
             [*encoders, *more],
             table.spellings,
             table.constants(),
+            table.layout,
         )
 
     @cached_property
@@ -130,6 +138,7 @@ class FeatureEncoder:
             "spellings": {c.name: dict(c.spelling) for c in self.columns if c.spelling},
             "other_spellings": self.spellings,
             "optional": self.optional,
+            "layout": dict(self.layout),
             "ignored": list(self.ignored),
             "sparse": self.sparse,
             "encoders": [[names[type(each)], each.to_state()] for each in self.encoders],
@@ -143,10 +152,8 @@ class FeatureEncoder:
         )
         parts = state["encoders"] if "encoders" in state else _parts_of_format_1(state, columns)
         encoders = [encoder_classes()[name](**arguments) for name, arguments in parts]
-        others = state.get("other_spellings")
-        return cls(
-            columns, state["ignored"], state["sparse"], encoders, others, state.get("optional")
-        )
+        later = (state.get(key) for key in ("other_spellings", "optional", "layout"))
+        return cls(columns, state["ignored"], state["sparse"], encoders, *later)
 
 
 def _side_by_side(blocks: list[Matrix]) -> Matrix:
