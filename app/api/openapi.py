@@ -10,6 +10,7 @@ from pydantic.json_schema import models_json_schema
 
 from app.api.gateway.access import is_open
 from app.api.gateway.problems import protocol_status, speaks_protocol
+from app.api.uploads.multipart import MULTIPART
 from app.errors import MEDIA_TYPE, PROBLEM_SCHEMA, Problem, problem_responses
 from app.schemas.inference import InferenceError, InferenceRequest
 from app.schemas.predict import PredictRequest
@@ -18,7 +19,8 @@ DESCRIPTION = """\
 Predict thousands of outputs by learning only the few that explain the rest.
 
 Upload a file with `POST /datasets`, train with `POST /jobs`, and call `POST /predict`.
-The examples work as they are on a service started with `--demo`.
+The examples work as they are on a service started with `--demo`; as a file, choose
+`examples/demo.csv`.
 Errors are `application/problem+json`. If the service has keys, press **Authorize**.
 """
 
@@ -76,6 +78,7 @@ def _complete(schema: dict[str, Any]) -> None:
                 operation["security"] = []
             else:
                 _add_errors(path, method, operation)
+            _leave_blank(operation)
             for status, reply in operation["responses"].items():
                 if content := reply.get("content", {}).get(MEDIA_TYPE):
                     example = Problem(EXAMPLE_DETAILS[int(status)]).body()
@@ -83,6 +86,15 @@ def _complete(schema: dict[str, Any]) -> None:
                         "title": reply["description"],
                         "status": int(status),
                     }
+
+
+def _leave_blank(operation: dict[str, Any]) -> None:
+    """The API's page fills a form's fields with 0, true or "string", unless they have an example or
+    a default. A blank field is one that was not given, whatever its type."""
+    form = operation.get("requestBody", {}).get("content", {}).get(MULTIPART, {})
+    for field in form.get("schema", {}).get("properties", {}).values():
+        if "default" not in field and field.get("format") != "binary":
+            field.setdefault("examples", [""])
 
 
 def _restore_examples(schema: dict[str, Any], app: FastAPI) -> None:

@@ -1,11 +1,12 @@
 """POST /predict."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
+from app.api.attendance import attended
 from app.api.gateway.bodies import parse_json
 from app.api.gateway.problems import validated
 from app.errors import Invalid, Problem, problem_responses
@@ -80,7 +81,8 @@ async def predict(request: Request) -> Response:
         reply = _dump(loaded, await state.gatherer.answer(alike, row, work))
     else:
         arguments = predictor, loaded, question, asked, raw, state.settings
-        reply = await predictor.run(small, _answer, *arguments)
+        async with nullcontext() if small else attended(request):
+            reply = await predictor.run(small, _answer, *arguments)
     return Response(reply, media_type="application/json")
 
 

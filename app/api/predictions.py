@@ -7,24 +7,25 @@ error with a status, the warnings fit in a header, and Content-Length shows a do
 import json
 import os
 from collections.abc import Iterator
-from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import anyio
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
-from starlette.requests import ClientDisconnect
 
 from app.api import metrics
+from app.api.attendance import attended
 from app.api.dependencies import CurrentStore
 from app.api.gateway.problems import validated
 from app.api.models import Name, Version
 from app.api.uploads.form import form_schema, read_options
 from app.api.uploads.multipart import MULTIPART, Form, is_form, receive_form
-from app.api.uploads.service import READERS, as_problems, read_limits
+from app.api.uploads.service import as_problems, read_limits
 from app.errors import Invalid, UnsupportedMedia, problem_responses
 from app.ingest.patterns import split_patterns
 from app.schemas.predictions import CSV, JSON, PARQUET, READING_FIELDS, FileRequest
+from core.abandonment import stop_if_abandoned
 
 if TYPE_CHECKING:
     from app.serving.files import Scoring
@@ -34,6 +35,8 @@ router = APIRouter(tags=["Prediction"])
 # Proxies commonly allow 4 KB for all the headers of a reply.
 MAX_WARNING_BYTES = 3000
 _BLOCK = 2**20
+# Apart from the uploads' turns, so that long files to score keep no upload waiting.
+_SCORERS = anyio.CapacityLimiter(4)
 _SUFFIXES = {CSV: "csv", PARQUET: "parquet", JSON: "json"}
 
 
@@ -43,7 +46,7 @@ def _form_schema() -> dict[str, Any]:
     for name, own in FileRequest.model_json_schema()["properties"].items():
         own = {**own.pop("anyOf", [{}])[0], **own}
         if own["type"] in ("array", "string"):
-            own = {"type": "string", "description": own["description"], "examples": [""]}
+            own = {"type": "string", "description": own["description"]}
         fields[name] = {key: value for key, value in own.items() if value is not None}
     return schema | {"properties": fields}
 
@@ -89,7 +92,7 @@ async def predict_file(
             "Rows as JSON go to POST /predict."
         )
     media_type = _media_type(request.headers.get("accept", ""))
-    with store.scratch.folder() as folder:
+    with store.scratch.folder_anywhere() as folder:
         texts = [*FileRequest.model_fields, *READING_FIELDS]
         form = await receive_form(request, folder, texts, ["file"])
         asked, options = _asked(form), read_options(form)
@@ -97,10 +100,10 @@ async def predict_file(
             raise Invalid(f"The query asks for version {query.version}, the form for another.")
         loaded = await request.app.state.predictor.find(name, query.version or asked.version)
         target = folder / "predictions"
-        async with READERS:
-            arguments = loaded, asked, form.files["file"], options, read_limits(store)
-            scoring = await anyio.to_thread.run_sync(_scoring, *arguments)
-            await _run(scoring.write(target, media_type), request)
+        limits = read_limits(store), store.settings.max_reply_cells
+        arguments = target, media_type, loaded, asked, form.files["file"], options, *limits
+        async with attended(request):
+            scoring = await anyio.to_thread.run_sync(_score, *arguments, limiter=_SCORERS)
         # An open file outlives its folder.
         file = target.open("rb")
     metrics.record_rows(loaded.name, scoring.drift)
@@ -115,18 +118,15 @@ async def predict_file(
     return StreamingResponse(_blocks(file), headers=headers, media_type=media_type)
 
 
-def _scoring(*arguments: Any) -> "Scoring":
+def _score(target: Path, media_type: str, *arguments: Any) -> "Scoring":
     """The readers' libraries are imported on first use, and off the event loop."""
     from app.serving.files import Scoring
 
-    return Scoring(*arguments)
-
-
-async def _run(steps: Any, request: Request) -> None:
-    with as_problems(), closing(steps):
-        while await anyio.to_thread.run_sync(next, steps, True) is None:
-            if await request.is_disconnected():
-                raise ClientDisconnect
+    stop_if_abandoned()
+    scoring = Scoring(*arguments)
+    with as_problems():
+        scoring.write(target, media_type)
+    return scoring
 
 
 def _asked(form: Form) -> FileRequest:

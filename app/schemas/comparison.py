@@ -9,7 +9,8 @@ from app.schemas.models import Metrics
 
 
 class ComparisonRequest(Strict):
-    model_config = example({"dataset_id": "demo", "versions": [1, 2]})
+    # The demo has one version.
+    model_config = example({"dataset_id": "demo", "versions": [1, 1]})
 
     dataset_id: str = Field(max_length=64, description="Columns are matched by name.")
     versions: list[Annotated[int, Field(ge=1, le=MAX_INTEGER)]] = Field(

@@ -1,7 +1,6 @@
 """From a file of rows to a file of predictions, one batch at a time."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,9 +15,10 @@ from core.arrays import Array
 from core.data.dataset import Column
 from core.errors import InputError
 from core.model import Model
-from core.model.answering import answer_rows
+from core.model.answering import ReplyTooLarge, answer_rows
 from core.model.drift import Drift
 from core.model.replies.checks import without_idle_threshold
+from core.model.replies.part import reply_part
 from core.model.replies.question import Question
 from core.model.replies.reply import Notices, Reply
 
@@ -26,6 +26,8 @@ from core.model.replies.reply import Notices, Reply
 BATCH_CELLS = 500_000
 # Each row also makes Python objects: its line, and any names.
 BATCH_ROWS = 10_000
+# The values of a batch if every part is as large as it can be, which few ever are.
+MOST_BATCH_CELLS = 10 * BATCH_CELLS
 
 
 @dataclass
@@ -37,6 +39,7 @@ class Scoring:
     source: Path
     options: ReadOptions
     limits: ReadLimits
+    max_reply_cells: int
 
     def __post_init__(self) -> None:
         self.n_rows = 0
@@ -56,15 +59,11 @@ class Scoring:
         warned = [f"{rows} warnings{hint}. {self._first_warned}"] if self._n_warned else []
         return [*self._notices, *warned, *self._reader.warnings]
 
-    def write(self, target: Path, media_type: str) -> Iterator[None]:
-        """Pauses after each batch, so that the caller can give up."""
+    def write(self, target: Path, media_type: str) -> None:
         model = self.loaded.model
         head = {"model": self.loaded.name, "version": self.loaded.version}
         layout = Layout(head, model.output_names, self._question.include)
-        width = max(
-            len(model.output_names), 1 if model.encoder.sparse else len(model.feature_names)
-        )
-        size = min(max(BATCH_CELLS // width, 1), BATCH_ROWS)
+        size = _batch_rows(model, self._question, self.max_reply_cells)
         with target.open("wb") as file, WRITERS[media_type](file, layout) as writer:
             for batch in self._reader.batches(size):
                 (self._write_steps if self._ahead else self._write_rows)(batch, writer)
@@ -74,7 +73,6 @@ class Scoring:
                         f"{self.limits.max_unpacked_bytes:,} bytes; send fewer rows, set `include` "
                         "to labels or top, or raise LANDMARK_MAX_UNPACKED_BYTES."
                     )
-                yield
             self._notices |= dict.fromkeys(writer.warnings)
             writer.remark("notices", list(self._notices))
 
@@ -107,7 +105,11 @@ class Scoring:
             question, notices = without_idle_threshold(model, question)
             self._notices |= notices
         try:
-            return answer_rows(model, question, batch.inputs, batch.known, self.drift)
+            return answer_rows(
+                model, question, batch.inputs, batch.known, self.drift, self.max_reply_cells
+            )
+        except ReplyTooLarge as error:
+            raise PastLimit(f"{error} Include less, or raise LANDMARK_MAX_REPLY_CELLS.") from None
         except InputError as error:
             # The model counts the rows of a batch from 0.
             message = re.sub(
@@ -116,6 +118,14 @@ class Scoring:
                 str(error),
             )
             raise InputError(message) from None
+
+
+def _batch_rows(model: Model, question: Question, max_cells: int) -> int:
+    k, parts = len(model.output_names), [reply_part(name) for name in question.include]
+    given = sum(part.cells(k, question) for part in parts)
+    width = max(k, given, 1 if model.encoder.sparse else len(model.feature_names))
+    most = max(sum(part.most_cells(k, question) for part in parts), 1)
+    return max(min(BATCH_ROWS, BATCH_CELLS // width, min(MOST_BATCH_CELLS, max_cells) // most), 1)
 
 
 def _output(model: Model, name: str) -> Column:

@@ -11,7 +11,7 @@ from app.errors import TooLarge
 from app.serving.registry import Loaded, Registry
 from app.settings import Settings
 from core.model import Model
-from core.model.answering import answer_history, answer_rows
+from core.model.answering import ReplyTooLarge, answer_history, answer_rows
 from core.model.drift import Drift
 from core.model.replies.part import reply_part
 from core.model.replies.question import Question
@@ -58,7 +58,14 @@ class PredictionService:
     ) -> Reply:
         self.check_size(loaded, count_rows(inputs, known), question)
         drift = Drift()
-        reply = answer_rows(loaded.model, question, inputs, known, drift)
+        try:
+            reply = answer_rows(loaded.model, question, inputs, known, drift, self._max_cells)
+        except ReplyTooLarge as error:
+            raise TooLarge(
+                f"{error} Send about {error.max_rows:,} rows at a time, ask for fewer labels with "
+                "`threshold` or `top_k`, or raise LANDMARK_MAX_REPLY_CELLS.",
+                max_rows=error.max_rows,
+            ) from None
         self._record_rows(loaded.name, drift)
         return reply
 

@@ -66,8 +66,7 @@ class Models:
         try:
             return self._ledger.verified(StoredFile(ref.id, ref.checksum), what)
         except Damaged:
-            if self.find(ref.name, ref.number) != ref:
-                raise _just_deleted(ref) from None
+            self.find(ref.name, ref.number)  # Not damaged, if it was deleted meanwhile.
             raise
 
     def whole_artifact_path(self, ref: VersionRef) -> Path:

@@ -1,10 +1,12 @@
 """From rows or a history, and a question, to a reply. Every way in ends here."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from core.abandonment import stop_if_abandoned
 from core.arrays import Array
 from core.data.dataset import Table
 from core.data.dates import spell_dates
@@ -20,15 +22,36 @@ if TYPE_CHECKING:
     from core.model.model import Model
 
 
-def answer_rows(model: "Model", question: Question, inputs: Any, known: Any, drift: Drift) -> Reply:
-    """The rows are also counted into `drift`."""
+class ReplyTooLarge(InputError):
+    """The first `n_rows` alone would take `cells`, which is more than was allowed."""
+
+    def __init__(self, n_rows: int, cells: int, max_cells: float) -> None:
+        super().__init__(
+            f"The reply would take {cells / n_rows:,.0f} cells a row, and the limit for all rows "
+            f"is {max_cells:,}."
+        )
+        self.max_rows = int(max_cells * n_rows // cells)
+
+
+def answer_rows(
+    model: "Model",
+    question: Question,
+    inputs: Any,
+    known: Any,
+    drift: Drift,
+    max_cells: float = math.inf,
+) -> Reply:
+    """The rows are also counted into `drift`. Raises ReplyTooLarge before passing `max_cells`."""
     parts, explain = parts_for(model, question), "warnings" in question.include
-    replies = []
+    replies, n_rows, cells = [], 0, 0
     for table, measured in _blocks(model, _table(model, inputs), known):
         X, estimate = model.estimate(table, measured)
         warned = model.drift_check.add(drift, table, measured, explain)
         said = model.drift_check.by_row(warned, table, measured) if explain else []
         answers = Answers(model, question, estimate, said, table, X)
+        n_rows, cells = n_rows + answers.n_rows, cells + sum(it.cells_for(answers) for it in parts)
+        if cells > max_cells:
+            raise ReplyTooLarge(n_rows, cells, max_cells)
         values = _computed(answers, parts, drift)
         replies.append(Reply(values, warned, notices_on(answers, parts, forecast=False)))
     return joined(replies, model.block_rows)
@@ -115,6 +138,7 @@ def _blocks(
     n = len(known) if table is None else table.n_rows
     step = model.block_rows
     for at in range(0, max(n, 1), step):
+        stop_if_abandoned()
         rows = slice(at, at + step)
         block = None
         if table is not None and model.feature_names:

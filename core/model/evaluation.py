@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from core.abandonment import stop_if_abandoned
 from core.arrays import Array, Matrix, dense
 from core.data.dataset import Dataset
 from core.model.estimate import Estimate
@@ -102,7 +103,9 @@ def even_sample(rows: Array, most: int) -> Array:
 
 
 def _blocks(rows: Array, size: int) -> Iterator[Array]:
-    return (rows[at : at + size] for at in range(0, len(rows), size))
+    for at in range(0, len(rows), size):
+        stop_if_abandoned()
+        yield rows[at : at + size]
 
 
 @dataclass

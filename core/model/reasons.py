@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from core.abandonment import stop_if_abandoned
 from core.arrays import Array, Matrix
 from core.data.dataset import Table
 from core.encoders.features import FeatureEncoder
@@ -40,6 +41,7 @@ class Reasons:
             raise InputError("reasons are found among a row's inputs; send inputs, or omit them.")
         rows = []
         for i, (labels, scores) in enumerate(self._labels(estimate, top_k, threshold)):
+            stop_if_abandoned()
             row = Row(self.encoder, table.take(slice(i, i + 1)), X[i : i + 1])
             inputs = inputs_behind(self.scorer, row, labels)
             entries = zip(labels.tolist(), scores.tolist(), inputs, strict=True)

@@ -1,9 +1,11 @@
 """The routes under /v2."""
 
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Request, Response
 
+from app.api.attendance import attended
 from app.api.inference.exchange import (
     JSON_LENGTH,
     answer_inference,
@@ -137,4 +139,5 @@ async def _infer(request: Request, name: str, version: int | None) -> Response:
     )
     del body
     small = short and is_small(loaded, inference.question, inference.features, inference.known)
-    return await predictor.run(small, answer_inference, predictor, loaded, inference)
+    async with nullcontext() if small else attended(request):
+        return await predictor.run(small, answer_inference, predictor, loaded, inference)

@@ -36,10 +36,7 @@ def form_schema(title: str) -> dict[str, Any]:
     properties: dict[str, dict[str, Any]] = {
         name: {**_SCHEMAS[kind], "description": _HELP[name]} for name, kind in _TYPES.items()
     }
-    # Without an example, the API's page would fill each text field with the word "string".
-    for name in TEXT_FIELDS:
-        if _TYPES[name] is str:
-            properties[name]["examples"] = ["tag_*" if name == "targets" else ""]
+    properties["targets"]["examples"] = ["tag_*"]
     return {
         "title": title,
         "type": "object",

@@ -36,6 +36,10 @@ class Answers:
     _predictions: Matrix | None = field(default=None, init=False)
 
     @property
+    def n_rows(self) -> int:
+        return len(self.estimate.values)
+
+    @property
     def predictions(self) -> Matrix:
         """n×k; sparse if the scores are."""
         # Before Python 3.12, a cached_property makes all threads take turns.
@@ -95,6 +99,14 @@ class ReplyPart:
     def cells(self, n_outputs: int, question: Question) -> int:
         """The memory that one row takes, counted in numbers. For an array, also its width."""
         return n_outputs * len(self.keys)
+
+    def most_cells(self, n_outputs: int, question: Question) -> int:
+        """For a part whose size depends on the answer: the most that one row can take."""
+        return self.cells(n_outputs, question)
+
+    def cells_for(self, answers: Answers) -> int:
+        """What these rows do take, known before `compute` is called."""
+        return answers.n_rows * self.cells(len(answers.model.output_names), answers.question)
 
     def columns(self, values: Values, outputs: list[str], alone: bool) -> Iterator[Columns]:
         """Its columns in a file. `alone` says that no other part has any."""

@@ -29,6 +29,15 @@ class ReasonsPart(ReplyPart):
     def cells(self, n_outputs: int, question: Question) -> int:
         return CELLS_PER_REASON * min(question.count, n_outputs)
 
+    def most_cells(self, n_outputs: int, question: Question) -> int:
+        by_rank = self.cells(n_outputs, question)
+        return by_rank if _by_rank(question) else CELLS_PER_REASON * n_outputs
+
+    def cells_for(self, answers: Answers) -> int:
+        if _by_rank(answers.question):
+            return super().cells_for(answers)
+        return CELLS_PER_REASON * int(answers.predictions.sum())
+
     def columns(self, values: Values, outputs: list[str], alone: bool) -> Iterator[Columns]:
         yield Columns(["reasons"], values["reasons"], nested=True)
 

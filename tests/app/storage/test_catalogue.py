@@ -30,7 +30,7 @@ def test_a_deleted_name_goes_on_from_its_last_number(store, publish):
     assert list((store.settings.store / "models").iterdir()) == []
     assert publish(store) == 2
     assert store.models.find("m").id != old.id
-    with pytest.raises(NotFound, match="deleted"):
+    with pytest.raises(NotFound, match="no version 1"):
         store.models.artifact_path(old)
 
 
