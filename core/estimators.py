@@ -173,7 +173,7 @@ class _LandmarkEstimator(MultiOutputMixin, BaseEstimator):
         X, Y, groups = _weighted(X, Y, sample_weight, groups, int(options.seed))
         data = TrainingData.of(X, Y, options, self._fixed(), groups=groups, names=names)
         fitted = task_for(data).tune_and_fit(no_progress)
-        pipeline = replace(fitted.pipeline, with_inputs=None, without_inputs=None)
+        pipeline = replace(fitted.pipeline, with_inputs=None, without_inputs=None, spread=None)
         # In double precision, so that a row's answer does not depend on the rows beside it.
         self.pipeline_ = from_plain(to_plain(pipeline), double=True)
         self.chosen_ = fitted.chosen

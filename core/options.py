@@ -50,14 +50,17 @@ class Options:
         None, "The penalty that sets how few landmarks each output uses. Tuned if unset."
     )
     learner: LearnerOption = _option(
-        "auto", "What predicts the landmarks from the inputs. 'svm' and 'logistic' need labels."
+        "auto",
+        "What predicts the landmarks from the inputs. 'svm' and 'logistic' need labels; 'gp', a "
+        "Gaussian process for each landmark, needs numbers.",
     )
     decoder: DecoderOption = _option("auto", "What turns the landmarks into all outputs.")
     metric: Metric | None = _option(
         None,
         "What tuning serves. Labels: 'f1' (per row; the default), 'macro_f1', 'micro_f1', "
         "'hamming', or 'p_at_k' (how many of a row's top labels are right). 'precision' also means "
-        "P@k. Numbers: 'mse' (the default), or 'r2' (each output on its own scale).",
+        "P@k. Numbers: 'mse', or 'r2' (each output on its own scale; the default where their "
+        "sizes differ widely).",
     )
     effort: Effort = _option(
         "fast", "'fast' tries non-linear learners on small data; 'best' on any, and blends."
@@ -202,8 +205,9 @@ class Options:
             )
         if self.learner != "auto" and task not in LEARNERS[self.learner].tasks:
             able = ", ".join(repr(name) for name, each in LEARNERS.items() if task in each.tasks)
+            needs = "labels" if task == "regression" else "numbers"
             raise InputError(
-                f"learner '{self.learner}' needs labels, but the task is regression; "
+                f"learner '{self.learner}' needs {needs}, but the task is {task}; "
                 f"use {able} or 'auto'."
             )
         metrics = get_args(NumberMetric if task == "regression" else LabelMetric)

@@ -231,6 +231,13 @@ class PrecisionRecall(BaseModel):
     recall: float
 
 
+class InputImportance(BaseModel):
+    name: str
+    importance: float = Field(
+        description="The share of an answer's variance that hangs on it, averaged over the outputs."
+    )
+
+
 class Report(OfVersion):
     model_config = example(
         _VERSION
@@ -261,6 +268,9 @@ class Report(OfVersion):
     coverage: Coverage | None = Field(None, description="Of intervals, for numbers.")
     filled_in: Metrics | None = Field(
         None, description="Without features: over the outputs that are no landmarks."
+    )
+    inputs: list[InputImportance] = Field(
+        [], description="For Gaussian processes: the inputs, the most important first."
     )
     precision_recall: list[PrecisionRecall] = Field(
         [], description="For labels: what each `threshold` of a request would give."

@@ -20,7 +20,7 @@ from core.data.spelling import (
     spell_number,
     split_unit,
 )
-from core.encoders.numbers import NumberEncoder
+from core.encoders.numbers import GapEncoder, NumberEncoder
 
 _INFINITE = {"inf", "infinity", "∞"}
 
@@ -29,7 +29,7 @@ class NumberType(ColumnType):
     noun = "a number"
     plain = may_identify = True
     settled_by: ClassVar[str | None] = "decimal"
-    encoders: ClassVar = {"numbers": NumberEncoder}
+    encoders: ClassVar = {"numbers": NumberEncoder, "gaps": GapEncoder}
 
     def parse(self, value: Any, spelling: Spelling) -> float | None:
         if isinstance(value, str):

@@ -9,6 +9,7 @@ from scipy import sparse
 from core.arrays import Array, Matrix, dense
 from core.data.dataset import Kind, Table
 from core.data.wild import missing_codes
+from core.encoders.weighting import gap_columns
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,28 @@ class NumberEncoder:
     @staticmethod
     def _moments(X: Matrix) -> tuple[Array, Array]:
         return moments(X)
+
+
+class GapEncoder(NumberEncoder):
+    """For each column of numbers that is often empty, whether it is."""
+
+    @classmethod
+    def fit(cls, table: Table) -> list[Self]:
+        positions = table.positions(cls.kinds)
+        if not len(positions):
+            return []
+        X = table.numbers[:, positions]
+        positions = positions[gap_columns(_blanked(X, missing_codes(X)))]
+        if not (count := len(positions)):
+            return []
+        codes = missing_codes(table.numbers[:, positions])
+        # A column that is empty in half of the rows then has a deviation of 1, as numbers do.
+        parts = np.zeros(count), np.full(count, 2.0), bool(sparse.issparse(X)), codes
+        return [cls(positions, *parts)]
+
+    def transform(self, table: Table) -> Matrix:
+        marks = np.isnan(_blanked(dense(table.numbers[:, self.positions]), self.codes)) * self.scale
+        return sparse.csr_array(marks) if self.sparse else marks
 
 
 def _blanked(X: Matrix, codes: Array | None) -> Matrix:

@@ -8,11 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, csr_rows, dense, has_missing, stored
+from core.data.wild import missing_codes
 from core.encoders.shaping import Shapes, Shaping
 
 WEIGHTINGS = ("standard", "range", "plain", "tfidf")
 # Below this share of filled cells, sparse products beat dense ones.
 SPARSE_DENSITY = 0.3
+# A column needs so many gaps, and so many values, before its being empty can teach anything.
+_LEAST_GAPS = 5
 
 
 def canonical(X: Matrix) -> Matrix:
@@ -35,6 +38,18 @@ def weightings_for(X: Matrix) -> list[str]:
     return ["tfidf", "range"] + ([] if (X.data == 1).all() else ["standard", "plain"])
 
 
+def gap_columns(X: Matrix) -> Array:
+    """The columns of X (n×d) in which NaN is common enough to learn from."""
+    X = X.tocsr() if sparse.issparse(X) else X
+    count = _column_sums(X, np.isnan(stored(X)))
+    return np.flatnonzero(np.minimum(count, X.shape[0] - count) >= _LEAST_GAPS)
+
+
+def has_gaps(X: Matrix) -> bool:
+    """Whether a canonical X has such columns, or codes that stand for a missing value."""
+    return bool(has_missing(X) and len(gap_columns(X))) or missing_codes(X) is not None
+
+
 @dataclass(frozen=True)
 class Weighting:
     """x ↦ (x − shift)·scale, with `fill` for a missing value.
@@ -44,6 +59,8 @@ class Weighting:
     data stays sparse. 'tfidf' damps counts, weights by rarity and gives rows unit length. Under
     each, the mean squared length of a row is 1, so one range of penalties suits all data.
     `shaping` comes first, but for 'tfidf', whose rows no single value can lengthen.
+
+    Each of the columns `gaps` adds a feature at the end, which is `mark` where it is missing.
     """
 
     kind: str
@@ -51,13 +68,19 @@ class Weighting:
     shift: Array
     scale: Array
     shaping: Shaping | None = None
+    gaps: Array | None = None
+    mark: float = 0.0
 
     @classmethod
-    def fit(cls, X: Matrix, kind: str, shapes: Shapes = ()) -> Self:
+    def fit(cls, X: Matrix, kind: str, shapes: Shapes = (), marks_gaps: bool = False) -> Self:
         """From training rows X (n×d), with NaN for a missing value."""
         shaping = None if kind == "tfidf" else Shaping.fit(X, shapes)
         reshaped = shaping.apply(X) if shaping and len(shaping.curved) else X
-        return replace(cls._fit(reshaped, kind), shaping=shaping)
+        weighting = replace(cls._fit(reshaped, kind), shaping=shaping)
+        if not (marks_gaps and len(gaps := gap_columns(reshaped))):
+            return weighting
+        # A column that is empty in half of the rows then weighs as much as the average feature.
+        return replace(weighting, gaps=gaps, mark=2 / float(np.sqrt(X.shape[1])))
 
     @classmethod
     def _fit(cls, X: Matrix, kind: str) -> Self:
@@ -89,15 +112,29 @@ class Weighting:
 
     @cached_property
     def _changes_nothing(self) -> bool:
-        plain = self.kind == "plain" and not self.shaping
+        plain = self.kind == "plain" and not self.shaping and self.gaps is None
         return plain and not self.shift.any() and bool((self.scale == 1).all())
 
     def apply(self, X: Matrix, dtype: type = np.float64) -> Matrix:
-        """The weighted rows, n×d; X itself is not changed."""
+        """The weighted rows, n×d and then the `gaps`; X itself is not changed."""
         if self._changes_nothing and sparse.issparse(X) and not has_missing(X):
             return X.astype(dtype, copy=False)
         if self.shaping:
             X = self.shaping.apply(X)
+        weighted = self._scaled(X, dtype)
+        if self.gaps is None:
+            return weighted
+        marks = (self.mark * np.isnan(dense(X[:, self.gaps]))).astype(dtype)
+        if sparse.issparse(weighted):
+            return sparse.hstack([weighted, sparse.csr_array(marks)], format="csr")
+        return np.hstack([weighted, marks])
+
+    def origins(self) -> Array:
+        """For each weighted feature, the column of X that it comes from."""
+        columns = np.arange(len(self.fill))
+        return columns if self.gaps is None else np.r_[columns, self.gaps]
+
+    def _scaled(self, X: Matrix, dtype: type) -> Matrix:
         if sparse.issparse(X):
             return self._apply_sparse(X.tocsr(), dtype)
         missing = np.isnan(X)

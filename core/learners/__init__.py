@@ -77,6 +77,8 @@ LEARNERS = {
     ),
     "kernel": LearnerEntry("kernel.KernelRidge", linear=False, gamma=0.5, quick=(1000, 500_000)),
     "mlp": LearnerEntry("network.Network", penalties=Penalties(0.3, 4.0, 3, 3, 1), linear=False),
+    # It has no penalty and is never blended; `core.training.tasks.emulator` tunes it.
+    "gp": LearnerEntry("gp.GaussianProcesses", ("regression",), linear=False, most_cells=0),
 }
 
 

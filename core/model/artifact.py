@@ -38,6 +38,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "pipeline": model.pipeline,
         "ranges": {name: [each.low, each.high] for name, each in model.ranges.items()},
         "forecaster": model.forecaster,
+        "gaps": model.gaps,
     } | {name: getattr(model, name) for name in _PLAIN_FIELDS}
     joblib.dump(to_plain(state), Path(path), protocol=4)
 
@@ -70,5 +71,6 @@ def load(path: str | os.PathLike[str], mmap: bool = False, locate: Locate | None
             name: Extremes(*from_plain(ends)) for name, ends in state.get("ranges", {}).items()
         },
         forecaster=from_plain(state.get("forecaster")) or Forecaster(),
+        gaps=from_plain(state.get("gaps")),
         **{name: state[name] for name in _PLAIN_FIELDS if name in state},
     )

@@ -12,6 +12,7 @@ from core.arrays import Array, Matrix, dense
 from core.data.dataset import Column, Table, in_numbers
 from core.data.spelling import quote
 from core.encoders.features import FeatureEncoder
+from core.model.gaps import Gaps
 
 # A row sent in the wrong unit is wrong in every column, and three of them say as much.
 MAX_NAMED = 3
@@ -102,11 +103,13 @@ class DriftCheck:
         output_names: list[str],
         inputs: Extremes | None,
         outputs: Extremes | None,
+        gaps: Gaps | None = None,
     ) -> None:
         self._inputs, self._outputs, self._output_names = inputs, outputs, output_names
         self._numeric = in_numbers(encoder.columns)
         owned = zip(encoder.encoders, encoder.types, strict=True)
         self._checks = [(it.drift_sign, check) for each, it in owned if (check := it.check(each))]
+        self._checks += [(None, gaps.warnings)] if gaps else []
 
     def add(
         self, drift: Drift, table: Table | None, known: Array | None, explain: bool

@@ -14,6 +14,7 @@ from core.model.describing import describe, explain, feeds
 from core.model.drift import Drift, DriftCheck, Extremes
 from core.model.estimate import Estimate
 from core.model.evaluation import evaluate
+from core.model.gaps import Gaps
 from core.model.pipeline import Pipeline
 from core.model.replies.question import COVERAGE, Question
 from core.model.replies.reply import Reply
@@ -46,6 +47,8 @@ class Model:
     tags: str | None = None
     # Of the training rows' "inputs" and "outputs". Release 1.0.0 stored none.
     ranges: dict[str, Extremes] = field(default_factory=dict)
+    # For rows that lack inputs. A series has none, nor has a model of release 1.1.0 or earlier.
+    gaps: Gaps | None = None
 
     @property
     def task(self) -> Task:
@@ -74,7 +77,7 @@ class Model:
     @cached_property
     def drift_check(self) -> DriftCheck:
         ranges = self.ranges.get("inputs"), self.ranges.get("outputs")
-        return DriftCheck(self.encoder, self.output_names, *ranges)
+        return DriftCheck(self.encoder, self.output_names, *ranges, self.gaps)
 
     @cached_property
     def history_reader(self) -> HistoryReader:
@@ -140,6 +143,12 @@ class Model:
         """The encoded rows and their estimate. Every reply and every evaluation of rows is this."""
         if table is None:
             return None, self.pipeline.estimate(None, known)
+        X, estimate = self._from_inputs(table, known)
+        if self.gaps:
+            estimate = self.gaps.widened(estimate, table, lambda *rows: self._from_inputs(*rows)[1])
+        return X, estimate
+
+    def _from_inputs(self, table: Table, known: Array | None) -> tuple[Matrix, Estimate]:
         X = self.encoder.transform(table)
         if self.lags:
             return next_rows(self.pipeline, X, known)

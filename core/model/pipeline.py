@@ -10,6 +10,7 @@ from core.model.decoders import Decoder
 from core.model.errors import Errors
 from core.model.estimate import Estimate
 from core.model.scorers.protocol import Scorer
+from core.model.spread import Spread
 from core.outputs.kinds import OutputKind
 from core.outputs.scores import Scores, as_dense, with_rows
 
@@ -20,7 +21,8 @@ class Pipeline:
     decoder's coefficients also undo the learners' errors, and explain little.
 
     `with_inputs` describes the errors of the scorer, and `without_inputs` those of the `mean`.
-    An estimator takes no known outputs and gives no intervals, so it has neither.
+    An estimator takes no known outputs and gives no intervals, so it has neither. Where the
+    scorer can tell how sure it is of each row, `spread` gives the intervals.
     """
 
     scorer: Scorer
@@ -30,6 +32,7 @@ class Pipeline:
     relation: Decoder
     with_inputs: Errors | None = None
     without_inputs: Errors | None = None
+    spread: Spread | None = None
 
     @property
     def sources(self) -> Array:
@@ -46,6 +49,10 @@ class Pipeline:
 
         For labels, the `blank` rows (n,) get each one's share of the training rows.
         """
+        estimate = self._estimate(X, known, blank)
+        return self.spread.applied(estimate, X) if self.spread and X is not None else estimate
+
+    def _estimate(self, X: Matrix | None, known: Array | None, blank: Array | None) -> Estimate:
         kind = self.kind
         if X is None:
             assert known is not None and self.without_inputs is not None

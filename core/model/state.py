@@ -21,11 +21,13 @@ from core.model.decoders import Decoder
 from core.model.errors import Errors
 from core.model.filling import Filler
 from core.model.forest import ForestPredictor, Trees
+from core.model.gaps import Gaps
 from core.model.kernels import CurvedFiller, Kernel, KernelFiller
 from core.model.label_tree import LabelTrees
 from core.model.legacy import FORMER_PARTS
 from core.model.pipeline import Pipeline
 from core.model.predictors import Blend, KernelPredictor, Layers, LinearPredictor, NetworkPredictor
+from core.model.processes import Box, Covariances, Processes, Variances
 from core.model.ranker import Habits, Ranker
 from core.model.scorers.landmarks import LandmarkScorer
 from core.model.scorers.mean import MeanScorer
@@ -35,6 +37,7 @@ from core.model.scorers.wrappers import Anchored, Reranked
 from core.model.series.forecaster import Forecaster, Steps
 from core.model.series.shared import SharedAnchor, SharedLearner, Views
 from core.model.series.widths import Widths
+from core.model.spread import Spread
 from core.outputs.calibration import Calibration
 from core.outputs.categories import Categories
 from core.outputs.intervals import Intervals
@@ -60,6 +63,12 @@ PARTS: dict[str, type] = {
     "trees": Trees,
     "forest": ForestPredictor,
     "blend": Blend,
+    "box": Box,
+    "process_covariances": Covariances,
+    "processes": Processes,
+    "process_variances": Variances,
+    "spread": Spread,
+    "input_gaps": Gaps,
     "decoder": Decoder,
     "mix": Mix,
     "label_trees": LabelTrees,

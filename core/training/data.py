@@ -26,6 +26,9 @@ from core.selection import Constraints, Covariance, LandmarkPath
 MAX_MAGNITUDE = 1e60
 # 400 MB in single precision.
 MAX_SCORE_CELLS = 100_000_000
+# Outputs are taken to share a unit if the largest deviation is at most this many times that of nine
+# in ten of them.
+_LIKE_SPREADS = 30
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,18 @@ class TrainingData:
         kind = kind.for_outputs(Y, ordered)
         splitter = Splitter(Y.shape[0], int(options.seed), ordered, tied, times)
         parts = X, Y, kind, splitter, options, fixed, weightings, constraints, order
-        return cls(*parts, lags=lags, n_copies=repeats.count)
+        return cls(*parts, lags=lags, n_copies=repeats.count)._with_fair_metric()
+
+    def _with_fair_metric(self) -> Self:
+        """An error pooled over unlike units would let the largest numbers decide for the rest."""
+        unasked = self.options.metric is None and self.kind.continuous
+        if not (unasked and self.has_own_learners and self.X.shape[1]) or self.lags:
+            return self
+        spreads = np.sqrt(known_moments(self.Y)[1])
+        spreads = np.sort(spreads[spreads > 0])
+        if not len(spreads) or spreads[-1] <= _LIKE_SPREADS * spreads[len(spreads) // 10]:
+            return self
+        return replace(self, kind=replace(self.kind, metric="r2"))
 
     @property
     def n_rows(self) -> int:
@@ -130,8 +144,8 @@ class TrainingData:
 
     @property
     def tuning_metric(self) -> str:
-        """A choice that all outputs share must not let the largest numbers decide for the rest."""
-        unasked = self.options.metric is None and self.kind.continuous
+        """The report's metric, but that series are tuned each on its own scale."""
+        unasked = self.options.metric is None and self.kind.continuous and self.lags
         return "r2" if unasked and self.has_own_learners else self.metric
 
     @cached_property
@@ -198,3 +212,4 @@ class Hyperparameters:
     kernels: tuple[KernelChoice, ...] = ()
     decoder: str = "refit"
     shapes: Shapes = ()
+    marks_gaps: bool = False

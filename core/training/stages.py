@@ -65,7 +65,7 @@ class Stages:
         self, data: TrainingData, params: Hyperparameters, selector: "Stages | None" = None
     ) -> None:
         self._selector = selector
-        self.data, self._weighting, self._shapes = data, params.weighting, params.shapes
+        self.data, self._features = data, (params.weighting, params.shapes, params.marks_gaps)
         self.anchor: Anchor | SharedAnchor | None = None
         self.Y: Matrix = data.Y
         if params.anchor != "level":
@@ -78,7 +78,7 @@ class Stages:
 
     @cached_property
     def weighting(self) -> Weighting:
-        return Weighting.fit(self.data.X, self._weighting, self._shapes)
+        return Weighting.fit(self.data.X, *self._features)
 
     @cached_property
     def X(self) -> Matrix:

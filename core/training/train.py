@@ -14,6 +14,7 @@ from core.model.evaluation import served
 from core.options import Options
 from core.progress import Progress, no_progress, part_of, watching
 from core.training.errors import settled
+from core.training.gaps import training_gaps
 from core.training.plan import make_plan, missed_error
 from core.training.preparation import describe_split, rows_of, training_data, warnings_about
 from core.training.ranges import training_ranges
@@ -47,7 +48,7 @@ def _train(
     progress("encoding the inputs", 0.0)
     encoder = FeatureEncoder.fit(dataset.features, dataset.ignored, embeddings)
     data = training_data(dataset, encoder, options)
-    task = task_for(data)
+    task, gaps = task_for(data), training_gaps(dataset, data)
 
     def as_model(fitted: Fitted, report: dict[str, Any], **more: Any) -> Model:
         return Model(
@@ -61,6 +62,7 @@ def _train(
             forecaster=fitted.forecaster,
             tags=dataset.tags,
             report=report,
+            gaps=gaps,
             **more,
         )
 

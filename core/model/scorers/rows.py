@@ -61,9 +61,11 @@ class Row:
         if not self.encoder.scaled:
             weighted = sparse.csr_array(weigh(x))
             cells = weighted.data, weighted.indices, np.arange(weighted.nnz + 1)
-            parts = [Part(self.encoder.columns[j].name) for j in weighted.indices]
-            changes = sparse.csr_array(cells, shape=(len(parts), x.shape[1]))
-            return WeightedRow(parts, changes, nothing)
+            parts = [
+                Part(self.encoder.columns[j].name) for j in weighting.origins()[weighted.indices]
+            ]
+            changes = sparse.csr_array(cells, shape=(len(parts), weighted.shape[1]))
+            return WeightedRow(parts, changes, sparse.csr_array(weighted.shape))
         parts, terms = take_apart(self.encoder, self.table, x)
         base, values = sparse.csr_array(weigh(nothing)), dense(x)[0]
         # A column may be reshaped on the way, so the parts that share it are all stretched alike.

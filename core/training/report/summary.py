@@ -14,6 +14,7 @@ from core.training.report.exam import Exam, Findings
 
 BASELINES = {
     "per_output": "A model for every output, with the same learner",
+    "linear": "Ridge regression for every output",
     "landmarks_only": "The same landmarks, with no output's own learner",
     "own_learners_only": "Each output's own learner, weighed against its mean",
     "own_past": "Each series' own past, with no landmark",

@@ -3,13 +3,20 @@
 from typing import Any
 
 from core.training.data import TrainingData
+from core.training.tasks.emulator import EmulatorTask
 from core.training.tasks.filling import FillingTask
 from core.training.tasks.forecast import ForecastTask
 from core.training.tasks.label_trees import LabelTreeTask
 from core.training.tasks.landmarks import LandmarkTask
 from core.training.tasks.protocol import Task
 
-TASKS: list[type[Task[Any]]] = [ForecastTask, FillingTask, LabelTreeTask, LandmarkTask]
+TASKS: list[type[Task[Any]]] = [
+    ForecastTask,
+    FillingTask,
+    LabelTreeTask,
+    EmulatorTask,
+    LandmarkTask,
+]
 
 
 def task_for(data: TrainingData, after: type[Task[Any]] | None = None) -> Task[Any]:

@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 from core.arrays import Array, Matrix, dense, has_missing, known_moments
 from core.data.splitter import Split
 from core.encoders.shaping import shapes_to_try
+from core.encoders.weighting import has_gaps
 from core.learners import FACTORISED, LEARNERS, learners_for
 from core.learners.dual import WIDTH
 from core.learners.ridge import SpectralRidge
@@ -68,18 +69,31 @@ def choose_learners(
     data: TrainingData, splits: list[Split]
 ) -> tuple[Hyperparameters, list[Stages]]:
     """The best choice so far, and its stages on each split's fitted rows."""
-    parts = [(data.take(fitted), data.take(held)) for fitted, held in splits]
     params, wanted = first_params(data), data.options.learner
-    anchors = ANCHORS if data.lags and data.kind.continuous else ANCHORS[:1]
-    settled = data.fixed.alpha is not None and wanted != "auto" and len(data.weightings) == 1
-    if settled:
-        return params, [Stages(fitted, params) for fitted, _ in parts]
+    if data.fixed.alpha is not None and wanted != "auto" and len(data.weightings) == 1:
+        return params, [Stages(data.take(fitted), params) for fitted, _ in splits]
+    probe, candidates = _tuned(data, splits, probe_outputs(data))
+    return replace(probe.params, learners=probe.blend(candidates)[0]), probe.stages
 
-    columns, names = _probe(data), _linear_learners(data)
-    probe = _Probe(parts, params, columns)
+
+def best_answers(data: TrainingData, splits: list[Split], columns: Array) -> Array:
+    """For these outputs of each split's held rows in turn, from the learners that suit them."""
+    probe, candidates = _tuned(data, splits, columns)
+    return probe.answers(probe.blend(candidates)[1].scores)
+
+
+def _tuned(
+    data: TrainingData, splits: list[Split], columns: Array
+) -> tuple["_Probe", list[_Candidate]]:
+    """The probe with the best features, and the learners that are worth blending on it."""
+    parts = [(data.take(fitted), data.take(held)) for fitted, held in splits]
+    wanted, names = data.options.learner, _linear_learners(data)
+    anchors = ANCHORS if data.lags and data.kind.continuous else ANCHORS[:1]
+    probe = _Probe(parts, first_params(data), columns)
     best = probe.best_penalty(_start(names[0]))
     changes: list[dict[str, Any]] = [{"anchor": anchor} for anchor in anchors[1:]]
     changes += [{"weighting": weighting} for weighting in data.weightings[1:]]
+    changes += [{"marks_gaps": True}] if not data.lags and has_gaps(data.X) else []
     for change in changes:
         other = probe.with_params(**change)
         candidate = other.best_penalty(best.choice)
@@ -97,7 +111,7 @@ def choose_learners(
         candidates += [probe.best(name) for name in _curved_learners(data)]
     elif wanted == "auto" and not data.lags and data.fixed.alpha is None:
         candidates += _clear_helpers(probe, candidates[0], _curved_learners(data))
-    return replace(probe.params, learners=probe.blend(candidates)[0]), probe.stages
+    return probe, candidates
 
 
 def refine_penalty(stages: Stages, params: Hyperparameters, landmarks: Array) -> Hyperparameters:
@@ -112,7 +126,7 @@ def refine_penalty(stages: Stages, params: Hyperparameters, landmarks: Array) ->
     if not isinstance(ridge, SpectralRidge) or has_missing(Y) or len(Y) < 3:
         return params
     alphas = choice.alpha * 2 ** np.arange(-4, 4.5, 0.5)
-    Y = Y / _units(data, Y)
+    Y = Y / _units(Y, data.tuning_metric == "r2")
     losses = [
         _capped(np.square(ridge.leave_one_out_errors(Y, a)).sum(axis=1)).sum() for a in alphas
     ]
@@ -177,15 +191,23 @@ def _start(name: str) -> LearnerChoice:
     return LearnerChoice(name, LEARNERS[name].penalties.start, LEARNERS[name].gamma)
 
 
-def _units(data: TrainingData, Y: Matrix) -> Array:
+def _units(Y: Matrix, own_scales: bool) -> Array:
     """What the errors of each column of Y are divided by."""
     spread = np.sqrt(known_moments(Y)[1])
-    return np.where((spread > 0) & (data.tuning_metric == "r2"), spread, 1)
+    return np.where((spread > 0) & own_scales, spread, 1)
 
 
-def _probe(data: TrainingData) -> Array:
+def _probes_own_scales(data: TrainingData) -> bool:
+    """Even for the MSE's sake: the probe makes many choices, and a few large outputs' errors are
+    too unsteady to make them by.
+    """
+    unasked = data.options.metric is None and data.kind.continuous
+    return data.metric == "r2" or (unasked and data.has_own_learners)
+
+
+def probe_outputs(data: TrainingData) -> Array:
     """Outputs drawn in proportion to their variance, as errors and landmarks tend to be."""
-    variance = known_moments(data.Y)[1] / _units(data, data.Y) ** 2
+    variance = known_moments(data.Y)[1] / _units(data.Y, _probes_own_scales(data)) ** 2
     luck = np.random.default_rng(int(data.options.seed)).exponential(size=len(variance))
     return np.sort(np.argsort(-variance / luck, kind="stable")[:WIDTH])
 
@@ -209,21 +231,24 @@ class _Probe:
             self._X.append(stages.weighting.apply(held.X))
             truth.append((held.Y - stages.anchor(held.X) if stages.anchor else held.Y)[:, columns])
         self._truth = np.concatenate([dense(part) for part in truth])
-        self._units = _units(self.data, self.data.Y[:, columns])
+        self._units = _units(self.data.Y[:, columns], _probes_own_scales(self.data))
         self._known = ~np.isnan(self._truth)
 
     def with_params(self, **change: Any) -> "_Probe":
         return _Probe(self._parts, replace(self.params, **change), self._columns)
 
-    def _losses(self, scores: Array) -> Array:
-        """Each row's squared error after links, and for labels after calibration."""
+    def answers(self, scores: Array) -> Array:
+        """After links, and for labels after calibration."""
         kind = self._kind
         # What an anchor leaves has neither the bounds nor the links of the outputs.
         if not self.data.lags:
             kind = kind.with_links(self._truth, scores)
         linked = scores if self.data.lags else kind.linked(scores)
-        scores = kind.calibrated(self._truth, scores).expected(linked)
-        return _capped(np.square(self._errors(scores)).sum(axis=1, where=self._known))
+        return kind.calibrated(self._truth, scores).expected(linked)
+
+    def _losses(self, scores: Array) -> Array:
+        errors = self._errors(self.answers(scores))
+        return _capped(np.square(errors).sum(axis=1, where=self._known))
 
     def _errors(self, scores: Array) -> Array:
         return (scores - self._truth) / self._units

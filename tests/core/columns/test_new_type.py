@@ -106,7 +106,7 @@ def test_new_types_are_read_stored_learnt_and_explained(model):
 
 
 def test_new_types_are_checked_for_drift(model):
-    rows = [[0.5, "90h00", "#000000"], [0.5, None, None]]
+    rows = [[0.5, "90h00", "#000000"], [0.5, "1h00", None]]
     (far, black), usual = model.answer(rows, include=["warnings"])["warnings"]
     assert "'took' is 90h00, far outside its training range of 0h30 to 5h30" in far
     assert (black, usual) == ("It is black.", [])

@@ -50,7 +50,7 @@ USUAL = {"speed": 75, "day": "2022-03-20", "road": "North", "note": "some rain"}
     ("change", "known", "words"),
     [
         ({}, {"a": 80}, None),
-        (dict.fromkeys(USUAL), {}, None),
+        (dict.fromkeys(USUAL), {}, "lacks 'speed', 'day', 'road',"),
         ({"speed": 6500}, {}, "'speed' is 6,500, far outside its training range of 10 to 70"),
         ({"day": "2031-01-01"}, {}, "'day' is 2031-01-01"),
         ({"road": "east"}, {}, "category 'east'"),

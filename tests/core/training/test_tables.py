@@ -103,7 +103,8 @@ def test_only_the_long_tails_that_mislead_are_ranked():
 def test_a_small_table_gets_trees_by_default_and_they_survive_saving(tmp_path):
     X = np.random.default_rng(4).uniform(-1, 1, (500, 3))
     Y = np.column_stack([X[:, 0] > 0.5, np.abs(X[:, 1]) > 0.5]) * 3.5 - 1
-    model = train(table(X[:200], Y[:200]), Options())
+    # This keeps Gaussian processes out, which suit so few inputs better still.
+    model = train(table(X[:200], Y[:200]), Options(own_learners="all"))
     assert "trees" in model.chosen["learner"]
     save(model, tmp_path / "model")
     predictions = load(tmp_path / "model", mmap=True).predict(X[200:])
