@@ -21,6 +21,7 @@ from app.api import (
     predict,
     predictions,
     pruning,
+    rows,
 )
 from app.api.gateway.middleware import Gateway
 from app.api.gateway.prefix import Prefix
@@ -55,6 +56,7 @@ def create_app(settings: Settings) -> FastAPI:
         predict,
         predictions,
         datasets,
+        rows,
         jobs,
         models,
         plan,

@@ -91,7 +91,7 @@ async def predict_file(
             f"Send the file as {MULTIPART}, as in: curl -F file=@rows.csv. "
             "Rows as JSON go to POST /predict."
         )
-    media_type = _media_type(request.headers.get("accept", ""))
+    media_type = media_type_of(request.headers.get("accept", ""))
     with store.scratch.folder_anywhere() as folder:
         texts = [*FileRequest.model_fields, *READING_FIELDS]
         form = await receive_form(request, folder, texts, ["file"])
@@ -112,10 +112,10 @@ async def predict_file(
         "Content-Disposition": f'attachment; filename="predictions.{_SUFFIXES[media_type]}"',
         "Landmark-Version": str(loaded.version),
         "Landmark-Rows": str(scoring.n_rows),
-        "Landmark-Warnings": _listed(scoring.warnings),
+        "Landmark-Warnings": listed_warnings(scoring.warnings),
         "X-Content-Type-Options": "nosniff",
     }
-    return StreamingResponse(_blocks(file), headers=headers, media_type=media_type)
+    return StreamingResponse(file_blocks(file), headers=headers, media_type=media_type)
 
 
 def _score(target: Path, media_type: str, *arguments: Any) -> "Scoring":
@@ -140,7 +140,7 @@ def _asked(form: Form) -> FileRequest:
     return validated(FileRequest, given)
 
 
-def _media_type(accept: str) -> str:
+def media_type_of(accept: str) -> str:
     """CSV, unless another type is asked for by name. Many clients list JSON beside `*/*`."""
     types = [entry.partition(";")[0].strip() for entry in accept.lower().split(",")]
     if types[0].endswith("parquet"):
@@ -148,7 +148,7 @@ def _media_type(accept: str) -> str:
     return JSON if types == [JSON] else CSV
 
 
-def _listed(warnings: list[str]) -> str:
+def listed_warnings(warnings: list[str]) -> str:
     """As JSON in ASCII, so that no text from the file can end the header."""
     for count in range(min(len(warnings), 50), -1, -1):
         more = len(warnings) - count
@@ -158,6 +158,6 @@ def _listed(warnings: list[str]) -> str:
     return text
 
 
-def _blocks(file: BinaryIO) -> Iterator[bytes]:
+def file_blocks(file: BinaryIO) -> Iterator[bytes]:
     with file:
         yield from iter(lambda: file.read(_BLOCK), b"")

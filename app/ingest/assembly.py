@@ -9,6 +9,7 @@ from app.ingest.category_outputs import OutputColumns, read_outputs
 from app.ingest.columns import ColumnTyper
 from app.ingest.frame import Frame, spelled
 from app.ingest.identifiers import has_identifier_name
+from app.ingest.labelling import KnownTags, read_ids, settled
 from app.ingest.matrices import feature_table, widened
 from app.ingest.patterns import select, select_types
 from app.ingest.read_options import ReadLimits, ReadOptions
@@ -20,6 +21,7 @@ from app.ingest.series import as_series
 from app.ingest.shapes import advice
 from app.ingest.suggestions import not_named
 from app.ingest.tags import read_tags
+from app.ingest.vocabulary import vocabulary_of
 from core.data.checks import data_warnings, row_and_column
 from core.data.dataset import Dataset
 from core.data.names import NameIndex, list_names
@@ -27,11 +29,15 @@ from core.data.spelling import quote
 from core.errors import InputError
 
 
-def assemble(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Dataset:
-    """Warnings go to `frame.warnings`."""
+def assemble(
+    frame: Frame, options: ReadOptions, limits: ReadLimits, known: KnownTags | None = None
+) -> Dataset:
+    """Warnings go to `frame.warnings`. `known` is what an earlier upload says of the tags."""
+    if known is None:
+        known = KnownTags(vocabulary_of(options, limits, frame.warnings))
     typer = ColumnTyper(frame, options, frame.warnings)
     try:
-        dataset = _assemble(typer, limits)
+        dataset = _assemble(typer, limits, known)
     except InputError as error:
         if hint := advice(frame, options, refused=True):
             error.args = (f"{error} {hint}",)
@@ -41,17 +47,20 @@ def assemble(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Dataset:
     features = set(dataset.features.names)
     others = {name: it for name, it in typer.spellings.items() if it and name not in features}
     table = replace(dataset.features, spellings=others)
-    return replace(dataset, features=widened(table, frame.numbering) if frame.numbering else table)
+    table = widened(table, frame.numbering) if frame.numbering else table
+    return settled(replace(dataset, features=table), frame, options.untagged, known)
 
 
-def _assemble(typer: ColumnTyper, limits: ReadLimits) -> Dataset:
+def _assemble(typer: ColumnTyper, limits: ReadLimits, known: KnownTags) -> Dataset:
     frame, options = typer.frame, typer.options
     if options.y_file:
         frame.paired = _read_y_file(frame, options, limits)
     used = [j for j in range(len(frame.names)) if j not in frame.unused]
     ignored = set(_select(frame, options.ignore, "ignore"))
     kinds = select_types(options.types, frame.names)
-    group, time = (_one_column(frame, getattr(options, key), key) for key in ("groups", "time"))
+    group, time, key = (
+        _one_column(frame, getattr(options, name), name) for name in ("groups", "time", "row_id")
+    )
     if options.lags:
         return as_series(frame, _series_columns(frame, options, ignored), typer, limits, time)
     named = options.targets or options.labels_file or frame.paired
@@ -63,7 +72,9 @@ def _assemble(typer: ColumnTyper, limits: ReadLimits) -> Dataset:
     )
     taken: list[int] = []
     if tags is not None:
-        outputs = OutputColumns(*read_tags(frame, tags, limits), "classification")
+        Y, names, separator = read_tags(frame, tags, limits, options.tag_separator, known)
+        outputs = OutputColumns(Y, names, "classification")
+        typer.spellings[frame.names[tags]] = {"separator": separator} if separator else {}
         ignored.update([tags], set(bookkeeping(frame)) - kinds.keys())
     elif frame.paired:
         chosen = _select(frame.paired, options.targets or "*", "targets")
@@ -72,17 +83,17 @@ def _assemble(typer: ColumnTyper, limits: ReadLimits) -> Dataset:
         typer.spellings |= paired.spellings
     else:
         taken = [
-            j for j in _output_columns(frame, options, limits, ignored) if j not in (group, time)
+            j
+            for j in _output_columns(frame, options, limits, ignored)
+            if j not in (group, time, key)
         ]
         outputs = read_outputs(typer, taken, kinds, limits, skip_keys=options.targets == "*")
     # Where every column is an output, the time only orders the rows.
-    excluded = {*ignored, *taken, group, time if options.targets == "*" and taken else None}
+    excluded = {*ignored, *taken, group, key, time if options.targets == "*" and taken else None}
     table = feature_table(typer, [j for j in used if j not in excluded], kinds)
-    if group is not None:
-        # Kept aside, for a model that was trained on the same file without `groups`.
-        table.strings[frame.names[group]] = np.array(
-            spelled(frame.column(group)).to_pylist(), object
-        )
+    for j in (j for j in (group, key) if j is not None):
+        # Kept aside, for a model that was trained on the same file without these fields.
+        table.strings[frame.names[j]] = np.array(spelled(frame.column(j)).to_pylist(), object)
     kept = {*table.names, *([*outputs.names, *outputs.categories] if taken else ())}
     return Dataset(
         table,
@@ -94,6 +105,7 @@ def _assemble(typer: ColumnTyper, limits: ReadLimits) -> Dataset:
         time=None if time is None else read_time(typer, time, kinds.get(time)),
         categories=outputs.categories,
         tags=None if tags is None else frame.names[tags],
+        ids=None if key is None else read_ids(frame, key),
     )
 
 

@@ -8,14 +8,19 @@ from scipy import sparse
 
 from app.ingest.assembly import assemble
 from app.ingest.frame import Frame
+from app.ingest.labelling import KnownTags
 from app.ingest.patterns import as_field, is_positional, select, select_types, split_patterns
 from app.ingest.read_options import OUTPUT_FIELDS, ReadLimits, ReadOptions
 from app.ingest.series import lagged
+from app.ingest.vocabulary import vocabulary_of
 from core.arrays import Array, Matrix, stored
-from core.data.dataset import Dataset, Kind, category_output
+from core.data.corrections import corrected, latest_rows
+from core.data.dataset import Dataset, Kind, RowKey, category_output
 from core.data.dates import spell_date
 from core.data.joining import join, join_outputs, left_out, stack
 from core.data.names import NameIndex
+from core.data.spelling import quote, tidy
+from core.data.terms import in_terms
 from core.errors import InputError
 
 
@@ -37,11 +42,21 @@ class Earlier:
     def assemble(self, frame: Frame, given: ReadOptions, limits: ReadLimits) -> Dataset:
         """The file's rows, after the earlier ones if it `extends` them."""
         options = self._fitted_to(frame, self.defaults_for(given), given)
+        # The earlier language serves only to read a newer vocabulary.
+        known = self._known(options if given.vocabulary else given, limits, frame.warnings)
         if not given.extends:
-            return assemble(frame, options, limits)
+            return assemble(frame, options, limits, known)
         # The earlier rows are the past of a series' first new rows, so the file need not hold it.
-        new = assemble(frame, replace(options, lags=options.lags and 1), limits)
+        new = assemble(frame, replace(options, lags=options.lags and 1), limits, known)
         return self.extended_by(new, options.lags or 0, limits, frame.warnings)
+
+    def _known(self, options: ReadOptions, limits: ReadLimits, warnings: list[str]) -> KnownTags:
+        old = self.dataset
+        vocabulary, kept = vocabulary_of(options, limits, warnings), old.vocabulary
+        if kept:
+            vocabulary = vocabulary.following(kept) if vocabulary else kept.listed()
+        separator = old.features.spellings.get(old.tags or "", {}).get("separator")
+        return KnownTags(vocabulary, frozenset(old.output_names if old.tags else ()), separator)
 
     def _fitted_to(self, frame: Frame, options: ReadOptions, given: ReadOptions) -> ReadOptions:
         """`options` for this file's columns, which may be fewer, and in another order."""
@@ -49,6 +64,8 @@ class Earlier:
         if not given.ignore:
             present = [it for it in split_patterns(options.ignore) if _finds(it, frame)]
             changes["ignore"] = as_field(present) if present else None
+        if given.like and not given.row_id and not _finds(options.row_id or "", frame):
+            changes["row_id"] = None
         if not options.date_order:
             orders = {column.spelling.get("order") for column in self.dataset.features.columns}
             orders.discard(None)
@@ -107,11 +124,37 @@ class Earlier:
             )
         if new.lags:
             return _continued(self.dataset, new, lags, limits, warnings)
-        joined = join(self.dataset, new, warnings)
+        old = _identified(self.dataset, new, warnings)
+        vocabulary = (terms := new.vocabulary or old.vocabulary) and terms.listed()
+        if vocabulary:
+            said: list[str] = []
+            old = in_terms(old, vocabulary, said)
+            new = new if new.vocabulary else in_terms(new, vocabulary, warnings)
+            if old.output_names != self.dataset.output_names:
+                warnings += [f"In the earlier rows: {sentence}" for sentence in said]
+        joined = corrected(join(old, new, warnings), old.Y.shape[0], warnings)
+        joined = in_terms(joined, vocabulary, []) if vocabulary else joined
         table = joined.features
         cells = stored(table.numbers).size + table.n_rows * len(table.strings)
         limits.check_cells(cells + stored(joined.Y).size, "The extended data set")
         return joined
+
+
+def _identified(old: Dataset, new: Dataset, warnings: list[str]) -> Dataset:
+    """An upload without `row_id` may still have kept that column aside, as an identifier."""
+    if old.ids or not new.ids:
+        return old
+    names = [name for name in old.features.strings if name not in old.features.names]
+    if (j := NameIndex(names).find(new.ids.name)) is None:
+        raise InputError(
+            f"`row_id` is {quote(new.ids.name)}, but the data set that the file extends did not "
+            "keep that column as ids; upload its file again with `row_id`."
+        )
+    values = np.array([it and tidy(it) for it in old.features.strings[names[j]]], object)
+    kept = latest_rows(replace(old, ids=RowKey(new.ids.name, values)))
+    if count := old.Y.shape[0] - kept.Y.shape[0]:
+        warnings.append(f"{count:,} earlier rows were replaced by a later one with the same id.")
+    return kept
 
 
 def _continued(

@@ -43,6 +43,27 @@ class ReadOptions:
         default=None, metadata={"help": "Instead of targets: a table of outputs, row for row."}
     )
     tags: str | None = _option("Instead of targets: one column that lists each row's tags.")
+    tag_separator: str | None = _option(
+        "What stands between tags, or 'tab' or 'space'. Detected if unset."
+    )
+    untagged: str | None = _option(
+        "What a blank cell of tags means: 'none', a row with no tags; or 'unknown', a row that "
+        "nobody has labelled, which is left out. Default: none."
+    )
+    vocabulary: Path | None = field(
+        default=None,
+        metadata={
+            "help": "The terms that tags come from: Annif's TSV or CSV, a table of id and name, or "
+            "SKOS as Turtle or RDF/XML. All become outputs, even those that no row has."
+        },
+    )
+    language: str | None = _option(
+        "Which of the vocabulary's languages the texts are in, as in fi."
+    )
+    row_id: str | None = _option(
+        "A column that identifies rows. It is not a feature. A row replaces the earlier one of "
+        "its id, also in the data set that it extends."
+    )
     ignore: str | None = _option("Columns to leave out, written like targets.")
     groups: str | None = _option(
         "A column, such as a patient or a site, whose equal values stay on one side of every "
@@ -89,6 +110,7 @@ class ReadOptions:
             if value == "":
                 object.__setattr__(self, name, None)
         choices = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "first_index": (0, 1)}
+        choices["untagged"] = ("none", "unknown")
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in (*allowed, None):
                 raise InputError(f"{name} is {value!r:.60}; use {allowed[0]!r} or {allowed[1]!r}.")
@@ -100,6 +122,8 @@ class ReadOptions:
                 "groups does not go with lags, which takes all rows as one series; give each "
                 "group a column of its own with `pivot`, or use `time` in place of lags."
             )
+        if self.lags and self.row_id:
+            raise InputError("row_id does not go with lags, whose rows are known by their order.")
         ways = [way for way in OUTPUT_FIELDS if getattr(self, way)]
         if self.lags and ways not in ([], ["targets"]):
             ways.append("lags")

@@ -23,6 +23,7 @@ __all__ = [
     "dataset_from_json",
     "preview",
     "read_dataset",
+    "read_records",
 ]
 
 DEFAULT_LIMITS = ReadLimits()
@@ -55,6 +56,20 @@ def read_dataset(
     frame = read_frame(Path(path), options, limits)
     dataset = earlier.assemble(frame, given, limits) if earlier else assemble(frame, given, limits)
     return Reading(dataset, frame.warnings, frame.format, options.reusable())
+
+
+def read_records(
+    path: Path, options: ReadOptions, limits: ReadLimits, earlier: "Earlier | None"
+) -> Reading:
+    """Read a JSON list of objects. How an earlier file was written says nothing of this one."""
+    from app.ingest.assembly import assemble
+    from app.ingest.readers import read_frame
+
+    frame = read_frame(path, ReadOptions(format="json"), limits)
+    if earlier is None:
+        return Reading(assemble(frame, options, limits), frame.warnings, "json", options.reusable())
+    dataset = earlier.assemble(frame, options, limits)
+    return Reading(dataset, frame.warnings, "json", earlier.defaults_for(options).reusable())
 
 
 def dataset_from_json(

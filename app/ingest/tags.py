@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import orjson
 from scipy import sparse
 
 from app.ingest.frame import Frame, spell, spelled
+from app.ingest.labelling import KnownTags
 from app.ingest.quantities import Distinct
 from app.ingest.read_options import ReadLimits
+from app.ingest.separators import as_before, as_mark, separator_shown, split_at
 from core.arrays import Matrix
 from core.data.names import list_names
 from core.data.spelling import fold, quote, tidy
@@ -37,19 +40,28 @@ _DOUBTFUL = {
 _ENOUGH_ROWS = 20
 
 
-def read_tags(frame: Frame, j: int, limits: ReadLimits) -> tuple[Matrix, list[str]]:
-    """The n×k labels as CSR, and the tags sorted by name."""
+def read_tags(
+    frame: Frame, j: int, limits: ReadLimits, separator: str | None, known: KnownTags
+) -> tuple[Matrix, list[str], str | None]:
+    """The n×k labels as CSR, the tags sorted by name, and the separator that the cells show."""
     column = Distinct(spelled(frame.column(j)))
-    lists = _split_all(column.values, frame.names[j], frame.warnings)
+    split = partial(_split_by, column.values, frame.names[j])
+    if separator:
+        lists = split(as_mark(separator), frame.warnings)
+    else:
+        lists, warnings = as_before(column.values, known, split)
+        frame.warnings += warnings
     uses: Counter[str] = Counter()
     for tags, count in zip(lists, column.counts.tolist(), strict=True):
         for tag in tags:
             uses[tag] += count
-    if not uses:
+    if not (uses or known.earlier):
         raise InputError(f"tags: column {quote(frame.names[j])} is empty; name one that has tags.")
     limits.check_columns(len(uses), "The column of tags")
     limits.check_cells(uses.total(), "The column of tags")
-    _warn_of_debris(uses, frame.n_rows, frame.names[j], frame.warnings)
+    strange = Counter({tag: count for tag, count in uses.items() if tag not in known})
+    n_judged = frame.n_rows if 2 * len(strange) > len(uses) else 0
+    _warn_of_debris(strange, n_judged, frame.names[j], frame.warnings)
     usual: dict[str, str] = {}
     for tag in sorted(uses, key=lambda tag: (tag.endswith("."), -uses[tag])):
         usual.setdefault(_key(tag), tag)
@@ -64,7 +76,8 @@ def read_tags(frame: Frame, j: int, limits: ReadLimits) -> tuple[Matrix, list[st
     indices = np.array([i for row in rows for i in row], np.int32)
     starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
     parts = (np.ones(len(indices), np.float32), indices, starts)
-    return sparse.csr_array(parts, shape=(len(rows), len(names)))[column.codes], names
+    Y = sparse.csr_array(parts, shape=(len(rows), len(names)))[column.codes]
+    return Y, names, separator_shown(column.values, lists)
 
 
 def split_tags(cell: str) -> list[str]:
@@ -77,6 +90,21 @@ def split_tags(cell: str) -> list[str]:
 
 def _key(tag: str) -> str:
     return fold(tag).removesuffix(".")
+
+
+def _split_by(
+    cells: list[str], name: str, mark: str | None, warnings: list[str]
+) -> list[list[str]]:
+    """At this mark, or else at those that the cells suggest. A list needs none."""
+    if mark is None:
+        return _split_all(cells, name, warnings)
+    lists, absent = [], set(_MAY_BE_TAGS)
+    absent -= {tag for cell in cells if mark in cell for tag in split_at(cell, mark)}
+    for cell in cells:
+        if (items := _listed(cell)) is None:
+            items = [] if fold(cell) in _NO_TAGS or cell in absent else split_at(cell, mark)
+        lists.append([tag for tag in map(tidy, items) if tag])
+    return lists
 
 
 def _split_all(cells: list[str], name: str, warnings: list[str]) -> list[list[str]]:

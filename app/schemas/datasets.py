@@ -1,9 +1,9 @@
 """The requests and replies of the data set routes."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field, SkipValidation
+from pydantic import BaseModel, Field, SkipValidation, model_validator
 
 from app.schemas.common import Page, Strict, example
 from core.data.column_types import COLUMN_TYPES
@@ -25,6 +25,7 @@ SUMMARY_EXAMPLE: dict[str, Any] = {
 
 # The reader checks the cells, far faster than pydantic would, and names the row and column.
 Rows = Annotated[list[list[float | bool | str | None]], SkipValidation]
+_AS_FOR_FILES = "With `records`: as the field of a file's upload."
 
 
 class DatasetFromRows(Strict):
@@ -39,13 +40,47 @@ class DatasetFromRows(Strict):
     )
 
     x: Rows | None = Field(None, description="One list of features for each row. May be left out.")
-    y: Rows = Field(description="One list of outputs for each row; null is unknown.")
+    y: Rows = Field(
+        default_factory=list, description="One list of outputs for each row; null is unknown."
+    )
+    records: SkipValidation[list[dict[str, Any]] | None] = Field(
+        None, description="In place of `x` and `y`: an object for each row, with tags as a list."
+    )
     name: str | None = Field(None, max_length=MAX_NAME)
     feature_names: list[str] | None = None
     output_names: list[str] | None = None
     extends: str | None = Field(
         None, max_length=64, description="A data set whose rows come first, matched by name."
     )
+    like: str | None = Field(None, max_length=64, description=_AS_FOR_FILES)
+    tags: str | None = Field(None, description=_AS_FOR_FILES)
+    targets: str | None = Field(None, description=_AS_FOR_FILES)
+    row_id: str | None = Field(None, description=_AS_FOR_FILES)
+    untagged: str | None = Field(None, description=_AS_FOR_FILES)
+    tag_separator: str | None = Field(None, description=_AS_FOR_FILES)
+    ignore: str | None = Field(None, description=_AS_FOR_FILES)
+    types: str | None = Field(None, description=_AS_FOR_FILES)
+    groups: str | None = Field(None, description=_AS_FOR_FILES)
+    time: str | None = Field(None, description=_AS_FOR_FILES)
+
+    def record_fields(self) -> dict[str, Any]:
+        """The upload's fields that are set, and that only `records` take."""
+        fields = type(self).model_fields
+        named = (name for name in fields if fields[name].description == _AS_FOR_FILES)
+        return {name: value for name in named if (value := getattr(self, name)) is not None}
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.records is None:
+            if "y" not in self.model_fields_set:
+                raise ValueError("The body has neither 'y' nor 'records'; send rows in either")
+            if others := list(self.record_fields()):
+                raise ValueError(f"'{others[0]}' goes with 'records'; send the rows in that")
+        elif self.x or self.y or self.feature_names or self.output_names:
+            raise ValueError("'records' come in place of 'x', 'y' and their names; send either")
+        elif not (isinstance(self.records, list) and all(type(r) is dict for r in self.records)):
+            raise ValueError("'records' must be a list with one object for each row")
+        return self
 
 
 class DatasetSummary(BaseModel):

@@ -11,10 +11,11 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix
 from core.data.dataset import Column, Dataset, NumberedColumns, RowKey, Table
+from core.data.vocabulary import Vocabulary
 from core.errors import FormatError
 
 FORMAT = "landmark-dataset"
-VERSION = 2
+VERSION = 3
 
 
 def save_dataset(dataset: Dataset, path: Path | str) -> None:
@@ -34,6 +35,8 @@ def save_dataset(dataset: Dataset, path: Path | str) -> None:
         "time": dataset.time and [dataset.time.name, dataset.time.values.tolist()],
         "categories": dataset.categories,
         "tags": dataset.tags,
+        "ids": dataset.ids and [dataset.ids.name, dataset.ids.values.tolist()],
+        "vocabulary": dataset.vocabulary and dataset.vocabulary.to_state(),
     }
     arrays: dict[str, Any] = _parts("X", table.numbers) | _parts("Y", dataset.Y)
     if dataset.times is not None:
@@ -75,6 +78,8 @@ def _dataset(description: dict[str, Any], arrays: Any) -> Dataset:
         time=_row_key(description.get("time"), float),
         categories=description.get("categories", {}),
         tags=description.get("tags"),
+        ids=_row_key(description.get("ids"), object),
+        vocabulary=Vocabulary.from_state(description.get("vocabulary")),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from core.arrays import Array, Matrix
 from core.data.column_types import ColumnType, column_type
+from core.data.vocabulary import Vocabulary
 
 Task = Literal["classification", "regression"]
 # A key of `COLUMN_TYPES`.
@@ -107,7 +108,7 @@ class Table:
 
 @dataclass(frozen=True)
 class RowKey:
-    """A column that says how rows may be split, with one of `values` for each row."""
+    """A column that identifies, groups or orders the rows, with one of `values` for each row."""
 
     name: str
     values: Array
@@ -125,6 +126,9 @@ class Dataset:
     `groups` holds strings, with None for a row on its own. `time` holds numbers that order the rows
     of a table without lags. `categories` lists the values of each column that became the outputs
     COLUMN=VALUE, and `tags` names the column whose lists became all the outputs.
+
+    `ids` holds strings that identify the rows, with None for a row without one. The ids of a
+    `vocabulary` are the `output_names`.
     """
 
     features: Table
@@ -138,6 +142,16 @@ class Dataset:
     time: RowKey | None = None
     categories: dict[str, list[str]] = field(default_factory=dict)
     tags: str | None = None
+    ids: RowKey | None = None
+    vocabulary: Vocabulary | None = None
+
+    def take(self, rows: Array | slice) -> Self:
+        groups, time, ids = (
+            key and RowKey(key.name, key.values[rows]) for key in (self.groups, self.time, self.ids)
+        )
+        times = None if self.times is None else self.times[rows]
+        features, Y = self.features.take(rows), self.Y[rows]
+        return replace(self, features=features, Y=Y, times=times, groups=groups, time=time, ids=ids)
 
 
 def category_output(column: str, value: str) -> str:

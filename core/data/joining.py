@@ -24,7 +24,7 @@ def join(old: Dataset, new: Dataset, warnings: list[str]) -> Dataset:
     tables = [align(each.features, columns, absent_is_zero=True) for each in (old, new)]
     names, categories, Ys = join_outputs(old, new, warnings)
     repeated = int(SeenRows.of(tables[0], Ys[0]).among(tables[1], Ys[1]).sum())
-    if repeated > _BY_CHANCE * new.Y.shape[0]:
+    if not new.ids and repeated > _BY_CHANCE * new.Y.shape[0]:
         warnings.append(
             f"{repeated:,} of the file's {new.Y.shape[0]:,} rows repeat rows of the data set that "
             "it extends, and now count twice. If the file holds all rows, leave out `extends`."
@@ -45,6 +45,7 @@ def join(old: Dataset, new: Dataset, warnings: list[str]) -> Dataset:
         ignored=left_out(old, new, [column.name for column in columns] + names),
         groups=_keys(old.groups, new.groups, "groups"),
         time=_keys(old.time, new.time, "time"),
+        ids=_keys(old.ids, new.ids, "row_id"),
         categories=categories,
         tags=old.tags or new.tags,
     )

@@ -32,17 +32,18 @@ class SeenRows:
     @classmethod
     def of(cls, table: Table, Y: Matrix) -> Self:
         """The rows of this table of inputs and these outputs (n×k)."""
-        keys = np.unique(_keys(table, Y, in_order=False))
+        keys = np.unique(row_keys(table, Y, in_order=False))
         if len(keys) >= _LEAST_DISTINCT * Y.shape[0]:
             return cls(keys)
-        return cls(np.unique(_keys(table, Y, in_order=True)), in_order=True)
+        return cls(np.unique(row_keys(table, Y, in_order=True)), in_order=True)
 
     def among(self, table: Table, Y: Matrix) -> Array:
         """(n,) booleans. The columns of `table` and of Y (n×k) are in the training order."""
-        return np.isin(_keys(table, Y, self.in_order), self.keys)
+        return np.isin(row_keys(table, Y, self.in_order), self.keys)
 
 
-def _keys(table: Table, Y: Matrix, in_order: bool) -> Array:
+def row_keys(table: Table, Y: Matrix, in_order: bool) -> Array:
+    """(n,): equal for rows with equal inputs or, if there are none, equal outputs."""
     width = table.numbers.shape[1]
     keys = fingerprints(table.numbers) if width else np.zeros(Y.shape[0], np.uint64)
     for column in table.columns:

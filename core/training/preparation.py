@@ -8,7 +8,7 @@ from scipy import sparse
 
 from core.arrays import Array, Matrix
 from core.data.checks import data_warnings, group_numbers
-from core.data.dataset import Dataset, RowKey
+from core.data.dataset import Dataset
 from core.data.spelling import quote
 from core.data.splitter import N_FOLDS
 from core.data.wild import wild_cells
@@ -36,14 +36,7 @@ def training_data(dataset: Dataset, encoder: FeatureEncoder, options: Options) -
 
 
 def rows_of(dataset: Dataset, rows: Array) -> Dataset:
-    groups, time = (
-        key and RowKey(key.name, key.values[rows]) for key in (dataset.groups, dataset.time)
-    )
-    times = None if dataset.times is None else dataset.times[rows]
-    features = dataset.features.take(rows)
-    return replace(
-        dataset, features=features, Y=dataset.Y[rows], times=times, groups=groups, time=time
-    )
+    return dataset.take(rows)
 
 
 def _without_wild_cells(Y: Matrix) -> Matrix:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import anyio
 
@@ -37,8 +37,14 @@ def add_file(store: Store, form: Form, key: str | None = None) -> DatasetSummary
 def add_rows(store: Store, body: DatasetFromRows, key: str | None = None) -> DatasetSummary:
     if not key:
         return _add_rows(store, body, None)
-    upload = json.dumps(dict(body), sort_keys=True).encode()
+    upload = json.dumps(_identity(body), sort_keys=True).encode()
     return store.datasets.add_once(key, upload, partial(_add_rows, store, body))
+
+
+def _identity(body: DatasetFromRows) -> dict[str, Any]:
+    """Later fields count only where they are set, so that a key from release 1.1.0 still fits."""
+    released = ("x", "y", "name", "feature_names", "output_names", "extends")
+    return {name: value for name, value in body if name in released or value is not None}
 
 
 def _add_file(store: Store, form: Form, dataset_id: str | None) -> DatasetSummary:
@@ -52,12 +58,26 @@ def _add_file(store: Store, form: Form, dataset_id: str | None) -> DatasetSummar
 
 
 def _add_rows(store: Store, body: DatasetFromRows, dataset_id: str | None) -> DatasetSummary:
+    if body.records is not None:
+        return _add_records(store, body, dataset_id)
     earlier = _earlier(store, body.extends)
     with as_problems():
         read = reading.dataset_from_json(
             body.x, body.y, body.feature_names, body.output_names, read_limits(store), earlier
         )
     return store.datasets.add(read, body.name or "rows", dataset_id)
+
+
+def _add_records(store: Store, body: DatasetFromRows, dataset_id: str | None) -> DatasetSummary:
+    earlier, name = _earlier(store, body.extends or body.like), body.name or "records"
+    with as_problems(), store.scratch.folder() as folder:
+        options = reading.ReadOptions(extends=body.extends, **body.record_fields())
+        path = folder / "records.json"
+        path.write_text(json.dumps(body.records))
+        read = reading.read_records(path, options, read_limits(store), earlier)
+    if body.extends and not body.name:
+        name = _extended_name(store, body.extends, name)
+    return store.datasets.add(read, name, dataset_id)
 
 
 def preview(store: Store, form: Form) -> Preview:

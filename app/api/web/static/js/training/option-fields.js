@@ -70,6 +70,10 @@ function collection([tag, placeholder, parse]) {
 function control({ members, default: usual, listed }) {
   if (listed) return [select([["", "not set"], ...listed]), String];
   const kinds = members.filter(({ type }) => type !== "null");
+  if (kinds[0].format === "binary") {
+    const element = h("input", { type: "file" });
+    return [element, () => element.files[0]];
+  }
   const unset = usual == null ? [["", "auto"]] : [];
   if (kinds[0].type === "boolean") {
     const element = select([...unset, ["true", "yes"], ["false", "no"]], String(usual));
