@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from app.ingest.read_options import ReadLimits
+from core.abandonment import stop_if_abandoned
 from core.arrays import Array, Matrix, dense
 from core.data.dataset import Kind
 from core.data.names import list_names
@@ -95,6 +96,7 @@ def within_limits(chunks: Iterable[Frame], limits: ReadLimits) -> Iterator[Frame
     """A reader's chunks, as long as the file is neither too large nor without rows."""
     rows = held = 0
     for frame in chunks:
+        stop_if_abandoned()
         rows += frame.n_rows
         if sparse.issparse(frame.block):
             held += frame.block.nnz + frame.n_rows * (1 + len(frame.cells))

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 _SUMMARY = (datasets.c.id, datasets.c.created_at, datasets.c.summary)
 # With an Idempotency-Key, an id is this many digits of the key's hash, and of the upload's.
 _KEY_DIGITS = 16
+# A sparse file of a few bytes can number a million columns, which only a listing makes large.
+MAX_NUMBERED = 50_000
 
 
 class Datasets:
@@ -102,7 +104,14 @@ class Datasets:
         from core.data.dataset import Column
 
         row = self._row(dataset_id, *_SUMMARY, datasets.c.details)
-        columns = list(map(_described, unlisted(row.details["columns"], lambda it: Column(**it))))
+        stored = row.details["columns"]
+        if isinstance(stored, dict) and (cut := stored["start"] + MAX_NUMBERED) < stored["stop"]:
+            row.summary["warnings"].append(
+                f"Only the first {MAX_NUMBERED:,} features are listed. The rest are the numbers "
+                f"x{cut} to x{stored['stop'] - 1}, and the file uses few of them."
+            )
+            stored["stop"] = cut
+        columns = list(map(_described, unlisted(stored, lambda it: Column(**it))))
         row.details["columns"], names = columns, [column["name"] for column in columns]
         return DatasetDetails(**dict(_summary(row)), **row.details, feature_names=names)
 
