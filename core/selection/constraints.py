@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, Self
@@ -21,6 +21,8 @@ WEIGHT_RANGE = 100.0
 ROUNDING = 1e-9
 # With unequal costs, the search for the least budget stops within this share of it.
 BUDGET_PRECISION = 0.01
+# Shares of known values that differ by less than this factor may do so by chance.
+SELDOM_KNOWN = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,15 @@ class Constraints:
             return np.where(self.optional, 1.0, np.inf)
         shares = np.clip(self.costs / np.median(positive), 1 / WEIGHT_RANGE, WEIGHT_RANGE)
         return np.where(self.optional, shares, np.inf)
+
+    def preferring_known(self, known: Array) -> Self:
+        """With higher costs for outputs whose share of `known` values (k,) is well below the usual."""
+        usual = float(np.quantile(known, 0.75))
+        seldom = known < SELDOM_KNOWN * usual
+        if not seldom.any():
+            return self
+        dearer = np.square(usual / np.maximum(known, usual / 10))
+        return replace(self, costs=self.costs * np.where(seldom, dearer, 1))
 
     def least_cost(self, count: int) -> float:
         """Of any `count` landmarks."""

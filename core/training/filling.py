@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.arrays import Array, Matrix, dense, has_missing
+from core.arrays import Array, Matrix, dense
 from core.data.splitter import Splitter
 from core.model.filling import Filler
 from core.selection import Covariance
@@ -35,7 +35,7 @@ def fit_filler(
     most = max(min(len(shuffled) * 3 // 4, BASIS), 1)
     sizes = np.unique([max(most // 4**i, 1) for i in range(4)])
     rows = splitter.sample(_MAX_ROWS, rng)
-    sample = errors[rows]
+    sample = covariance.completed(errors[rows])
 
     def shrinkage(known: Array) -> float:
         targets = shuffled[~np.isin(shuffled, known)][:_TARGETS]
@@ -43,9 +43,7 @@ def fit_filler(
             return _DEFAULT
         columns = np.r_[known, targets]
         Z = np.nan_to_num(dense(sample[:, columns]) - covariance.mean[columns]) / unit[columns]
-        best = _best_shrinkage(Z[:, : len(known)], Z[:, len(known) :], splitter.take(rows))
-        # A covariance pieced together from gaps is noisier than these rows suggest.
-        return max(best, 0.01) if has_missing(sample) else best
+        return _best_shrinkage(Z[:, : len(known)], Z[:, len(known) :], splitter.take(rows))
 
     # Too wide for the whole matrix, it is reached through the landmarks and the largest outputs.
     basis = np.arange(k)
@@ -59,10 +57,9 @@ def fit_filler(
     kept = values > 1e-9
     factors = C.T @ (vectors[:, kept] / np.sqrt(values[kept]))
     factors /= np.maximum(np.linalg.norm(factors, axis=1), 1)[:, None]
-    by_size = np.array([_DEFAULT if only_landmarks else shrinkage(shuffled[:m]) for m in sizes])
-    return Filler(
-        spread, factors.astype(np.float32), sizes, by_size, landmarks, shrinkage(landmarks), n
-    )
+    own = shrinkage(landmarks)
+    by_size = np.array([own if only_landmarks else shrinkage(shuffled[:m]) for m in sizes])
+    return Filler(spread, factors.astype(np.float32), sizes, by_size, landmarks, own, n)
 
 
 def _best_shrinkage(known: Array, targets: Array, splitter: Splitter) -> float:

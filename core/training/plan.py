@@ -103,8 +103,9 @@ class _Order:
         """The relative MSE of filling in these rows (n×k) after each step."""
         covariance, order = self._covariance, self.outputs
         centred = Y - covariance.mean
-        scale = np.sqrt(np.nansum(centred**2)) or 1.0
         unit = np.sqrt(np.where(covariance.diagonal > 0, covariance.diagonal, 1))
+        each = unit if self._data.metric == "r2" else 1.0
+        scale = each * (np.sqrt(np.nansum((centred / each) ** 2)) or 1.0)
         correlations = covariance.rows(order) / unit[order, None] / unit
         unmeasured, centred = ~np.isnan(Y), np.nan_to_num(centred)
         errors, start, ratios = np.empty(len(order)), 0, {}

@@ -43,10 +43,14 @@ def filling_findings(
     )
     # A measured value is always right, so only the others can show that filling in works.
     ours, trivial = (exam.evaluation(exam.held.Y[:, others], exam.mean[others]) for _ in range(2))
+    truth = exam.held.Y
     rule = constant_rule(exam, search.validation.Y)
     for block in exam.blocks if len(others) else ():
         given, mean = block.estimate, np.tile(exam.mean, (len(block.rows), 1))
         answers = dense(given.predictions()), as_dense(given.values)
+        if pipeline.kind.continuous:
+            near = pipeline.kind.near(answers[0], dense(truth[block.rows]))
+            answers = near, near
         ours.count(block.rows, *(each[:, others] for each in answers))
         trivial.count(block.rows, dense(rule.decide(mean))[:, others], mean[:, others])
     if len(others) and ours.metrics():

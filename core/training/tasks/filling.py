@@ -19,6 +19,7 @@ from core.training.errors import PendingErrors
 from core.training.kernels import with_kernels
 from core.training.plan import MEASURING
 from core.training.report.filling import filling_findings
+from core.training.sensors import with_sensors
 from core.training.stages import LandmarkSet, Stages
 from core.training.tasks.protocol import Fitted, Task, Trial
 from core.training.tuning.filling import FillingFold, FillingSearch
@@ -34,12 +35,17 @@ class FillingTask(Task[Hyperparameters]):
     def try_out(self, rows: Array, progress: Progress) -> Trial[Hyperparameters]:
         search = FillingSearch(self.data.take(rows), part_of(progress, 0.0, 0.8))
         stages = search.stages_of_all_rows()
-        fitted = _fit(stages, search.params)
+        fitted = _with_sensors(_fit(stages, search.params), stages.data)
         return Trial(
             search.params, fitted, partial(filling_findings, search, stages, fitted.pipeline)
         )
 
     def fit(self, settings: Hyperparameters, progress: Progress) -> Fitted:
+        fitted = self._fit_by_row(settings, progress)
+        progress("learning to check readings and fill gaps", 0.5)
+        return _with_sensors(fitted, self.data)
+
+    def _fit_by_row(self, settings: Hyperparameters, progress: Progress) -> Fitted:
         progress("selecting landmarks on all rows", 0.0)
         stages = Stages(self.data, settings)
         selection = stages.solved(settings)
@@ -47,7 +53,9 @@ class FillingTask(Task[Hyperparameters]):
 
     def tune_and_fit(self, progress: Progress) -> Fitted:
         settings = FillingSearch.settings(self.data, part_of(progress, 0.0, 0.75))
-        return self.fit(settings, part_of(progress, 0.75, 1.0))
+        # An estimator takes no readings to check.
+        fit = self.fit if self.data.encoder else self._fit_by_row
+        return fit(settings, part_of(progress, 0.75, 1.0))
 
     def remarks(self, fitted: Fitted, report: dict[str, Any]) -> dict[str, Any]:
         options = self.data.options
@@ -58,15 +66,29 @@ class FillingTask(Task[Hyperparameters]):
             for name in unused
             if getattr(options, name) != getattr(type(options), name)
         ]
+        if self.data.metric == "r2" and options.metric is None:
+            warnings.append(
+                "A few outputs hold nearly all of the variance, as if in another unit. So each "
+                "counts in its own spread: the metric is R², and the plan's errors are 1 − R². "
+                "Set metric to 'mse' to count them as they stand."
+            )
         if options.effort == "best" and not self.data.kind.continuous:
             warnings.append("effort 'best' has no effect on labels without inputs. Leave it out.")
         return {"warnings": warnings}
 
 
+def _with_sensors(fitted: Fitted, data: TrainingData) -> Fitted:
+    return replace(fitted, pipeline=with_sensors(fitted.pipeline, data))
+
+
 def _fit(stages: Stages, params: Hyperparameters) -> Fitted:
     data, landmarks = stages.data, stages.landmarks(params)
     curved = partial(with_kernels, stages, landmarks.indices, params.kernels)
-    errors = PendingErrors.of_mean(data, landmarks.indices, stages.covariance, curved)
+    # With unknown cells, the columns' own means disagree by more than the fill-in errs.
+    mean = stages.covariance.mean
+    errors = PendingErrors(
+        lambda: data.Y, mean, data.splitter, landmarks.indices, data.kind, stages.covariance, curved
+    )
     kind, chosen = (
         data.kind,
         {"lift": params.lift, "filler": "kernel" if params.kernels else "linear"},
@@ -75,8 +97,8 @@ def _fit(stages: Stages, params: Hyperparameters) -> Fitted:
         kind, reached = _rule(data, kind, landmarks)
         chosen |= reached
     (relation,) = stages.decoders(["refit"], landmarks, None)
-    scorer = MeanScorer(data.mean)
-    pipeline = Pipeline(scorer, kind, landmarks.indices, data.mean, relation, without_inputs=errors)
+    scorer = MeanScorer(mean)
+    pipeline = Pipeline(scorer, kind, landmarks.indices, mean, relation, without_inputs=errors)
     return Fitted(pipeline, stages.reach(relation), chosen, params)
 
 

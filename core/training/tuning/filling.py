@@ -64,7 +64,8 @@ class FillingSearch(Search):
         """More landmarks always help, so each must earn its measuring: it has to explain more
         than the average output's share of the variance.
         """
-        worth = float(known_moments(self.data.Y)[1].mean()) / self.data.n_outputs
+        variance = 1.0 if self.data.metric == "r2" else known_moments(self.data.Y)[1].mean()
+        worth = float(variance) / self.data.n_outputs
 
         def cost(count: int) -> float:
             count = self._allowed(count)
