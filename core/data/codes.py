@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, dense, stored
+from core.data.dataset import Dataset, in_numbers
 from core.data.names import list_names, name_key
 from core.data.spelling import spell_number
 
@@ -37,6 +38,32 @@ def without_codes(M: Matrix, codes: Array, columns: Array | None = None) -> Matr
         M = M.astype(np.float64)
         stored(M)[found] = np.nan
     return M
+
+
+def angle_outputs(dataset: Dataset) -> list[str]:
+    spellings = dataset.features.spellings
+    return [name for name, spelling in spellings.items() if ANGLE.items() <= spelling.items()]
+
+
+def misread_numbers(dataset: Dataset) -> list[str]:
+    """A sentence for each way in which the data set's numbers may not mean what they say."""
+    table, outputs, found = dataset.features, dataset.output_names, []
+    if dataset.task == "regression":
+        found += of_codes(dataset.Y, outputs)
+        found += [] if dataset.lags else of_angles(dataset.Y, outputs, angle_outputs(dataset))
+    if dataset.lags or sparse.issparse(table.numbers):
+        return found
+    columns = in_numbers(table.columns)
+    names, typed = [it.name for it in columns], [it.name for it in columns if not it.type.plain]
+    found += of_codes(table.numbers, names) + of_angles(table.numbers, names, typed)
+    time = dataset.time and dataset.time.name
+    if len(table.columns) == 1 and (table.names == [time] or table.columns[0].kind == "date"):
+        found.append(
+            f"The only feature is the time, {list_names(table.names)}, so the outputs are predicted "
+            "from that alone. To fill gaps from the other outputs and the rows around them, name "
+            "it in both `time` and `ignore`."
+        )
+    return found
 
 
 def of_codes(M: Matrix, names: list[str]) -> list[str]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Array, dense
+from core.arrays import dense
 from core.model.pipeline import Pipeline
 from core.outputs.angles import WithAngles
 from core.outputs.kinds import Numbers
@@ -14,9 +14,6 @@ from core.training.smoothing import fit_smoother
 
 # The rows, and their cells, that are ample for both.
 _MAX_ROWS, _MAX_CELLS = 10_000, 4_000_000
-# A column is in a unit of its own if its variance is this many times that of the next smaller one,
-# or this many times that of the median column.
-_UNIT_GAP, _UNIT_RATIO = 25, 100
 
 
 def with_sensors(pipeline: Pipeline, data: TrainingData) -> Pipeline:
@@ -39,15 +36,3 @@ def with_sensors(pipeline: Pipeline, data: TrainingData) -> Pipeline:
         spread[angles] = 0
         smoother = fit_smoother(Y, data.splitter.times, replace(checker.scale, spread=spread))
     return replace(pipeline, checker=checker, smoother=smoother)
-
-
-def in_mixed_units(variance: Array) -> bool:
-    """Whether some outputs hold nearly all of the `variance` (k,), as those in a small unit do."""
-    falling = -np.sort(-variance[variance > 0])
-    if len(falling) < 2:
-        return False
-    last = int(np.searchsorted(falling.cumsum(), 0.9 * falling.sum()))
-    # A few nearly constant outputs are no second unit.
-    top = falling[: len(falling) * 3 // 4 + 1]
-    gap = (top[:-1] > _UNIT_GAP * top[1:]).any()
-    return bool(gap or falling[last] > _UNIT_RATIO * np.median(falling))

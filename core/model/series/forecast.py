@@ -94,14 +94,36 @@ def without_gaps(pipeline: Pipeline, past: Array) -> tuple[Array, Callable[[floa
     """The histories (n×lags×k) filled in; and from a coverage, the half-widths (n×k) that their
     last rows are left with.
 
-    In each history, the series that are whole imply a value for the others.
     """
     n, _, k = past.shape
     broken = np.flatnonzero(np.isnan(past).any(axis=(1, 2)))
     if not len(broken):
         return past, lambda coverage: np.zeros((n, k))
     past = past.astype(np.float64)
-    values = past[broken]
+    values, kind = past[broken], pipeline.kind
+    if pipeline.smoother is None:
+        past[broken], widths = _by_whole_series(pipeline, values)
+    else:
+        smoothed = pipeline.smoother.fill_each(values)
+        filled = kind.bounded(smoothed.values).reshape(values.shape)
+        past[broken] = np.where(np.isnan(values), filled, values)
+
+        def widths(coverage: float) -> Array:
+            lower, upper = smoothed.bounds(coverage)
+            return (upper - lower).reshape(values.shape)[:, -1] / 2
+
+    def doubt(coverage: float) -> Array:
+        half = np.zeros((n, k))
+        half[broken] = widths(coverage)
+        return half
+
+    return past, doubt
+
+
+def _by_whole_series(pipeline: Pipeline, values: Array) -> tuple[Array, Callable[[float], Array]]:
+    """`without_gaps` for a model with no smoother: one of labels, of very few rows, or of release
+    1.1.0. In each history, the series that are whole imply a value for the others.
+    """
     gaps: Any = np.isnan(values)
     # A row with nothing in it does not count against a series being whole.
     empty = gaps.all(axis=2) & ~gaps.all(axis=(1, 2))[:, None]
@@ -112,16 +134,13 @@ def without_gaps(pipeline: Pipeline, past: Array) -> tuple[Array, Callable[[floa
     age = np.full(whole.shape, np.inf)
     for i in np.flatnonzero(empty.any(axis=1) | (~whole & ~gaps.all(axis=1)).any(axis=1)):
         filled[i], age[i] = _joined_up(values[i], filled[i], empty[i], whole[i])
-    past[broken] = np.where(gaps, filled, values)
 
     def doubt(coverage: float) -> Array:
         last = given[np.arange(len(given)), -1 - empty[:, ::-1].argmin(axis=1)]
         lower, upper = pipeline.estimate(None, last).bounds(coverage)
-        half = np.zeros((n, k))
-        half[broken] = (upper - lower) / 2 * np.sqrt(1 - PERSISTENCE ** (2 * age))
-        return half
+        return (upper - lower) / 2 * np.sqrt(1 - PERSISTENCE ** (2 * age))
 
-    return past, doubt
+    return np.where(gaps, filled, values), doubt
 
 
 def _joined_up(values: Array, implied: Array, empty: Array, whole: Array) -> tuple[Array, Array]:

@@ -14,10 +14,13 @@ from core.training.data import TrainingData
 from core.training.report.exam import Exam, Findings
 from core.training.report.forecast import empty_section, forecast_findings
 from core.training.series.forecasting import TunedSteps, fit_forecaster, tune_steps
+from core.training.smoothing import fit_smoother, plain_scale
 from core.training.tasks.protocol import Fitted, Task, Trial
 
 # The latest rows go into the report, as a history to try, if they hold no more values than this.
 _MAX_LATEST_CELLS = 20_000
+# A backtest fills every row of every window, at a cost of the cube of this.
+_MAX_STATE = 64
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class ForecastTask(Task[ForecastSettings]):
                 data, forecaster, first.findings if by_landmarks else None, exam
             )
 
-        fitted = replace(first.fitted, forecaster=forecaster)
+        fitted = replace(_with_smoother(first.fitted, data), forecaster=forecaster)
         return Trial(ForecastSettings(first.settings, steps), fitted, findings)
 
     def fit(self, settings: ForecastSettings, progress: Progress) -> Fitted:
@@ -88,7 +91,17 @@ class ForecastTask(Task[ForecastSettings]):
 
     def _with_steps(self, fitted: Fitted, steps: list[TunedSteps], progress: Progress) -> Fitted:
         progress("fitting the forecasts", self._half)
+        fitted = _with_smoother(fitted, self.data)
         return replace(fitted, forecaster=fit_forecaster(self.data, self._clock, steps)[0])
+
+
+def _with_smoother(fitted: Fitted, data: TrainingData) -> Fitted:
+    """It fills the gaps of a history, whose rows are one step apart."""
+    if not data.kind.continuous:
+        return fitted
+    Y = dense(data.Y)
+    smoother = fit_smoother(Y, np.arange(len(Y)), plain_scale(Y), _MAX_STATE)
+    return replace(fitted, pipeline=replace(fitted.pipeline, smoother=smoother))
 
 
 def _latest(data: TrainingData) -> dict[str, Any] | None:
