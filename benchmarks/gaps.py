@@ -82,7 +82,9 @@ def fill(model: Trained, times: Array, shown: Array, truth: Array, past: Array |
 def faults(model: Trained, times: Array, Y: Array) -> Figures:
     def flagged(rows: Array, timed: bool) -> Array:
         found = np.zeros(rows.shape, bool)
-        for i, row in enumerate(ask(model, rows, ["suspects"], times if timed else None)["suspects"]):
+        for i, row in enumerate(
+            ask(model, rows, ["suspects"], times if timed else None)["suspects"]
+        ):
             found[i, [int(each["name"][1:]) for each in row]] = True
         return found
 
@@ -91,7 +93,11 @@ def faults(model: Trained, times: Array, Y: Array) -> Figures:
     spoiled = np.array(SPOILED)[hour // SPELL % len(SPOILED), None] == np.arange(Y.shape[1])
     for timed in (False, True):
         figures["false alarms" + ", with times" * timed] = flagged(Y, timed)[known].mean()
-    for name, values, timed in (("at 300", 300, False), ("triple", 3 * Y, False), ("at 0", 0, True)):
+    for name, values, timed in (
+        ("at 300", 300, False),
+        ("triple", 3 * Y, False),
+        ("at 0", 0, True),
+    ):
         rows = np.where(spoiled, values, Y)
         found, counted = flagged(rows, timed), spoiled & (rows == rows)
         counted &= (hour % SPELL >= 5 * timed)[:, None]
@@ -114,7 +120,9 @@ def sst_pacific(server: Server, peers: bool) -> Figures:
     Y = read(data_folder() / "measured/sst-pacific.csv.gz", 0)[1]
     cut, months, rng = len(Y) * 4 // 5, np.arange(len(Y)), np.random.default_rng(0)
     starts = rng.integers(cut, len(Y) - 3, Y.shape[1])
-    hidden = (months[:, None] >= starts) & (months[:, None] < starts + rng.integers(3, 13, len(starts)))
+    hidden = (months[:, None] >= starts) & (
+        months[:, None] < starts + rng.integers(3, 13, len(starts))
+    )
     model, shown = train_in_time(server, months[:cut], Y[:cut], "sst"), np.where(hidden, np.nan, Y)
     return fill(model, months[cut:], shown[cut:], Y[cut:], Y[:cut] if peers else None)
 
@@ -126,7 +134,9 @@ def nirsoil(server: Server, peers: bool) -> Figures:
         holes = np.where(np.random.default_rng(0).random(past.shape) < share, np.nan, past)
         model = train(server, upload_arrays(server, None, holes), "nirsoil", n_landmarks=10)
         shown = np.where(np.isin(np.arange(Y.shape[1]), model.landmarks), future, np.nan)
-        errors = (np.array(ask(model, shown, ["predictions"])["predictions"]) - future)[shown != shown]
+        errors = (np.array(ask(model, shown, ["predictions"])["predictions"]) - future)[
+            shown != shown
+        ]
         figures[f"RMSE, {share:.0%} hidden"] = np.sqrt(np.mean(errors**2))
         figures[f"seconds, {share:.0%} hidden"] = model.seconds
     return figures

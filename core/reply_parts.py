@@ -13,4 +13,5 @@ REPLY_PARTS = {
     "records": "core.model.replies.records:RecordsPart",
     "reasons": "core.model.replies.reasons:ReasonsPart",
     "warnings": "core.model.replies.warnings:WarningsPart",
+    "suspects": "core.model.replies.suspects:SuspectsPart",
 }

@@ -52,6 +52,7 @@ ROWS = {
         ("out_of_range", "out_of_range", "Those with a value far outside the training range."),
         ("unseen_category", "unseen_category", "Those with a category that training never met."),
         ("no_label", "no_label", "Those that were given no label."),
+        ("suspect", "suspect", "Those with a suspect reading, under `suspects` or `repair`."),
     )
 }
 LOADED_MODELS = Gauge(

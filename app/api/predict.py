@@ -119,7 +119,7 @@ def _answer(
     if asked.history is not None:
         return _dump(loaded, predictor.forecast(loaded, question, asked.history, asked.times))
     inputs = _read_rows(raw, loaded.model, settings) if raw else asked.inputs
-    return _dump(loaded, predictor.predict(loaded, question, inputs, asked.known))
+    return _dump(loaded, predictor.predict(loaded, question, inputs, asked.known, asked.times))
 
 
 def _answer_each(

@@ -63,6 +63,9 @@ def predict(
         bool,
         typer.Option("--known", help="Take the outputs in FILE as measured, and fill in the rest."),
     ] = False,
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Leave suspect readings out, and fill them in.")
+    ] = False,
     forecast: Annotated[
         bool | None,
         typer.Option(
@@ -81,6 +84,7 @@ def predict(
     form |= {"include": _parts(include), "coverage": coverage, "known": known}
     form |= {"keep": json.dumps(keep)} if keep else {}
     optional = {"top_k": top_k, "threshold": threshold, "forecast": forecast}
+    optional |= {"repair": True} if repair else {}
     form |= {name: value for name, value in optional.items() if value is not None}
     output = None if str(output) == "-" else output
     if output and output.is_file() and file.exists() and output.samefile(file):

@@ -47,6 +47,8 @@ class Wanted:
     keep: str | None = None
     # Of a series, whether to give only the latest run of rows.
     latest: bool = False
+    # The column of times that places measured rows. It is kept, if the file has it.
+    time: Column | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class Batch:
     ends: Array | None = None
     partial: bool = False
     step_lines: Array | None = None
+    # For `Wanted.time`, with NaN for a row that has none.
+    row_times: Array | None = None
 
 
 class BatchReader:
@@ -161,6 +165,10 @@ class BatchReader:
             table = self._inputs(frame, positions) if positions else None
             known = self._known(frame) if self._wanted.known else None
             kept = {frame.names[j]: _as_text(frame, j) for j in self._kept(frame)}
+            times, clock = None, self._wanted.time
+            if clock and (at := by_name(frame, [clock.name])[0]) != ABSENT:
+                times = self._converter.numbers(frame, at, clock)
+                kept = {frame.names[at]: _as_text(frame, at)} | kept
             for start in range(0, frame.n_rows, size):
                 rows = slice(start, start + size)
                 records = None if known is None else _records(known.take(rows))
@@ -171,6 +179,7 @@ class BatchReader:
                     table and table.take(rows),
                     records,
                     {name: cells[rows] for name, cells in kept.items()},
+                    row_times=None if times is None else times[rows],
                 )
         if self._wanted.known and not measured:
             raise InputError(

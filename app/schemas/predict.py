@@ -28,6 +28,7 @@ Threshold = Annotated[
     float | None,
     Field(ge=0, le=1, description="The least score at which a label is on. Default: as tuned."),
 ]
+Repair = Annotated[bool, Field(description="Leave the `suspects` out, and fill them in like gaps.")]
 
 
 def settings_of(request: BaseModel) -> dict[str, Any]:
@@ -62,8 +63,10 @@ class PredictRequest(Strict):
         description="For a series, in place of `inputs`: the latest rows, oldest first. Each is a "
         "list of all outputs, or an object keyed by output name. Gaps are filled in.",
     )
-    times: list[str | float] | None = Field(
-        None, description="The times of the rows of `history`, unless those hold them."
+    times: list[str | float | None] | None = Field(
+        None,
+        description="The times of the rows of `history`, unless those hold them. Or those of "
+        "`known`, for a model trained with `time`: other rows then inform each fill-in.",
     )
     include: list[Include] = Field(
         # pydantic would deep-copy a plain default for every request.
@@ -76,6 +79,7 @@ class PredictRequest(Strict):
     top_k: TopK = 5
     coverage: CoverageShare = 0.9
     threshold: Threshold = None
+    repair: Repair = False
 
     @field_validator("inputs", "known", "history")
     @classmethod
@@ -89,8 +93,8 @@ class PredictRequest(Strict):
         if self.history is not None:
             if self.inputs is not None or self.known is not None:
                 raise ValueError("'history' comes in place of 'inputs' and 'known'; send it alone")
-        elif self.times is not None:
-            raise ValueError("'times' are those of the rows of 'history'; send that too")
+        elif self.times is not None and self.known is None:
+            raise ValueError("'times' are those of the rows of 'history' or 'known'; send that too")
         elif self.inputs is None and self.known is None:
             raise ValueError("The body has neither 'inputs' nor 'known'; send rows in either")
         return self
@@ -109,6 +113,12 @@ class WeightedInput(BaseModel):
 
 class Reason(ScoredOutput):
     inputs: list[WeightedInput] = Field(description="Those that count most, the best first.")
+
+
+class Suspect(BaseModel):
+    name: str
+    value: float = Field(description="As it was measured.")
+    expected: float = Field(description="What the trusted readings imply.")
 
 
 WarnedRows = Annotated[
@@ -157,6 +167,10 @@ class PredictReply(BaseModel):
     )
     warnings: list[list[str]] = Field(
         default_factory=list, description="What makes the row unlike the training rows."
+    )
+    suspects: list[list[Suspect]] = Field(
+        default_factory=list,
+        description="Measured values that the others, or their past, contradict.",
     )
     warned_rows: WarnedRows
     notices: RequestNotices

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from app.schemas.common import MAX_INTEGER, Parameters
-from app.schemas.predict import DEFAULT_INCLUDE, CoverageShare, Include, Threshold, TopK
+from app.schemas.predict import DEFAULT_INCLUDE, CoverageShare, Include, Repair, Threshold, TopK
 
 CSV, PARQUET, JSON = "text/csv", "application/vnd.apache.parquet", "application/json"
 # The fields of an upload that say how a file is written. A model settles the others.
@@ -24,6 +24,7 @@ class FileRequest(Parameters):
     top_k: TopK = 5
     coverage: CoverageShare = 0.9
     threshold: Threshold = None
+    repair: Repair = False
     keep: str | None = Field(
         None, description="Columns to copy as text to the front of each line, written like targets."
     )

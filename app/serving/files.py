@@ -1,6 +1,7 @@
 """From a file of rows to a file of predictions, one batch at a time."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from app.schemas.predict import settings_of
 from app.schemas.predictions import FileRequest
 from app.serving.forecasts import forecast_lines
 from app.serving.registry import Loaded
+from app.serving.timed import replies_in_time
 from app.serving.writers import WRITERS, Layout, Writer
 from core.arrays import Array
 from core.data.dataset import Column
@@ -21,6 +23,7 @@ from core.model.replies.checks import without_idle_threshold
 from core.model.replies.part import reply_part
 from core.model.replies.question import Question
 from core.model.replies.reply import Notices, Reply
+from core.model.timed import time_column
 
 # A batch's rows hold or give about this many values, which keeps it to some tens of megabytes.
 BATCH_CELLS = 500_000
@@ -65,8 +68,11 @@ class Scoring:
         layout = Layout(head, model.output_names, self._question.include)
         size = _batch_rows(model, self._question, self.max_reply_cells)
         with target.open("wb") as file, WRITERS[media_type](file, layout) as writer:
-            for batch in self._reader.batches(size):
-                (self._write_steps if self._ahead else self._write_rows)(batch, writer)
+            for batch, reply in self._replies(size):
+                if reply is None:
+                    self._write_steps(batch, writer)
+                else:
+                    self._write_rows(batch, reply, writer)
                 if writer.size > self.limits.max_unpacked_bytes:
                     raise PastLimit(
                         f"After {self.n_rows:,} rows the predictions take more than the limit of "
@@ -76,8 +82,20 @@ class Scoring:
             self._notices |= dict.fromkeys(writer.warnings)
             writer.remark("notices", list(self._notices))
 
-    def _write_rows(self, batch: Batch, writer: Writer) -> None:
-        reply = self._answer(batch)
+    def _replies(self, size: int) -> Iterator[tuple[Batch, Reply | None]]:
+        """A forecast has lines of its own, and so no reply here."""
+        model, batches = self.loaded.model, self._reader.batches(size)
+        if time_column(model):
+            return replies_in_time(model, self._question, batches, self._measured, self.drift)
+        return ((batch, None if self._ahead else self._answer(batch)) for batch in batches)
+
+    def _measured(self, batch: Batch) -> Array:
+        try:
+            return self.loaded.model.matching.read_known(batch.known or [], 0)
+        except InputError as error:
+            raise _by_line(error, batch) from None
+
+    def _write_rows(self, batch: Batch, reply: Reply, writer: Writer) -> None:
         writer.write(batch.kept, reply.values)
         writer.remark("warned_rows", [self.n_rows + i for i in reply.warned])
         self._note(reply, batch.unit, batch.lines)
@@ -111,13 +129,17 @@ class Scoring:
         except ReplyTooLarge as error:
             raise PastLimit(f"{error} Include less, or raise LANDMARK_MAX_REPLY_CELLS.") from None
         except InputError as error:
-            # The model counts the rows of a batch from 0.
-            message = re.sub(
-                r"^(?:known\[|Row )(\d+)\]?",
-                lambda row: f"{batch.unit} {batch.lines[int(row[1])]}",
-                str(error),
-            )
-            raise InputError(message) from None
+            raise _by_line(error, batch) from None
+
+
+def _by_line(error: InputError, batch: Batch) -> InputError:
+    """The model counts the rows of a batch from 0."""
+    message = re.sub(
+        r"^(?:known\[|Row )(\d+)\]?",
+        lambda row: f"{batch.unit} {batch.lines[int(row[1])]}",
+        str(error),
+    )
+    return InputError(message)
 
 
 def _batch_rows(model: Model, question: Question, max_cells: int) -> int:
@@ -150,5 +172,6 @@ def _wanted(model: Model, asked: FileRequest) -> Wanted:
         ignored=encoder.ignored,
         known=asked.known or not encoder.columns,
         keep=asked.keep,
+        time=time_column(model),
         latest=model.forecaster.horizon > 1 if asked.forecast is None else asked.forecast,
     )

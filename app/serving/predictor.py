@@ -54,12 +54,19 @@ class PredictionService:
         return await asyncio.wrap_future(self._threads.submit(context.run, work, *arguments))
 
     def predict(
-        self, loaded: Loaded, question: Question, inputs: Any, known: list[Any] | None = None
+        self,
+        loaded: Loaded,
+        question: Question,
+        inputs: Any,
+        known: list[Any] | None = None,
+        times: Any = None,
     ) -> Reply:
         self.check_size(loaded, count_rows(inputs, known), question)
         drift = Drift()
         try:
-            reply = answer_rows(loaded.model, question, inputs, known, drift, self._max_cells)
+            reply = answer_rows(
+                loaded.model, question, inputs, known, drift, self._max_cells, times
+            )
         except ReplyTooLarge as error:
             raise TooLarge(
                 f"{error} Send about {error.max_rows:,} rows at a time, ask for fewer labels with "

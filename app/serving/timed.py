@@ -8,6 +8,7 @@ import numpy as np
 import orjson
 
 from app.ingest.batches import Batch
+from core.abandonment import stop_if_abandoned
 from core.arrays import Array
 from core.model import Model
 from core.model.answering import answer_in_time
@@ -50,6 +51,7 @@ class _Log:
         self._ranks, self._n_timed = np.argsort(self._order), np.count_nonzero(times == times)
 
     def answer(self, question: Question, rows: Array, drift: Drift) -> Reply:
+        stop_if_abandoned()
         k, around = len(self._model.output_names), self._around(rows)
         if len(around) > max(_MOST_CELLS // k, 4 * CONTEXT):
             half = -(-len(rows) // 2)

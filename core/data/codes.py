@@ -59,8 +59,8 @@ def misread_numbers(dataset: Dataset) -> list[str]:
     time = dataset.time and dataset.time.name
     if len(table.columns) == 1 and (table.names == [time] or table.columns[0].kind == "date"):
         found.append(
-            f"The only feature is the time, {list_names(table.names)}, so the outputs are predicted "
-            "from that alone. To fill gaps from the other outputs and the rows around them, name "
+            f"The only feature is the time, {list_names(table.names)}, so the outputs are "
+            "predicted from that alone. To fill gaps from the other outputs and the rows around them, name "
             "it in both `time` and `ignore`."
         )
     return found

@@ -22,6 +22,7 @@ COLUMN_TYPES = {
     "date": "core.columns.date:DateType",
     "category": "core.columns.category:CategoryType",
     "text": "core.columns.text:TextType",
+    "angle": "core.columns.angle:AngleType",
 }
 
 Spelling = dict[str, str]

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from core.abandonment import stop_if_abandoned
 from core.arrays import Array
+from core.data.codes import without_codes
 from core.data.dataset import Table
 from core.data.dates import spell_dates
 from core.errors import InputError
@@ -16,6 +18,7 @@ from core.model.replies.checks import notices_on, parts_for, without_idle_thresh
 from core.model.replies.part import Answers, ReplyPart, Values
 from core.model.replies.question import Question
 from core.model.replies.reply import Reply, joined
+from core.model.timed import NO_EFFECT, read_times, time_column
 from core.outputs.scores import as_dense
 
 if TYPE_CHECKING:
@@ -40,12 +43,17 @@ def answer_rows(
     known: Any,
     drift: Drift,
     max_cells: float = math.inf,
+    times: Any = None,
 ) -> Reply:
     """The rows are also counted into `drift`. Raises ReplyTooLarge before passing `max_cells`."""
+    if times is not None and (column := time_column(model)):
+        model.matching.check_known(known)
+        seconds = read_times(times, column, len(known))
+        return answer_in_time(model, question, model.matching.read_known(known, 0), seconds, drift)
     parts, explain = parts_for(model, question), "warnings" in question.include
-    replies, n_rows, cells = [], 0, 0
-    for table, measured in _blocks(model, _table(model, inputs), known):
-        X, estimate = model.estimate(table, measured)
+    replies, n_rows, cells, whole = [], 0, 0, _table(model, inputs)
+    for table, measured in _blocks(model, whole and model.without_codes(whole), known):
+        X, estimate = model.estimate(table, measured, repair=question.repair)
         warned = model.drift_check.add(drift, table, measured, explain)
         said = model.drift_check.by_row(warned, table, measured) if explain else []
         answers = Answers(model, question, estimate, said, table, X)
@@ -54,7 +62,32 @@ def answer_rows(
             raise ReplyTooLarge(n_rows, cells, max_cells)
         values = _computed(answers, parts, drift)
         replies.append(Reply(values, warned, notices_on(answers, parts, forecast=False)))
-    return joined(replies, model.block_rows)
+    reply = joined(replies, model.block_rows)
+    if times is not None:
+        reply.notices[NO_EFFECT] = None
+    return reply
+
+
+def answer_in_time(
+    model: "Model",
+    question: Question,
+    known: Array,
+    times: Array,
+    drift: Drift,
+    wanted: Array | None = None,
+) -> Reply:
+    """For `known` (n×k) at `times` (n,). If some rows are `wanted`, the others only inform them."""
+    parts, explain = parts_for(model, question), "warnings" in question.include
+    estimate = model.estimate(None, known, times, question.repair)[1]
+    if wanted is not None:
+        estimate, known, times = estimate.take(wanted), known[wanted], times[wanted]
+    warned = model.drift_check.add(drift, None, known, explain)
+    said = model.drift_check.by_row(warned, None, known) if explain else []
+    answers = Answers(model, question, estimate, said)
+    notices = notices_on(answers, parts, forecast=False)
+    if np.isnan(times).any():
+        notices["Rows without a time were filled in by row, without their neighbours."] = None
+    return Reply(_computed(answers, parts, drift), warned, notices)
 
 
 def answer_history(
@@ -78,6 +111,7 @@ def answer_history(
             None
         )
     past = model.history_reader.read(history, times)
+    past = replace(past, values=without_codes(past.values, model.missing_codes))
     when = None if past.times is None else past.times[None]
     values = _coming_times(model, when)
     estimate = model.look_ahead(past.values[None], when)
@@ -98,6 +132,8 @@ def _computed(answers: Answers, parts: list[ReplyPart], drift: Drift) -> Values:
         values |= part.compute(answers)
     if not answers.estimate.kind.continuous:
         drift.no_label += answers.n_without_labels()
+    if answers.estimate.suspects and (answers.question.repair or "suspects" in values):
+        drift.suspect += int((~np.isnan(answers.estimate.suspects().values)).any(axis=1).sum())
     return values
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from core.outputs.scores import Ranked, Scores, as_dense, listed, relisted, top
 Bounds = Callable[[float], tuple[Array, Array]]
 
 
+class Suspects(NamedTuple):
+    """Both n×k: the suspect readings, with NaN elsewhere, and the estimate without them."""
+
+    values: Array
+    expected: Array
+
+
 def _no_bounds(coverage: float) -> tuple[Array, Array]:
     raise InputError("This model gives no intervals.")
 
@@ -23,6 +31,7 @@ class Estimate:
     """`values` is n×k: numbers, or label scores, which are probabilities in `informed` rows.
 
     `known` (n×k) holds what was measured, and `blank` marks the rows that had nothing to go by.
+    `suspects` checks the measured values, on demand.
     """
 
     values: Scores
@@ -31,6 +40,7 @@ class Estimate:
     known: Array | None = None
     informed: Array | None = None
     blank: Array | None = None
+    suspects: Callable[[], Suspects] | None = None
 
     def take(self, rows: Array) -> "Estimate":
         def bounds(coverage: float) -> tuple[Array, Array]:
@@ -38,7 +48,10 @@ class Estimate:
             return lower[rows], upper[rows]
 
         marks = (None if M is None else M[rows] for M in (self.known, self.informed, self.blank))
-        return Estimate(self.values[rows], self.kind, bounds, *marks)
+        known, informed, blank = marks
+        found = self.suspects
+        suspects = (lambda: Suspects(*(each[rows] for each in found()))) if found else None
+        return Estimate(self.values[rows], self.kind, bounds, known, informed, blank, suspects)
 
     def predictions(self, threshold: float | None = None) -> Matrix:
         """The answers, n×k; sparse if the scores are. `threshold` replaces the tuned rule."""

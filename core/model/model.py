@@ -2,12 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
 from core.arrays import Array, Matrix
-from core.data.dataset import Dataset, Table, Task
+from core.data.codes import declared_codes, without_codes
+from core.data.dataset import Dataset, Table, Task, in_numbers
 from core.encoders.features import FeatureEncoder
 from core.model.answering import answer_history, answer_rows
 from core.model.describing import describe, explain, feeds
@@ -16,6 +19,7 @@ from core.model.estimate import Estimate
 from core.model.evaluation import evaluate
 from core.model.gaps import Gaps
 from core.model.pipeline import Pipeline
+from core.model.readings import from_readings
 from core.model.replies.question import COVERAGE, Question
 from core.model.replies.reply import Reply
 from core.model.series.forecast import look_ahead, next_rows
@@ -72,7 +76,13 @@ class Model:
 
     @cached_property
     def matching(self) -> Outputs:
-        return Outputs(self.output_names, self.pipeline.kind, self.encoder.other_column)
+        return Outputs(
+            self.output_names, self.pipeline.kind, self.encoder.other_column, self.missing_codes
+        )
+
+    @cached_property
+    def missing_codes(self) -> Array:
+        return declared_codes(self.encoder.spellings.values())
 
     @cached_property
     def drift_check(self) -> DriftCheck:
@@ -110,13 +120,16 @@ class Model:
         coverage: float = COVERAGE,
         threshold: float | None = None,
         drift: Drift | None = None,
+        times: Any = None,
+        repair: bool = False,
     ) -> dict[str, Any]:
         """The keys of `/predict` that `include` asks for, as arrays if they hold k values a row.
 
         Its `notices` come as Python warnings. The rows are counted into `drift`, if it is given.
         """
         question = Question(tuple(include), top_k, coverage, threshold)
-        return _told(answer_rows(self, question, inputs, known, drift or Drift()))
+        question = replace(question, repair=repair)
+        return _told(answer_rows(self, question, inputs, known, drift or Drift(), times=times))
 
     def forecast(
         self,
@@ -139,20 +152,38 @@ class Model:
             drift.out_of_range += len(reply.warned)
         return _told(reply)
 
-    def estimate(self, table: Table | None, known: Array | None) -> tuple[Matrix | None, Estimate]:
+    def estimate(
+        self,
+        table: Table | None,
+        known: Array | None,
+        times: Array | None = None,
+        repair: bool = False,
+    ) -> tuple[Matrix | None, Estimate]:
         """The encoded rows and their estimate. Every reply and every evaluation of rows is this."""
         if table is None:
-            return None, self.pipeline.estimate(None, known)
-        X, estimate = self._from_inputs(table, known)
+            by_row = partial(self.pipeline.estimate, None)
+            return None, from_readings(self, by_row, known, times, repair)
+        from_inputs = partial(self._from_inputs, repair=repair)
+        X, estimate = from_inputs(table, known)
         if self.gaps:
-            estimate = self.gaps.widened(estimate, table, lambda *rows: self._from_inputs(*rows)[1])
+            estimate = self.gaps.widened(estimate, table, lambda *rows: from_inputs(*rows)[1])
         return X, estimate
 
-    def _from_inputs(self, table: Table, known: Array | None) -> tuple[Matrix, Estimate]:
+    def _from_inputs(
+        self, table: Table, known: Array | None, repair: bool
+    ) -> tuple[Matrix, Estimate]:
         X = self.encoder.transform(table)
         if self.lags:
             return next_rows(self.pipeline, X, known)
-        return X, self.pipeline.estimate(X, known, self.encoder.blank(table))
+        by_row = partial(self.pipeline.estimate, X, blank=self.encoder.blank(table))
+        return X, from_readings(self, by_row, known, None, repair)
+
+    def without_codes(self, table: Table) -> Table:
+        """With NaN for the values that the upload gave as `missing`."""
+        if not len(self.missing_codes):
+            return table
+        numeric = np.array([column.kind != "date" for column in in_numbers(table.columns)], bool)
+        return replace(table, numbers=without_codes(table.numbers, self.missing_codes, numeric))
 
     def look_ahead(self, past: Array, times: Array | None) -> Estimate:
         """The same for histories (n×lags×k) and their times (n×lags): `horizon` rows for each."""

@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 from core.arrays import Array, Matrix
+from core.model.checker import Checker
 from core.model.decoders import Decoder
 from core.model.errors import Errors
 from core.model.estimate import Estimate
 from core.model.scorers.protocol import Scorer
+from core.model.smoother import Smoother
 from core.model.spread import Spread
 from core.outputs.kinds import OutputKind
 from core.outputs.scores import Scores, as_dense, with_rows
@@ -23,6 +25,7 @@ class Pipeline:
     `with_inputs` describes the errors of the scorer, and `without_inputs` those of the `mean`.
     An estimator takes no known outputs and gives no intervals, so it has neither. Where the
     scorer can tell how sure it is of each row, `spread` gives the intervals.
+    The `checker` finds suspect readings, and the `smoother` fills gaps in time.
     """
 
     scorer: Scorer
@@ -33,6 +36,8 @@ class Pipeline:
     with_inputs: Errors | None = None
     without_inputs: Errors | None = None
     spread: Spread | None = None
+    checker: Checker | None = None
+    smoother: Smoother | None = None
 
     @property
     def sources(self) -> Array:

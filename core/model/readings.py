@@ -61,7 +61,7 @@ def from_readings(
 def _in_time(
     model: "Model", by_row: Estimate, known: Array, times: Array, order: Array
 ) -> Estimate:
-    """The rows in `order` have times. An output without a spread on its scale stays filled by row."""
+    """The rows in `order` have times. An output that the smoother lacks is filled by row."""
     smoother, kind = model.pipeline.smoother, by_row.kind
     assert smoother is not None
     smoothed = smoother.fill(known[order], times[order])

@@ -94,13 +94,15 @@ class Neighbours:
         rows, known = np.arange(n)[:, None], ~np.isnan(M)
         before = np.maximum.accumulate(np.where(known, rows, -1), axis=0)
         after = np.minimum.accumulate(np.where(known, rows, n)[::-1], axis=0)[::-1]
-        at = np.stack([np.r_[np.full((1, k), -1), before[:-1]], np.r_[after[1:], np.full((1, k), n)]])
+        at = np.stack(
+            [np.r_[np.full((1, k), -1), before[:-1]], np.r_[after[1:], np.full((1, k), n)]]
+        )
         clock = np.r_[0, np.cumsum(np.minimum(steps, MOST_STEPS)), np.inf]
         self.values = np.r_[M, np.zeros((1, k))][at, np.arange(k)]
         self.away = np.abs(clock[at] - clock[:-1, None])
 
     def bridge(self, persistence: float) -> tuple[Array, Array]:
-        """A first-order autoregression's expected values, and the share of variance they explain."""
+        """A first-order autoregression's expected values, and the share of variance explained."""
         a, b = persistence ** np.maximum(self.away, 0.01)
         first, second = a * (1 - b * b) / (1 - (a * b) ** 2), b * (1 - a * a) / (1 - (a * b) ** 2)
         return first * self.values[0] + second * self.values[1], first * a + second * b

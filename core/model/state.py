@@ -17,7 +17,9 @@ from core.encoders.shaping import Shaping
 from core.encoders.weighting import Weighting
 from core.model.anchor import Anchor
 from core.model.associations import Associations
+from core.model.checker import Checker
 from core.model.decoders import Decoder
+from core.model.dynamics import Dynamics
 from core.model.errors import Errors
 from core.model.filling import Filler
 from core.model.forest import ForestPredictor, Trees
@@ -29,6 +31,7 @@ from core.model.pipeline import Pipeline
 from core.model.predictors import Blend, KernelPredictor, Layers, LinearPredictor, NetworkPredictor
 from core.model.processes import Box, Covariances, Processes, Variances
 from core.model.ranker import Habits, Ranker
+from core.model.scale import Scale
 from core.model.scorers.landmarks import LandmarkScorer
 from core.model.scorers.mean import MeanScorer
 from core.model.scorers.mixed import Mix, MixedScorer
@@ -37,7 +40,9 @@ from core.model.scorers.wrappers import Anchored, Reranked
 from core.model.series.forecaster import Forecaster, Steps
 from core.model.series.shared import SharedAnchor, SharedLearner, Views
 from core.model.series.widths import Widths
+from core.model.smoother import Smoother
 from core.model.spread import Spread
+from core.outputs.angles import Angles, WithAngles
 from core.outputs.calibration import Calibration
 from core.outputs.categories import Categories
 from core.outputs.intervals import Intervals
@@ -90,6 +95,12 @@ PARTS: dict[str, type] = {
     "output_kernel": Kernel,
     "kernel_filler": KernelFiller,
     "curved_filler": CurvedFiller,
+    "scale": Scale,
+    "checker": Checker,
+    "dynamics": Dynamics,
+    "smoother": Smoother,
+    "angles": Angles,
+    "numbers_with_angles": WithAngles,
     "clock": Clock,
     "views": Views,
     "shared": SharedLearner,

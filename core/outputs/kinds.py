@@ -80,6 +80,10 @@ class OutputKind:
         """`values` (n×k), each held within its own output's bounds."""
         return values
 
+    def near(self, Y: Array, reference: Array) -> Array:
+        """Y (n×k), each value in the form nearest to its reference. Only an angle has several."""
+        return Y
+
     def allows(self, values: Array | float) -> bool:
         """Whether these values, of any shape, can be outputs. NaN always can."""
         return True

@@ -1,6 +1,6 @@
 """Matching a caller's outputs, measured or from another data set, to a model's."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -21,9 +21,14 @@ from core.outputs.scores import Scores, hide_unknown, top
 
 class Outputs:
     def __init__(
-        self, names: list[str], kind: OutputKind, column: Callable[[str], Column] = Column
+        self,
+        names: list[str],
+        kind: OutputKind,
+        column: Callable[[str], Column] = Column,
+        codes: Iterable[float] = (),
     ) -> None:
-        """`column` gives an output as the training file spelled it."""
+        """`column` gives an output as the training file spelled it. `codes` mean "not measured"."""
+        self._codes = frozenset(codes)
         self.names, self.kind, self._column = names, kind, column
         self._index = NameIndex(names)
         categories = kind.categories
@@ -60,6 +65,8 @@ class Outputs:
                     value = parse_output(cell, spelling)
                 except InputError as error:
                     raise InputError(f"{place}, output {name!r}: {error}") from None
+                if value in self._codes:
+                    continue
                 if value == -1 and not self.kind.continuous and SIGNED.items() <= spelling.items():
                     value = 0.0
                 if not self.kind.allows(value):

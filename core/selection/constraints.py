@@ -97,7 +97,7 @@ class Constraints:
         return np.where(self.optional, shares, np.inf)
 
     def preferring_known(self, known: Array) -> Self:
-        """With higher costs for outputs whose share of `known` values (k,) is well below the usual."""
+        """With higher costs where the share of `known` values (k,) is well below the usual."""
         usual = float(np.quantile(known, 0.75))
         seldom = known < SELDOM_KNOWN * usual
         if not seldom.any():

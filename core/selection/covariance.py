@@ -7,7 +7,12 @@ from scipy import sparse
 from core.arrays import Array, Matrix, dense, stored
 from core.errors import InputError
 from core.selection.gram import DenseGram, FactoredGram, blocks
-from core.selection.missing import Completion, completed_covariance, completed_factor, fit_completion
+from core.selection.missing import (
+    Completion,
+    completed_covariance,
+    completed_factor,
+    fit_completion,
+)
 
 # Up to this many outputs, G is held whole (32 MB).
 MAX_DENSE_OUTPUTS = 2048

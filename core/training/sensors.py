@@ -28,7 +28,9 @@ def with_sensors(pipeline: Pipeline, data: TrainingData) -> Pipeline:
     angles = kind.angles.columns if isinstance(kind, WithAngles) else np.empty(0, np.intp)
     amounts[angles] = False
     # A rare yes is always far from what is expected, and yet no fault.
-    checker = fit_checker(np.where(ranges.flags, np.nan, Y), data.splitter, amounts, pipeline.landmarks)
+    checker = fit_checker(
+        np.where(ranges.flags, np.nan, Y), data.splitter, amounts, pipeline.landmarks
+    )
     smoother = None
     if checker and data.splitter.times is not None:
         # An angle jumps at its cut, so it is left to be filled in by row.

@@ -24,7 +24,7 @@ from core.model.decoders import (
 from core.model.predictors import Blend, Predictor
 from core.model.scorers.mixed import Mix
 from core.model.series.shared import SharedAnchor
-from core.selection import Covariance, LandmarkPath, Selection
+from core.selection import Constraints, Covariance, LandmarkPath, Selection
 from core.training.data import Hyperparameters, KernelChoice, LearnerChoice, TrainingData
 from core.training.mixing import fit_mix
 from core.training.series.shared import fit_anchor
@@ -88,6 +88,14 @@ class Stages:
     def covariance(self) -> Covariance:
         return Covariance(self.Y)
 
+    @property
+    def constraints(self) -> Constraints:
+        """An output that is often missing costs more, unless a budget is spent at real costs."""
+        options, given = self.data.options, self.data.constraints
+        if options.budget is not None or options.max_error is not None:
+            return given
+        return given.preferring_known(self.covariance.known)
+
     def path(self, params: Hyperparameters) -> LandmarkPath:
         key = params.standardize, params.lambda2_ratio, params.lift
         options = self.data.options
@@ -98,7 +106,7 @@ class Stages:
                 lambda2=options.lambda2,
                 lambda2_ratio=params.lambda2_ratio,
                 tol=1e-6 if options.lambda1 is not None else _COUNT_TOL,
-                constraints=self.data.constraints,
+                constraints=self.constraints,
                 lift=params.lift,
             )
         return self._paths[key]
@@ -236,7 +244,9 @@ class Stages:
 
     def _refit(self, G: Array, landmarks: LandmarkSet) -> Array:
         support = landmarks.A != 0 if landmarks.restricted and landmarks.A is not None else None
-        return refit_coef(G, landmarks.indices, support, 0.01 if has_missing(self.Y) else 1e-8)
+        # Learnt scores of landmarks err, which a fit to filled-in cells would magnify.
+        exact = not has_missing(self.Y) or (self.data.kind.continuous and not self.data.X.shape[1])
+        return refit_coef(G, landmarks.indices, support, 1e-8 if exact else 0.01)
 
 
 def _key(params: Hyperparameters) -> tuple[float | None, ...]:

@@ -10,6 +10,7 @@ from core.data.dataset import Dataset
 from core.data.splitter import MIN_ROWS_TO_REPORT
 from core.encoders.features import FeatureEncoder
 from core.model import Model
+from core.model.drift import Extremes
 from core.model.evaluation import served
 from core.options import Options
 from core.progress import Progress, no_progress, part_of, watching
@@ -19,6 +20,7 @@ from core.training.plan import make_plan, missed_error
 from core.training.preparation import describe_split, rows_of, training_data, warnings_about
 from core.training.ranges import training_ranges
 from core.training.report.exam import Exam
+from core.training.report.sensors import sensor_remarks, sensor_sections
 from core.training.report.summary import empty_report, out_of_reach, summary
 from core.training.report.verdict import verdict
 from core.training.tasks import task_for
@@ -73,14 +75,16 @@ def _train(
         tuning, held = task.split()
         trial = task.try_out(tuning, part_of(progress, 0.05, 0.55))
         progress("scoring on held-out rows", 0.55)
-        exam = examine(as_model(trial.fitted, {}), dataset, task, held)
+        ranges = {"outputs": Extremes.of(data.Y[tuning])} if data.kind.continuous else {}
+        tried = as_model(trial.fitted, {}, ranges=ranges)
+        exam = examine(tried, dataset, task, held)
         progress("comparing with baselines", 0.58)
         findings = trial.findings(exam) if exam.model.metrics() else None
         settings, tuned = trial.settings, (tuning, held, trial.fitted.pipeline.landmarks)
-        measured = findings and summary(exam, findings)
+        measured = findings and summary(exam, findings) | sensor_sections(tried, exam.held)
         by_output |= exam.model.tally.outputs() if findings else {}
         # What the trial holds would add half to the peak of memory.
-        del trial
+        del trial, tried
         exam.blocks.clear()
         fitted = task.fit(settings, part_of(progress, 0.65, 0.9))
         if findings and measured:
@@ -101,13 +105,14 @@ def _train(
         *remarks.get("warnings", []),
         *missed_error(data, report),
     ]
-    return as_model(
+    model = as_model(
         fitted,
         report=report | remarks | {"split": describe_split(dataset, data), "warnings": warnings},
         by_output=by_output,
         plan=plan and [step | {"name": dataset.output_names[step["index"]]} for step in plan],
         ranges=training_ranges(dataset, data),
     )
+    return replace(model, report=model.report | sensor_remarks(model, data))
 
 
 def examine(model: Model, dataset: Dataset, task: Task[Any], rows: Array) -> Exam:

@@ -49,6 +49,11 @@ def without_idle_threshold(model: "Model", question: Question) -> tuple[Question
 def notices_on(answers: Answers, parts: list[ReplyPart], forecast: bool) -> Notices:
     """The settings that did not act, or not in full."""
     notices: Notices = {}
+    if answers.question.repair and answers.model.pipeline.checker is None:
+        notices[
+            "`repair` did not set the outputs against each other: only a model of numbers without "
+            "features or lags checks its readings, if this release trained it."
+        ] = None
     for setting in answers.question.changed():
         if not any(setting in part.uses(answers.question) for part in parts):
             notices[_unused(answers.model, setting, forecast)] = None

@@ -20,6 +20,8 @@ class Question:
     top_k: int | None = None
     coverage: float = COVERAGE
     threshold: float | None = None
+    # Whether suspect readings are left out, and filled in like gaps.
+    repair: bool = False
 
     def __post_init__(self) -> None:
         top_k, coverage, threshold = self.top_k, self.coverage, self.threshold

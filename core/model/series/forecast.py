@@ -124,6 +124,7 @@ def _by_whole_series(pipeline: Pipeline, values: Array) -> tuple[Array, Callable
     """`without_gaps` for a model with no smoother: one of labels, of very few rows, or of release
     1.1.0. In each history, the series that are whole imply a value for the others.
     """
+    k = values.shape[2]
     gaps: Any = np.isnan(values)
     # A row with nothing in it does not count against a series being whole.
     empty = gaps.all(axis=2) & ~gaps.all(axis=(1, 2))[:, None]

@@ -84,6 +84,7 @@ def _of_numbers(exam: Exam) -> dict[str, Any]:
     for block in exam.blocks:
         estimate, Y = block.estimate, dense(exam.held.Y[block.rows])
         Y = Y if estimate.known is None else np.where(np.isnan(estimate.known), Y, np.nan)
+        Y = estimate.kind.near(Y, as_dense(estimate.values))
         lower, upper = estimate.bounds(COVERAGE)
         inside += int(np.sum((lower <= Y) & (upper >= Y)))
         count += int(np.sum(Y == Y))

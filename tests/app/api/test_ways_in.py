@@ -35,7 +35,7 @@ GIVEN = {
     "trees": FOR_LABELS,
     "numbers": FOR_NUMBERS,
     "categories": FOR_LABELS,
-    "filling": FOR_NUMBERS,
+    "filling": FOR_NUMBERS | {"suspects"},
     "number-series": FOR_NUMBERS,
     "label-series": FOR_LABELS,
 }
@@ -165,6 +165,8 @@ def table_of(include, reply, outputs):
     rows = reply[include]
     if include in ("predictions", "scores"):
         return [dict(zip(outputs, row, strict=True)) for row in rows]
+    if include == "suspects":
+        return [{include: [it["name"] for it in row]} for row in rows]
     if include == "top":
         ends = {"name": "", "score": "_score"}
         return [
@@ -201,7 +203,7 @@ def from_python(reply):
 
 
 def test_each_part_is_crossed_here_and_described_in_the_schema():
-    assert set(REPLY_PARTS) == FOR_LABELS | FOR_NUMBERS
+    assert set(REPLY_PARTS) == set().union(*GIVEN.values())
     assert {key for part in reply_parts() for key in part.keys} <= set(PredictReply.model_fields)
 
 

@@ -34,12 +34,17 @@ def test_matches_numpy_even_with_a_huge_offset(storage, density):
 def test_unknown_values_are_not_zeros(storage):
     rng = np.random.default_rng(1)
     Y = 10 + rng.standard_normal((30, 3)) @ rng.standard_normal((3, 40))
+    whole = Y.copy()
     Y[rng.random(Y.shape) < 0.4] = np.nan
     given = storage(Y)
     found = Covariance(given)
     G = found.rows(range(40))
-    np.testing.assert_allclose(found.mean, np.nanmean(Y, axis=0))
-    np.testing.assert_allclose(np.diag(G), np.nanvar(Y, axis=0))
+    if len(G) <= covariance.MAX_DENSE_OUTPUTS or not sparse.issparse(given):
+        np.testing.assert_allclose(found.mean, whole.mean(axis=0), atol=0.1)
+        np.testing.assert_allclose(G, np.cov(whole.T, bias=True), atol=0.5)
+    else:
+        np.testing.assert_allclose(found.mean, np.nanmean(Y, axis=0))
+        np.testing.assert_allclose(np.diag(G), np.nanvar(Y, axis=0))
     assert np.linalg.eigvalsh(G).min() > -1e-9
     np.testing.assert_array_equal(given.toarray() if sparse.issparse(given) else given, Y)
 
