@@ -7,6 +7,7 @@ import numpy as np
 
 from app.ingest.category_outputs import OutputColumns, read_outputs
 from app.ingest.columns import ColumnTyper
+from app.ingest.declared import note_declared
 from app.ingest.frame import Frame, spelled
 from app.ingest.identifiers import has_identifier_name
 from app.ingest.labelling import KnownTags, read_ids, settled
@@ -42,11 +43,13 @@ def assemble(
         if hint := advice(frame, options, refused=True):
             error.args = (f"{error} {hint}",)
         raise
+    note_declared(typer, dataset)
     frame.warnings += filter(None, [advice(frame, options, refused=False)])
-    frame.warnings += data_warnings(dataset, partial(_place, frame, dataset.lags))
     features = set(dataset.features.names)
     others = {name: it for name, it in typer.spellings.items() if it and name not in features}
     table = replace(dataset.features, spellings=others)
+    place = partial(_place, frame, dataset.lags)
+    frame.warnings += data_warnings(replace(dataset, features=table), place)
     table = widened(table, frame.numbering) if frame.numbering else table
     return settled(replace(dataset, features=table), frame, options.untagged, known)
 

@@ -10,7 +10,8 @@ from app.ingest.columns import ColumnTyper, Typed
 from app.ingest.frame import Frame, spelled
 from app.ingest.identifiers import is_identifier, is_index
 from core.arrays import Array, Matrix, stored
-from core.data.dataset import Column, Kind, NumberedColumns, Table, Task
+from core.data.codes import without_codes
+from core.data.dataset import Column, Kind, NumberedColumns, Table, Task, in_numbers
 from core.data.names import list_names
 from core.data.spelling import LARGEST, SIGNED
 from core.errors import InputError
@@ -47,6 +48,9 @@ def feature_table(typer: ColumnTyper, chosen: list[int], kinds: dict[int, Kind])
         else:
             numeric.append(j)
     X = _gather(frame, numeric, typed)
+    if codes := typer.options.missing_codes:
+        counted = np.array([it.kind != "date" for it in in_numbers(columns)], bool)
+        X = without_codes(X, np.array(codes), counted)
     _warn_of_missing(typer, numeric, X, "feature", "they are imputed")
     return Table(tuple(columns), X, strings)
 
@@ -76,7 +80,7 @@ def output_matrix(
             f"The output {list_names([frame.names[j] for j in keys])} looks like an identifier or "
             "row number; if it is, change `targets`, whose positions count every column."
         )
-    Y = _gather(frame, chosen, typed)
+    Y = without_codes(_gather(frame, chosen, typed), np.array(typer.options.missing_codes))
     _warn_of_missing(typer, chosen, Y, "output", "they count as unknown, not as 0")
     labels = _as_labels(Y)
     names = [frame.names[j] for j in chosen]

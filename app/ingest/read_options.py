@@ -1,5 +1,6 @@
 """What an upload can say about its file, and how large a file may be."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -96,6 +97,9 @@ class ReadOptions:
         "Column types to override, as in zip:category,note*:text. "
         f"The types are {', '.join(COLUMN_TYPES)}."
     )
+    missing: str | None = _option(
+        "Values that mean 'not measured' in every column of numbers, such as 98,99."
+    )
     header: bool | None = _option("Whether the first row names the columns. Detected if unset.")
     skip_rows: int | None = _option("How many lines stand above the table. Detected if unset.")
     decimal: str | None = _option("The decimal mark, '.' or ','. Detected if unset.")
@@ -117,6 +121,10 @@ class ReadOptions:
         for name, least in (("lags", 1), ("skip_rows", 0)):
             if (value := getattr(self, name)) is not None and not least <= value < 2**31:
                 raise InputError(f"{name} is {value!r:.60}; use a whole number from {least}.")
+        if not all(map(math.isfinite, self.missing_codes)):
+            raise InputError(
+                f"missing is {self.missing!r:.60}; use numbers separated by commas, such as 98,99."
+            )
         if self.lags and self.groups:
             raise InputError(
                 "groups does not go with lags, which takes all rows as one series; give each "
@@ -133,6 +141,14 @@ class ReadOptions:
             raise InputError("pivot and transpose each reshape the file; give only one of them.")
         if self.extends and self.like:
             raise InputError("extends and like each name an earlier data set; give only one.")
+
+    @property
+    def missing_codes(self) -> list[float]:
+        codes = str(self.missing).replace("−", "-").strip("[] ").split(",")
+        try:
+            return [] if self.missing is None else [float(code) for code in codes]
+        except ValueError:
+            return [math.nan]
 
     @property
     def names_outputs(self) -> bool:

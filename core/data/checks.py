@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from core.arrays import Array, Matrix, dense
+from core.data.codes import misread_numbers
 from core.data.dataset import Dataset, RowKey, in_numbers
 from core.data.names import name_key
 from core.data.spelling import quote, spell_number
@@ -42,7 +43,7 @@ def data_warnings(dataset: Dataset, place: Place = row_and_column) -> list[str]:
         numbers = table.numbers[:, kept] if len(kept) < len(columns) else table.numbers
         warnings += of_wild_cells(numbers, [numeric[j] for j in kept], place, fate)
         warnings += [] if dataset.groups else _of_likely_groups(dataset, numeric)
-    return warnings
+    return warnings + misread_numbers(dataset)
 
 
 def group_numbers(groups: RowKey) -> Array:

@@ -31,6 +31,8 @@ def declared_codes(spellings: Iterable[Mapping[str, str]]) -> Array:
 
 def without_codes(M: Matrix, codes: Array, columns: Array | None = None) -> Matrix:
     """M (n×d) with NaN for the codes; only in the `columns` that are marked (d,), if given."""
+    if not len(codes):
+        return M
     found = np.isin(stored(M), codes.astype(M.dtype if M.dtype.kind == "f" else float))
     if columns is not None:
         found &= columns[M.indices] if sparse.issparse(M) else columns
@@ -60,7 +62,7 @@ def misread_numbers(dataset: Dataset) -> list[str]:
     if len(table.columns) == 1 and (table.names == [time] or table.columns[0].kind == "date"):
         found.append(
             f"The only feature is the time, {list_names(table.names)}, so the outputs are "
-            "predicted from that alone. To fill gaps from the other outputs and the rows around them, name "
+            "predicted from that alone. To fill gaps from the other outputs and rows, name "
             "it in both `time` and `ignore`."
         )
     return found

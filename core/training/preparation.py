@@ -16,6 +16,7 @@ from core.encoders.features import FeatureEncoder
 from core.options import Options
 from core.outputs.categories import Categories
 from core.training.data import Fixed, TrainingData
+from core.training.recorded import as_recorded
 
 # Fewer copies than this share of the rows would hardly have moved the report.
 _NOTABLE_COPIES = 0.01
@@ -32,7 +33,8 @@ def training_data(dataset: Dataset, encoder: FeatureEncoder, options: Options) -
     data = TrainingData.of(X, Y, options, fixed, dataset.lags, groups, times, dataset.output_names)
     categories = Categories.of(dataset.categories, dataset.output_names, data.mean)
     kind, names = replace(data.kind, categories=categories), dataset.output_names
-    return replace(data, kind=kind, times=dataset.times, encoder=encoder, output_names=names)
+    data = replace(data, kind=kind, times=dataset.times, encoder=encoder, output_names=names)
+    return as_recorded(data, dataset)
 
 
 def rows_of(dataset: Dataset, rows: Array) -> Dataset:

@@ -40,8 +40,8 @@ def test_unknown_values_are_not_zeros(storage):
     found = Covariance(given)
     G = found.rows(range(40))
     if len(G) <= covariance.MAX_DENSE_OUTPUTS or not sparse.issparse(given):
-        np.testing.assert_allclose(found.mean, whole.mean(axis=0), atol=0.1)
-        np.testing.assert_allclose(G, np.cov(whole.T, bias=True), atol=0.5)
+        assert np.median(np.abs(found.mean - whole.mean(axis=0))) < 0.01
+        assert np.median(np.abs(G - np.cov(whole.T, bias=True))) < 0.02
     else:
         np.testing.assert_allclose(found.mean, np.nanmean(Y, axis=0))
         np.testing.assert_allclose(np.diag(G), np.nanvar(Y, axis=0))
