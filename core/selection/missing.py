@@ -116,7 +116,7 @@ def completed_factor(Y: Matrix, completion: Completion) -> tuple[Array, Array]:
     Z -= shift
     squares = np.einsum("ij,ij->j", Z, Z)
     # Expected values vary less than real ones, so each column is stretched back to its variance.
-    stretch = np.sqrt(1 + sum(doubts) / np.where(squares > 0, squares, 1))
+    stretch = np.sqrt(1 + sum(map(_diagonal, doubts)) / np.where(squares > 0, squares, 1))
     Z *= stretch * completion.unit / np.sqrt(len(Z))
     return completion.mean + shift * completion.unit, Z
 
