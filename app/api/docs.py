@@ -4,26 +4,46 @@ from importlib.resources import files
 from typing import Literal
 
 from fastapi import APIRouter
-from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse, HTMLResponse
 
 router = APIRouter(prefix="/docs", include_in_schema=False)
 
+# Relative addresses keep working behind a proxy that adds a prefix.
+PAGE = """<!DOCTYPE html>
+<html lang="en">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Landmark API</title>
+<link rel="stylesheet" href="docs/swagger-ui.css">
+<link rel="icon" href="docs/favicon.png">
+<div id="swagger-ui"></div>
+<script src="docs/swagger-ui-bundle.js"></script>
+<script>
+// Swagger UI would carry a form's fields over into the JSON body, in place of its example.
+const setRequestContentType = (original, { oas3Actions, oas3Selectors }) => (change) => {
+  const { value, pathMethod } = change;
+  if (value !== oas3Selectors.requestContentType(...pathMethod))
+    oas3Actions.setRequestBodyValue({ value: undefined, pathMethod });
+  return original(change);
+};
+const ui = SwaggerUIBundle({
+  url: 'openapi.json',
+  dom_id: "#swagger-ui",
+  deepLinking: true,
+  showExtensions: true,
+  showCommonExtensions: true,
+  tryItOutEnabled: true,
+  validatorUrl: null,
+  plugins: [() => ({ statePlugins: { oas3: { wrapActions: { setRequestContentType } } } })],
+});
+</script>
+</html>
+"""
+
 
 @router.get("")
 async def docs_page() -> HTMLResponse:
-    # Relative addresses keep working behind a proxy that adds a prefix.
-    page = get_swagger_ui_html(
-        openapi_url="openapi.json",
-        title="Landmark API",
-        swagger_js_url="docs/swagger-ui-bundle.js",
-        swagger_css_url="docs/swagger-ui.css",
-        swagger_favicon_url="docs/favicon.png",
-        swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
-    )
     # In another site's frame, its buttons could be clicked unawares.
-    page.headers["Content-Security-Policy"] = "frame-ancestors 'none'"
-    return page
+    return HTMLResponse(PAGE, headers={"Content-Security-Policy": "frame-ancestors 'none'"})
 
 
 @router.get("/{name}")
