@@ -3,7 +3,8 @@
     python -m benchmarks.kills [--kills 50] [--seed 0] [--database sqlite|postgresql]
                                [--text-model NAME_OR_FOLDER] [--minutes M]
 
-Four clients upload and extend, train, promote, and score files and compare versions without pause.
+Five clients upload and extend, train, promote, prune, and score files and compare versions without
+pause. Now and then a job has a vocabulary, images or embeddings.
 The seed fixes the victims and the delays; where exactly a kill lands also depends on the machine.
 """
 
@@ -14,7 +15,7 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -22,14 +23,16 @@ from pathlib import Path
 import httpx
 import psutil
 
+from benchmarks.forked_server import ForkedServer
 from benchmarks.machines import Postgres, eventually, training_process
 from benchmarks.server import Server
-from benchmarks.traffic import Clients, TextJobs
+from benchmarks.side_jobs import SideJobs, TextJobs, VocabularyJobs
+from benchmarks.traffic import Clients
 
 # A job that meets too many kills is failed on purpose, as one that takes its worker down.
 SPARE_AFTER_ATTEMPTS = 5
-# A job with the pretrained encoder takes as long as several others.
-KILLS_PER_TEXT_JOB = 5
+# A job with a pretrained encoder takes as long as several others.
+KILLS_PER_SIDE_JOB = 3
 
 
 def run(
@@ -37,21 +40,22 @@ def run(
     env: Mapping[str, str],
     kills: int,
     seed: int,
-    texts: TextJobs | None = None,
+    sides: Sequence[SideJobs] = (),
     seconds: float = math.inf,
 ) -> dict[str, int]:
     """Raises AssertionError if anything is lost. Otherwise counts what went on."""
     chance = random.Random(seed)
     env = {**env, "LANDMARK_JOB_NICENESS": "0", "LANDMARK_JOB_ATTEMPTS": "10"}
     victims: Counter[str] = Counter()
-    if texts:
-        env["LANDMARK_TEXT_MODEL"] = str(texts.folder)
+    for side in sides:
+        env |= side.settings
     deadline = time.monotonic() + seconds
-    with Server(store, env=env) as server:
+    with ForkedServer(store, env=env) as server:
         clients = Clients(server, seed)
         while victims.total() < kills and time.monotonic() < deadline:
-            if texts and victims.total() % KILLS_PER_TEXT_JOB == 0:
-                texts.submit(clients)
+            turn, within = divmod(victims.total(), KILLS_PER_SIDE_JOB)
+            if sides and not within:
+                sides[turn % len(sides)].submit(clients)
             victim = chance.choice(["server", "server", "server", "both", "training"])
             victims[victim] += 1
             # Training takes a moment to get under way after a start; half the kills wait for that.
@@ -60,8 +64,8 @@ def run(
             clients.check_after_restart()
             eventually(lambda: not _is_any_job_worn(clients))
         repeats = sum(max(job["attempts"] - 1, 0) for job in clients.everything("/jobs"))
-        if texts:
-            texts.check_at_the_end(clients, store)
+        for side in sides:
+            side.check_at_the_end(clients)
         clients.check_at_the_end()
     return {
         "kills": victims.total(),
@@ -71,7 +75,9 @@ def run(
         "promotions": clients.promotions,
         "files scored and comparisons": clients.scorings,
         "jobs": len(clients.jobs),
-        "jobs with embeddings": len(texts.jobs) if texts else 0,
+        **{f"jobs with {side.model}": len(side.jobs) for side in sides},
+        "versions pruned": len(clients.pruned),
+        "jobs deleted": len(clients.forgotten),
         "attempts repeated": repeats,
     }
 
@@ -89,7 +95,7 @@ def _kill_under_load(
             if not killed.is_set():
                 raise
 
-    with ThreadPoolExecutor(4) as pool:
+    with ThreadPoolExecutor(5) as pool:
         try:
             traffic = [pool.submit(repeat, clients.train)]
             if once_training:
@@ -97,7 +103,7 @@ def _kill_under_load(
                 eventually(lambda: len(clients.versions) > done or traffic[0].done())
             traffic += [
                 pool.submit(repeat, action)
-                for action in (clients.upload, clients.promote, clients.score)
+                for action in (clients.upload, clients.promote, clients.score, clients.prune)
             ]
             time.sleep(delay)
             child = None if victim == "server" else eventually(lambda: _trainer(server))
@@ -135,10 +141,11 @@ def main() -> None:
             env = {}
             if database == "postgresql":
                 env["LANDMARK_DATABASE_URL"] = stack.enter_context(Postgres()).new_database()
-            source = arguments.text_model
-            texts = TextJobs(source, folder / "encoder") if source else None
+            sides: list[SideJobs] = [VocabularyJobs()]
+            if arguments.text_model:
+                sides.append(TextJobs(arguments.text_model, folder / "text"))
             limit = 60 * arguments.minutes
-            counts = run(folder / "store", env, arguments.kills, arguments.seed, texts, limit)
+            counts = run(folder / "store", env, arguments.kills, arguments.seed, sides, limit)
         listed = ", ".join(f"{name}: {count}" for name, count in counts.items())
         print(f"{database}: nothing lost ({listed})", flush=True)
 

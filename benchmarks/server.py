@@ -76,15 +76,7 @@ class Server:
         if self.running:
             return self
         address = ["--port", str(self.port), "--store", str(self.store_dir.resolve())]
-        with open(self._log.name, "ab") as log:
-            self.process = subprocess.Popen(
-                [*LANDMARK, "serve", *address, *self.cli_args],
-                cwd=ROOT,
-                env=environment(self.env),
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-            )
+        self.process = self._spawn(["serve", *address, *self.cli_args])
         deadline = time.monotonic() + timeout
         while self.running and time.monotonic() < deadline:
             with suppress(httpx.TransportError):
@@ -132,6 +124,17 @@ class Server:
         while job["state"] in ("queued", "running"):
             job = _checked(self.client.get(f"/jobs/{job['id']}", params={"wait": 30}))
         return job
+
+    def _spawn(self, arguments: list[str]) -> subprocess.Popen[bytes]:
+        with open(self._log.name, "ab") as log:
+            return subprocess.Popen(
+                [*LANDMARK, *arguments],
+                cwd=ROOT,
+                env=environment(self.env),
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+            )
 
     def _descendants(self) -> list[psutil.Process]:
         with suppress(psutil.NoSuchProcess):

@@ -2,16 +2,15 @@
 
 import hashlib
 import random
-import shutil
-from pathlib import Path
+import time
 from typing import Any
 
 from benchmarks.machines import eventually, small_rows
 from benchmarks.server import Server
-from core.encoders.pretrained import obtain
 
 OPEN_JOBS = 3
 COPIES = 20
+KEPT_VERSIONS = 3
 
 
 class Clients:
@@ -35,12 +34,17 @@ class Clients:
         self.jobs: list[str] = []
         self.versions: dict[str, int] = {}
         self.promotions = 0
+        self.pruned: set[int] = set()
+        # Jobs whose records are to be deleted, and those of them that were.
+        self.doomed: set[str] = set()
+        self.forgotten: set[str] = set()
+        self._predictions: Any = None
         # The last promotion that was acknowledged, and any whose reply a kill cut off.
         self.may_be_live = {3}
 
     def call(self, method: str, path: str, **request: Any) -> Any:
         response = self._client.request(method, path, **request)
-        _require(response.is_success, f"{method} {path}: {response.status_code} {response.text}")
+        require(response.is_success, f"{method} {path}: {response.status_code} {response.text}")
         return response.json() if response.content else None
 
     def everything(self, path: str) -> list[dict[str, Any]]:
@@ -53,7 +57,7 @@ class Clients:
         key = {"Idempotency-Key": f"upload {number}"}
         made = self.call("POST", "/datasets", files=self._file, data=fields, headers=key)
         expected = len(self.rows["x"]) * (COPIES + number % 2)
-        _require(made["n_rows"] == expected, f"an upload has {made['n_rows']} rows, not {expected}")
+        require(made["n_rows"] == expected, f"an upload has {made['n_rows']} rows, not {expected}")
         if number % 3 == 0:
             self.call("DELETE", f"/datasets/{made['id']}")
             self.deleted.add(made["id"])
@@ -63,11 +67,11 @@ class Clients:
     def score(self) -> None:
         """Predict a file and compare two versions. Each must say what it first said."""
         scored = self._client.post("/models/promoted/predictions?version=1", files=self._file)
-        _require(scored.is_success, f"a file was not scored: {scored.text}")
+        require(scored.is_success, f"a file was not scored: {scored.text}")
         body = {"dataset_id": self.dataset, "versions": [1, 2]}
         replies = scored.text, self.call("POST", "/models/promoted/compare", json=body)
         self._first_replies = self._first_replies or replies
-        _require(replies == self._first_replies, "a file's predictions or a comparison changed")
+        require(replies == self._first_replies, "a file's predictions or a comparison changed")
         self.scorings += 1
 
     def train(self) -> None:
@@ -76,7 +80,7 @@ class Clients:
             self.submit()
             return
         job = self.call("GET", f"/jobs/{waiting[0]}", params={"wait": 0.2})
-        _require(job["state"] not in ("failed", "cancelled"), f"a job did not survive: {job}")
+        require(job["state"] not in ("failed", "cancelled"), f"a job did not survive: {job}")
         if job["state"] == "succeeded":
             self.versions[job["id"]] = job["version"]
 
@@ -93,99 +97,94 @@ class Clients:
         self.may_be_live = {version}
         self.promotions += 1
 
+    def prune(self) -> None:
+        """Remove old versions, unused encoder files, and the record of every other old job."""
+        body = {"model": "trained", "keep": KEPT_VERSIONS} if self.versions else {}
+        self.pruned.update(self.call("POST", "/prune", json=body)["versions"])
+        for job, version in list(self.versions.items()):
+            if version in self.pruned and version % 2 and job not in self.doomed:
+                self.doomed.add(job)
+                self.call("DELETE", f"/jobs/{job}")
+                self.forgotten.add(job)
+        time.sleep(0.02)
+
     def check_after_restart(self) -> None:
         live = self.call("GET", "/models/promoted")["version"]
-        _require(live in self.may_be_live, f"version {live} is live, not {self.may_be_live}")
+        require(live in self.may_be_live, f"version {live} is live, not {self.may_be_live}")
         self.may_be_live = {live}
         listed = {dataset["id"] for dataset in self.everything("/datasets")}
-        _require(self.datasets <= listed, f"data sets were lost: {self.datasets - listed}")
-        _require(not self.deleted & listed, f"data sets came back: {self.deleted & listed}")
-        jobs = {job["id"]: job["version"] for job in self.everything("/jobs")}
-        _require(set(self.jobs) <= jobs.keys(), "jobs were lost")
-        _require(self.versions.items() <= jobs.items(), "a job's version changed")
+        require(self.datasets <= listed, f"data sets were lost: {self.datasets - listed}")
+        require(not self.deleted & listed, f"data sets came back: {self.deleted & listed}")
+        jobs = {job["id"]: job for job in self.everything("/jobs") if job["model"] == "trained"}
+        require(set(self.jobs) - self.doomed <= jobs.keys(), "jobs were lost")
+        require(not self.forgotten & jobs.keys(), "deleted jobs came back")
+        same = (jobs[job]["version"] == self.versions[job] for job in self.versions.keys() & jobs)
+        require(all(same), "a job's version changed")
+        if made := [job for job in jobs.values() if job["version"]]:
+            self._check_versions(made)
+
+    def _check_versions(self, jobs: list[dict[str, Any]]) -> None:
+        stored = self.call("GET", "/models/trained")["versions"]
+        oldest, newest = stored[0], stored[-1]
+        whole = stored == list(range(oldest, newest + 1))
+        require(whole and len(stored) >= min(newest, KEPT_VERSIONS), f"only {stored} are left")
+        require(newest >= max(job["version"] for job in jobs), "the newest version was lost")
+        require(not self.pruned.intersection(stored), "pruned versions came back")
+        told = (job["version_deleted"] == (job["version"] < oldest) for job in jobs)
+        require(all(told), "a job is wrong about whether its version is stored")
+        for version in stored:
+            self._check_version(version)
 
     def check_at_the_end(self) -> None:
         self.submit()
         self.upload()
         self.score()
         eventually(lambda: all(job["finished_at"] for job in self.everything("/jobs")), 900)
+        self.prune()
+        self.check_after_restart()
         jobs = [job for job in self.everything("/jobs") if job["model"] == "trained"]
-        _require(sorted(job["id"] for job in jobs) == sorted(self.jobs), "a job was made twice")
-        _require(all(job["state"] == "succeeded" for job in jobs), f"jobs failed: {jobs}")
-        numbers = list(range(1, len(jobs) + 1))
-        _require(sorted(job["version"] for job in jobs) == numbers, "jobs share a version")
-        stored = self.call("GET", "/models/trained")["versions"]
-        _require(stored == numbers, f"{len(jobs)} jobs published versions {stored}")
-        for version in numbers:
-            self._check_version(version)
+        require(all(job["state"] == "succeeded" for job in jobs), f"jobs failed: {jobs}")
+        made = self.versions | {job["id"]: job["version"] for job in jobs}
+        require(sorted(made) == sorted(self.jobs), "a job was made twice")
+        require(sorted(made.values()) == list(range(1, len(made) + 1)), "jobs share a version")
+        newest = self.call("GET", "/models/trained")["versions"][-1]
+        require(newest == len(made), f"{len(made)} jobs published {newest} versions")
         datasets = self.everything("/datasets")
         numeric = {dataset["id"] for dataset in datasets if dataset["task"] == "regression"}
-        _require(numeric == self.datasets, f"uploads were doubled: {numeric - self.datasets}")
+        require(numeric == self.datasets, f"uploads were doubled: {numeric - self.datasets}")
         for dataset_id in numeric:
             self.call("POST", "/models/trained/evaluate", json={"dataset_id": dataset_id})
-        n_versions = len(self.everything("/jobs"))
+        n_versions = sum(len(model["versions"]) for model in self.everything("/models"))
+        self._check_encoder_files()
         self._server.stop()
         store = self._server.store_dir
         for folder, count in {"datasets": len(datasets), "models": n_versions}.items():
             files = len(list((store / folder).iterdir()))
-            _require(files == count, f"{folder}/ holds {files} files for {count} records")
-        _require(not list((store / "scratch").iterdir()), "partial files were not swept")
+            require(files == count, f"{folder}/ holds {files} files for {count} records")
+        require(not list((store / "scratch").iterdir()), "partial files were not swept")
 
     def _check_version(self, version: int) -> None:
         artifact = self._client.get("/models/trained/artifact", params={"version": version})
         digest = hashlib.sha256(artifact.content).hexdigest()
-        _require(artifact.headers.get("ETag") == f'"{digest}"', f"version {version} is damaged")
+        require(artifact.headers.get("ETag") == f'"{digest}"', f"version {version} is damaged")
         ask = {"model": "trained", "inputs": self.rows["x"][:2]}
-        first, this = (
-            self.call("POST", "/predict", json=ask | {"version": v}) for v in (1, version)
+        predictions = self.call("POST", "/predict", json=ask | {"version": version})["predictions"]
+        self._predictions = self._predictions or predictions
+        require(predictions == self._predictions, f"version {version} differs from the first")
+
+    def _check_encoder_files(self) -> None:
+        """After a prune, each is whole and some version's."""
+        described = "".join(
+            self._client.get(f"/models/{model['name']}", params={"version": version}).text
+            for model in self.everything("/models")
+            for version in model["versions"]
         )
-        _require(first["predictions"] == this["predictions"], f"version {version} differs from 1")
-
-
-class TextJobs:
-    """Jobs with a pretrained encoder whose files keep changing, so that each stores a new one."""
-
-    def __init__(self, source: str, folder: Path) -> None:
-        paths = obtain(source)[1]
-        self.folder = folder
-        folder.mkdir()
-        shutil.copyfile(paths["network"], folder / "model.onnx")
-        shutil.copyfile(paths["tokenizer"], folder / "tokenizer.json")
-        self.jobs: list[str] = []
-
-    def submit(self, clients: Clients) -> None:
-        """Unless the last one is still under way."""
-        if self.jobs and not clients.call("GET", f"/jobs/{self.jobs[-1]}")["finished_at"]:
-            return
-        with (self.folder / "tokenizer.json").open("a") as tokenizer:
-            tokenizer.write("\n")
-        topics = ("invoice", "parcel", "password")
-        lines = [f"about my {topics[i % 3]} from day {i},{topics[i % 3]}" for i in range(18)]
-        dataset = clients.call(
-            "POST",
-            "/datasets",
-            files={"file": ("texts.csv", "\n".join(["text,tags", *lines]))},
-            data={"tags": "tags", "types": "text:text"},
-            headers={"Idempotency-Key": "texts"},
-        )
-        body = {"dataset_id": dataset["id"], "model": "worded", "embeddings": True}
-        self.jobs.append(clients.call("POST", "/jobs", json=body)["id"])
-
-    def check_at_the_end(self, clients: Clients, store: Path) -> None:
-        eventually(lambda: all(job["finished_at"] for job in clients.everything("/jobs")), 900)
-        for version, job_id in enumerate(self.jobs, 1):
-            job = clients.call("GET", f"/jobs/{job_id}")
-            _require(job["version"] == version, f"a job with embeddings did not survive: {job}")
-            ask = {"inputs": [["where is my parcel"]], "include": ["top"], "version": version}
-            top = clients.call("POST", "/predict", json=ask | {"model": "worded"})["top"]
-            _require(top[0][0]["name"] == "parcel", f"version {version} answers {top}")
-        kept = list((store / "encoders").iterdir())
-        _require(len(kept) == len(self.jobs) + 1, f"{len(self.jobs)} jobs kept {len(kept)} files")
-        for path in kept:
+        for path in self._server.store_dir.glob("encoders/*"):
+            require(path.name in described, f"encoders/{path.name} was not pruned")
             digest = hashlib.sha256(path.read_bytes()).hexdigest()
-            _require(digest == path.name, f"encoders/{path.name} is damaged")
+            require(digest == path.name, f"encoders/{path.name} is damaged")
 
 
-def _require(condition: bool, otherwise: str) -> None:
+def require(condition: bool, otherwise: str) -> None:
     if not condition:
         raise AssertionError(otherwise)
