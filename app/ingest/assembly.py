@@ -78,7 +78,7 @@ def _assemble(typer: ColumnTyper, limits: ReadLimits, known: KnownTags) -> Datas
         Y, names, separator = read_tags(frame, tags, limits, options.tag_separator, known)
         outputs = OutputColumns(Y, names, "classification")
         typer.spellings[frame.names[tags]] = {"separator": separator} if separator else {}
-        ignored.update([tags], set(bookkeeping(frame)) - kinds.keys())
+        ignored.add(tags)
     elif frame.paired:
         chosen = _select(frame.paired, options.targets or "*", "targets")
         paired = ColumnTyper(frame.paired, options, frame.warnings)
@@ -91,6 +91,7 @@ def _assemble(typer: ColumnTyper, limits: ReadLimits, known: KnownTags) -> Datas
             if j not in (group, time, key)
         ]
         outputs = read_outputs(typer, taken, kinds, limits, skip_keys=options.targets == "*")
+    ignored.update(bookkeeping(frame, {*ignored, *taken, *kinds, group, time, key}))
     # Where every column is an output, the time only orders the rows.
     excluded = {*ignored, *taken, group, key, time if options.targets == "*" and taken else None}
     table = feature_table(typer, [j for j in used if j not in excluded], kinds)

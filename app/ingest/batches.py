@@ -1,7 +1,7 @@
 """A file of rows to predict, read by a model's own columns, one batch at a time."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from app.ingest.patterns import select, split_patterns
 from app.ingest.positions import ABSENT, by_name, find_columns, lacking, misspelt
 from app.ingest.quantities import Distinct
 from app.ingest.read_options import ReadLimits, ReadOptions
-from app.ingest.readers import iter_frames
+from app.ingest.recall import Recall
 from app.ingest.timeline import NAMED_TIME, Timeline, is_time, read_timeline
 from core.arrays import Array, Matrix, dense, stored
 from core.data.dataset import Column, Table, in_numbers
@@ -47,6 +47,8 @@ class Wanted:
     keep: str | None = None
     # Of a series, whether to give only the latest run of rows.
     latest: bool = False
+    # How the training file was read.
+    layout: Mapping[str, Any] = field(default_factory=dict)
     # The column of times that places measured rows. It is kept, if the file has it.
     time: Column | None = None
 
@@ -112,7 +114,8 @@ class BatchReader:
     def _frames(self) -> Iterator[Frame]:
         expected = [*self._names, *(self._output_names if self._wanted.known else ())]
         expected += split_patterns(self._wanted.keep)
-        frames = iter_frames(self._path, self._options, self._limits, expected)
+        recall = Recall(self._wanted.layout, self._columns or self._wanted.outputs)
+        frames = recall.frames(self._path, self._options, self._limits, expected)
         return within_limits(frames, self._limits)
 
     def _positions(self, frame: Frame) -> list[int]:
@@ -141,7 +144,8 @@ class BatchReader:
                 self._look_for_misspelt(frame, positions)
             yield frame, positions
         if absent:
-            raise lacking(frame, absent)
+            with frame.advising():
+                raise lacking(frame, absent)
 
     def _look_for_misspelt(self, frame: Frame, positions: list[int]) -> None:
         """An output may be absent, so one under a wrong name would be filled in unnoticed."""
@@ -223,7 +227,8 @@ class BatchReader:
                 strings[column.name] = np.full(frame.n_rows, value, object)
             else:
                 strings[column.name] = self._converter.strings(frame, j, column)
-        return Table(columns, self._numbers(frame, numeric), strings)
+        with frame.advising():
+            return Table(columns, self._numbers(frame, numeric), strings)
 
     def _numbers(self, frame: Frame, columns: list[tuple[int, Column]]) -> Matrix:
         """Rows × columns; sparse if the file is."""

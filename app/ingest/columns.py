@@ -16,11 +16,14 @@ from core.data.column_types import Ambiguity, Hints, column_type
 from core.data.dataset import Column, Kind
 from core.data.dates import parse_date
 from core.data.names import name_key
-from core.data.spelling import TICKS, fold, marks_shown, quote, split_unit
+from core.data.spelling import BOOLEANS, TICKS, fold, marks_shown, quote, split_unit
 from core.encoders.words import tokens
 from core.errors import InputError
 
-_DATE_NAME = re.compile(r"\b(date|datum|fecha|day|when|created|updated|timestamp)\b")
+_DATE_NAME = re.compile(
+    r"\b(date|datum|fecha|day|week|month|when|timestamp|start|end|due|deadline|dob|since)\b"
+    r"|\b(created|updated|modified|opened|closed|joined|born)\b|ed (at|on)$"
+)
 
 
 @dataclass(frozen=True)
@@ -90,13 +93,27 @@ class ColumnTyper:
 
     def _marks(self, j: int, column: Distinct) -> Typed | None:
         """A label that people tick, and leave blank where it does not apply."""
-        if len(column.values) < 2 or not all(fold(v) in TICKS for v in column.values[:-1]):
+        marks = {fold(value) for value in column.values[:-1]}
+        if not marks or not (marks <= set(TICKS) or self._is_option(j, column, marks)):
             return None
-        warning = "Outputs that hold only a mark such as 'x' were read as 1, and their blanks as 0."
+        warning = (
+            "Outputs that hold only a mark such as 'x', or the text of their option, were read as "
+            "1, and their blanks as 0."
+        )
         if warning not in self.warnings:
             self.warnings.append(warning)
         ticked = column.codes < len(column.values) - 1
         return self._typed(j, "boolean", ticked.astype(float), {"true": column.values[0]})
+
+    def _is_option(self, j: int, column: Distinct, words: set[str]) -> bool:
+        """Survey tools write a box's own text where it was ticked."""
+        word = min(words)
+        if len(words) > 1 or not column.present[0] or word in BOOLEANS:
+            return False
+        is_named = word in fold(self.frame.names[j])
+        if split_unit(word) or parse_date(word, "dmy") is not None:
+            return False
+        return is_named or bool(column.counts[-1])
 
     def _warn_of_serial_dates(self, j: int, values: Array) -> None:
         name = self.frame.names[j]

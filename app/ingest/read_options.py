@@ -107,6 +107,8 @@ class ReadOptions:
     first_index: int | None = _option(
         "0 or 1: where XMC and LIBSVM text counts features from. Detected if unset."
     )
+    header_row: int | None = _option("The line that holds the names, from 1. Detected if unset.")
+    first_row: int | None = _option("The first line of data, from 1. Detected if unset.")
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -118,13 +120,18 @@ class ReadOptions:
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in (*allowed, None):
                 raise InputError(f"{name} is {value!r:.60}; use {allowed[0]!r} or {allowed[1]!r}.")
-        for name, least in (("lags", 1), ("skip_rows", 0)):
+        for name, least in (("lags", 1), ("skip_rows", 0), ("header_row", 1), ("first_row", 1)):
             if (value := getattr(self, name)) is not None and not least <= value < 2**31:
                 raise InputError(f"{name} is {value!r:.60}; use a whole number from {least}.")
         if not all(map(math.isfinite, self.missing_codes)):
             raise InputError(
                 f"missing is {self.missing!r:.60}; use numbers separated by commas, such as 98,99."
             )
+        if self.header_row and self.header is False:
+            raise InputError("header_row names a header, but header is false; give only one.")
+        if self.first_row and self.first_row < (self.top_line or 0) + bool(self.header_row):
+            above = "header_row" if self.header_row else "skip_rows"
+            raise InputError(f"first_row is {self.first_row}; use a line after `{above}`.")
         if self.lags and self.groups:
             raise InputError(
                 "groups does not go with lags, which takes all rows as one series; give each "
@@ -153,6 +160,11 @@ class ReadOptions:
     @property
     def names_outputs(self) -> bool:
         return any(getattr(self, way) for way in OUTPUT_FIELDS)
+
+    @property
+    def top_line(self) -> int | None:
+        """The table's first line, if the upload gives it."""
+        return self.header_row or (None if self.skip_rows is None else self.skip_rows + 1)
 
     def reusable(self) -> dict[str, Any]:
         """The fields that are set and that a later file can take as its defaults."""

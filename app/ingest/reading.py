@@ -4,7 +4,7 @@ The parsers and their libraries are imported on first use, to keep them out of s
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,7 +54,9 @@ def read_dataset(
 
     given, options = options, earlier.defaults_for(options) if earlier else options
     frame = read_frame(Path(path), options, limits)
-    dataset = earlier.assemble(frame, given, limits) if earlier else assemble(frame, given, limits)
+    with frame.advising():
+        dataset = (earlier.assemble if earlier else assemble)(frame, given, limits)
+    dataset = _with_layout(dataset, frame.layout)
     return Reading(dataset, frame.warnings, frame.format, options.reusable())
 
 
@@ -69,6 +71,7 @@ def read_records(
     if earlier is None:
         return Reading(assemble(frame, options, limits), frame.warnings, "json", options.reusable())
     dataset = earlier.assemble(frame, options, limits)
+    dataset = _with_layout(dataset, earlier.dataset.features.layout)
     return Reading(dataset, frame.warnings, "json", earlier.defaults_for(options).reusable())
 
 
@@ -89,7 +92,12 @@ def dataset_from_json(
     if earlier is None:
         return Reading(dataset, frame.warnings, "json")
     extended = earlier.extended_by(dataset, 0, limits, frame.warnings)
+    extended = _with_layout(extended, earlier.dataset.features.layout)
     return Reading(extended, frame.warnings, "json", earlier.fields)
+
+
+def _with_layout(dataset: "Dataset", layout: dict[str, Any]) -> "Dataset":
+    return replace(dataset, features=replace(dataset.features, layout=layout))
 
 
 def preview(

@@ -186,7 +186,9 @@ def _transpose(frame: Frame, limits: ReadLimits) -> Frame:
 def _holds_words(cells: Cells) -> bool:
     values = [fold(cell) for cell in spelled(cells.slice(0, 100)).drop_null().to_pylist()]
     values = [value for value in values if value not in MISSING]
-    return bool(values) and not any(value in BOOLEANS or split_unit(value) for value in values)
+    # Among codes such as NL and SE, NO is no boolean.
+    booleans = sum(value in BOOLEANS for value in values)
+    return 2 * booleans < len(values) and not any(map(split_unit, values))
 
 
 def _whole(cells: Cells) -> Cells:

@@ -9,11 +9,13 @@ import numpy as np
 import orjson
 from scipy import sparse
 
+from app.ingest.commas import rejoined, split_outside_brackets
 from app.ingest.frame import Frame, spell, spelled
 from app.ingest.labelling import KnownTags
 from app.ingest.quantities import Distinct
 from app.ingest.read_options import ReadLimits
 from app.ingest.separators import as_before, as_mark, separator_shown, split_at
+from app.ingest.subjects import subject_names, uris
 from core.arrays import Matrix
 from core.data.names import list_names
 from core.data.spelling import fold, quote, tidy
@@ -84,7 +86,7 @@ def split_tags(cell: str) -> list[str]:
     items = _listed(cell)
     if items is None:
         mark = next((mark for mark in "|;,\n" if mark in cell), "|")
-        items = [] if fold(cell) in _NO_TAGS else cell.split(mark)
+        items = [] if fold(cell) in _NO_TAGS else split_outside_brackets(cell, mark)
     return [tag for tag in map(tidy, items) if tag]
 
 
@@ -114,6 +116,7 @@ def _split_all(cells: list[str], name: str, warnings: list[str]) -> list[list[st
     sure = (it for cell, it, on in zip(cells, lists, listed, strict=True) if on or "|" in cell)
     whole = {tag for tags in sure for tag in tags}
     lists = [[tidy(c)] if tidy(c) in whole else tags for c, tags in zip(cells, lists, strict=True)]
+    lists = rejoined(cells, lists, name, warnings)
     if not any(listed) and all(len(tags) < 2 for tags in lists):
         lists = _split_further(lists, name, warnings)
     names = {tag for tags in lists if len(tags) > 1 for tag in tags} | whole
@@ -139,6 +142,8 @@ def _split_further(lists: list[list[str]], name: str, warnings: list[str]) -> li
 
 def _listed(cell: str) -> list[str] | None:
     """The items of a list as JSON, Python, NumPy, R, PostgreSQL or Stack Exchange writes it."""
+    if subjects := uris(cell):
+        return subjects
     if re.fullmatch(r"(<[^\s<>]+>){2,}|<[^\s<>:A-Z]+>", cell):
         return cell[1:-1].split("><")
     if not (match := _LIST.fullmatch(cell)):
@@ -156,6 +161,8 @@ def _listed(cell: str) -> list[str] | None:
 
 def _json_items(value: Any) -> list[str] | None:
     """Of a flat list, or of Label Studio's choices, or of its paths in a taxonomy."""
+    if (subjects := subject_names(value)) is not None:
+        return subjects
     if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict):
         value = value[0]
     if isinstance(value, dict) and isinstance(paths := value.get("taxonomy"), list):

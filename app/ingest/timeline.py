@@ -21,6 +21,7 @@ _TIME_NAME = re.compile(
 )
 # Unix seconds from 1990 to 2100.
 _UNIX = (6.3e8, 4.1e9)
+_LAST_YEAR = 2200
 # Months differ in length by a tenth, and a lost row doubles a step.
 _GAP = 1.5
 # A clock that is put back repeats a few times. More repeats are several series in one file.
@@ -50,7 +51,9 @@ def is_time(typer: ColumnTyper, j: int) -> bool:
     if not values.size or None in map(date_from_number, (values.min(), values.max())):
         return False
     steps = np.diff(np.sort(values))
-    if _TIME_NAME.fullmatch(name_key(frame.names[j][:100])):
+    # The headings of a transposed file have no name to go by.
+    headings = j == 0 and frame.indexed and frame.origin and values.max() < _LAST_YEAR
+    if headings or _TIME_NAME.fullmatch(name_key(frame.names[j][:100])):
         # A measurement called `time` is neither in order nor evenly spaced.
         moves = np.diff(values)
         in_order = (moves >= 0).all() or (moves <= 0).all()

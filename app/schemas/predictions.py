@@ -10,7 +10,7 @@ from app.schemas.predict import DEFAULT_INCLUDE, CoverageShare, Include, Repair,
 CSV, PARQUET, JSON = "text/csv", "application/vnd.apache.parquet", "application/json"
 # The fields of an upload that say how a file is written. A model settles the others.
 READING_FIELDS = (
-    *("format", "encoding", "delimiter", "sheet", "header", "skip_rows"),
+    *("format", "encoding", "delimiter", "sheet", "header", "skip_rows", "header_row", "first_row"),
     *("decimal", "date_order", "first_index", "ignore", "pivot", "transpose"),
 )
 

@@ -170,6 +170,7 @@ def _wanted(model: Model, asked: FileRequest) -> Wanted:
         spellings=encoder.spellings,
         optional=encoder.optional,
         ignored=encoder.ignored,
+        layout=encoder.layout,
         known=asked.known or not encoder.columns,
         keep=asked.keep,
         time=time_column(model),

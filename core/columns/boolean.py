@@ -4,7 +4,7 @@ from typing import Any
 
 from core.columns.number import NumberType
 from core.data.column_types import CellReader, Hints, Spelling
-from core.data.spelling import BOOLEANS, TICKS, fold, parse_number
+from core.data.spelling import BOOLEANS, fold, is_tick, parse_number
 
 
 class BooleanType(NumberType):
@@ -17,7 +17,7 @@ class BooleanType(NumberType):
         if isinstance(value, str):
             word = fold(value)
             if (
-                truth := 1.0 if word in TICKS else BOOLEANS.get(word.removesuffix("."))
+                truth := 1.0 if is_tick(word, spelling) else BOOLEANS.get(word.removesuffix("."))
             ) is not None:
                 return truth
         return super().parse(value, spelling)

@@ -61,5 +61,6 @@ def flatten(
 
 
 def name_key(name: str) -> str:
-    """One key for `Unit Price` and `unit_price`."""
-    return fold(name).replace("_", " ")
+    """One key for `Unit Price` and `unit_price`, and for a URI with or without its brackets."""
+    key = fold(name).replace("_", " ")
+    return key[1:-1] if key[:1] == "<" and key[-1] == ">" and "://" in key else key

@@ -164,6 +164,11 @@ def category_key(text: str) -> str:
     return key
 
 
+def is_tick(word: str, spelling: dict[str, str]) -> bool:
+    """Whether a folded word is a mark, or what its column's own ticked boxes hold."""
+    return word in TICKS or ("true" in spelling and word == fold(spelling["true"]))
+
+
 def parse_output(value: Any, spelling: dict[str, str] | None = None) -> float:
     """An output's value as a number: 0 or 1 for a boolean, NaN for an unknown one."""
     if value is None:
@@ -173,7 +178,9 @@ def parse_output(value: Any, spelling: dict[str, str] | None = None) -> float:
         word = fold(value)
         if word in MISSING:
             return math.nan
-        number = 1.0 if word in TICKS else BOOLEANS.get(word, parse_spelled(value, spelling or {}))
+        spelling = spelling or {}
+        ticked = is_tick(word, spelling)
+        number = 1.0 if ticked else BOOLEANS.get(word, parse_spelled(value, spelling))
     elif isinstance(value, Real | np.bool_):
         number = value
     if number is None or not abs(number) <= LARGEST:

@@ -11,8 +11,7 @@ from app.ingest.frame import Frame
 from app.ingest.patterns import mentions
 from app.ingest.readers.blocks import SMALLEST_FILE, Blocks
 from app.ingest.readers.grid import read_grid
-from app.ingest.readers.headers import Row
-from app.ingest.readers.layout import is_prose
+from app.ingest.readers.headers import Row, is_prose
 from app.ingest.readers.source import LONGEST_LINE, Source
 from core.data.spelling import parse_number, quote
 from core.errors import InputError
@@ -24,6 +23,8 @@ _NO_DELIMITER = "\x1f"
 _SPACED: dict[str, Any] = {"delimiter": " ", "skipinitialspace": True}
 _END = "\x1e\x1e"
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+
+_MARKED = re.compile(r"([+-]?\d+(\.\d+)?)[*#†‡]{1,2}|-{3,}")
 
 csv.field_size_limit(LONGEST_LINE)
 
@@ -39,7 +40,10 @@ def read(source: Source) -> Iterator[Frame]:
     blocks = None
     if source.size >= SMALLEST_FILE and delimiter in _CANDIDATES:
         blocks = Blocks(source, dialect, lambda line: _rows(source.lines(), dialect, start=line))
-    for frame in read_grid(_rows(lines, dialect), source, "Line", delimiter, blocks):
+    rows = _rows(lines, dialect, start=source.options.top_line or 1)
+    if delimiter == " ":
+        rows = _unmarked(rows, source)
+    for frame in read_grid(rows, source, "Line", delimiter, blocks):
         frame.delimiter, frame.format = delimiter, "tsv" if delimiter == "\t" else "csv"
         yield frame
 
@@ -93,7 +97,7 @@ def _delimiter(source: Source) -> str:
         return "\t"
     if head and (declared := _DECLARATION.fullmatch(head[0])) and declared[1] not in '"\r\n':
         return declared[1]
-    head = [line for line in head[options.skip_rows or 0 :] if line.strip()]
+    head = _table_head(source)
     widest = max((line.count(mark) for line in head[:5] for mark in _CANDIDATES), default=0)
     source.limits.check_columns(widest, "One line")
     fits = {mark: _fit(head, mark) for mark in _CANDIDATES}
@@ -107,12 +111,18 @@ def _delimiter(source: Source) -> str:
         return _NO_DELIMITER
     if fits[best] > 0.5:
         return best
-    if _is_spaced(head):
+    if _spaced_width(head):
         return " "
     # The title may have more lines than the table.
     if len(head) > 3 and _fit(head[-3:], best) > 1 and len(head) < 40:
         return best
     return next((mark for mark in _CANDIDATES if mark in first), _NO_DELIMITER)
+
+
+def _table_head(source: Source) -> list[str]:
+    options = source.options
+    skip = (options.top_line or max((options.first_row or 0) - 1, 1)) - 1
+    return [line for line in (source.head_from(skip) if skip else source.head) if line.strip()]
 
 
 def _names_any(head: list[str], mark: str, source: Source) -> bool:
@@ -138,16 +148,44 @@ def _fit(head: list[str], mark: str) -> float:
     return count / len(rows) + 0.3 * (first is rows[0]) - 0.01 * astray
 
 
-def _is_spaced(head: list[str]) -> bool:
-    """Mostly numbers, the same count on each line; R's header lacks one, above its row names."""
+def _spaced_width(head: list[str]) -> int:
+    """How many fields between spaces most lines have, if those are mostly numbers; else 0."""
     lines = [line.strip() for line in head if not line.startswith("#")]
     rows = [cells for _, cells in _rows(lines, _SPACED, whole=False)]
-    if len(rows) < 2 or len(rows[-1]) < 2 or len({len(cells) for cells in rows[1:]}) > 1:
-        return False
-    if len(rows[-1]) - len(rows[0]) not in (0, 1):
-        return False
-    numbers = sum(parse_number(cell) is not None for cell in rows[-1][:20])
-    return numbers > len(rows[-1][:20]) / 2 or (numbers > 0 and lines[0].count('" "') > 0)
+    if len(rows) < 2:
+        return 0
+    width, count = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0]
+    last = next(cells for cells in reversed(rows) if len(cells) == width)[:20]
+    numbers = sum(bool(parse_number(c) is not None or _MARKED.fullmatch(c)) for c in last)
+    numeric = numbers > len(last) / 2 or (numbers > 0 and '" "' in lines[0])
+    # R's header lacks one field, above its row names.
+    even = all(len(cells) == width for cells in rows[1:]) and width - len(rows[0]) in (0, 1)
+    return width if width > 1 and numeric and (even or count > max(2, len(rows) / 4)) else 0
+
+
+def _unmarked(rows: Iterable[Row], source: Source) -> Iterator[Row]:
+    """Tables laid out for the eye mark their numbers, rule their gaps and add words at the side."""
+    width = _spaced_width(_table_head(source))
+    bare: set[int] = set()
+    told = False
+    for line, cells in rows:
+        plain = list(cells)
+        for j, cell in enumerate(cells):
+            if j not in bare and parse_number(cell) is not None:
+                bare.add(j)
+            # Among whole numbers that all have one, a mark is part of a name, as in 4*.
+            elif cell[-1:] in "*#†‡-" and (marked := _MARKED.fullmatch(cell)):
+                plain[j] = (marked[1] or "") if j in bare or marked[2] or not marked[1] else cell
+        is_data = 0 < width < len(cells) and parse_number(plain[width - 1] or "0") is not None
+        if is_data and any(cells[width:]) and all(map(str.isalpha, filter(None, cells[width:]))):
+            del plain[width:]
+        if plain != cells and not told:
+            told = True
+            source.warnings.append(
+                f"From line {line} on, marks such as * after a number and words beside the table "
+                "were dropped, and --- was read as a missing value."
+            )
+        yield line, plain
 
 
 def _uncommented(source: Source) -> Iterator[str]:

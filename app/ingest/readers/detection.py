@@ -93,8 +93,11 @@ def _text_format(source: Source) -> str:
         return "arff"
     if _JSON_START.match(first[:10_000]):
         return "json"
-    if _takes_labelled_lines(source) and (is_fasttext(lines) or is_annif(lines)):
-        return "fasttext" if is_fasttext(lines) else "annif"
+    if _takes_labelled_lines(source):
+        if is_fasttext(source.head, source.recalled.get("format") == "fasttext"):
+            return "fasttext"
+        if is_annif(lines):
+            return "annif"
     if re.match(r"<(\?xml|!doctype|html|labels)\b", first, re.IGNORECASE):
         raise InputError(
             "The file is XML or a web page, not a table; upload the data as `file`, and a Mulan "

@@ -29,8 +29,10 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(STRAY_BYTES, _as_western)
 
 
-def choose_encoding(file: IO[bytes], given: str | None, warnings: list[str]) -> tuple[str, str]:
-    """The codec and its error handler. A guess is never silent."""
+def choose_encoding(
+    file: IO[bytes], given: str | None, usual: str | None, warnings: list[str]
+) -> tuple[str, str]:
+    """The codec and its error handler. A guess, which prefers the `usual` one, is never silent."""
     file.seek(0)
     head = file.read(4096)
     for mark, encoding in _MARKS:
@@ -50,7 +52,8 @@ def choose_encoding(file: IO[bytes], given: str | None, warnings: list[str]) -> 
             "as cp1252. Set `encoding` if that is wrong."
         )
         return "utf-8-sig", STRAY_BYTES
-    encoding = _code_page(sample)
+    is_code_page = usual and not _checked(usual).startswith("utf")
+    encoding = _checked(usual) if usual and is_code_page else _code_page(sample)
     example = next(w for w in re.split(rb"[\s,;]", sample) if not w.isascii())
     warnings.append(
         f"The file is not UTF-8; it was read as {encoding}, which gives "

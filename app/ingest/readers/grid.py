@@ -7,11 +7,11 @@ from itertools import chain, islice
 import numpy as np
 
 from app.ingest.frame import CHUNK_CELLS, Frame, string_cells, unique_names
+from app.ingest.read_options import ReadOptions
 from app.ingest.readers.blocks import Blocks
 from app.ingest.readers.headers import TOTAL, Row, is_total, lacks_row_names
-from app.ingest.readers.layout import find_layout
+from app.ingest.readers.layout import MOST_LINES_ABOVE, find_layout
 from app.ingest.readers.source import Source
-from core.data.names import name_key
 from core.data.spelling import split_unit
 from core.errors import InputError
 
@@ -27,10 +27,14 @@ def read_grid(
     delimiter: str = "",
     blocks: Blocks | None = None,
 ) -> Iterator[Frame]:
-    skip = source.options.skip_rows or 0
+    options = source.options
+    top, first = options.top_line or 1, options.first_row or 0
     blanks: deque[tuple[int, int]] = deque(maxlen=_MOST_BLANKS if source.to_predict else 0)
-    rows = _filled((row for row in rows if row[0] > skip), blanks)
-    head = list(islice(rows, 5))
+    # Far above the data, the names stand near one end of the lines or the other.
+    far = range(top + MOST_LINES_ABOVE, first - MOST_LINES_ABOVE)
+    rows = _filled((row for row in rows if row[0] >= top and row[0] not in far), blanks)
+    head = list(islice(rows, 5 + max(first - top - len(far), 0)))
+    _check_start(head, options, unit)
     if not head:
         return
     source.limits.check_columns(widest := max(len(cells) for _, cells in head))
@@ -46,7 +50,7 @@ def read_grid(
         nonlocal unused
         if blocks:
             blocks.finish(frame)
-        frame.named = layout.header is not None
+        frame.named, frame.remedies = layout.header is not None, layout.remedies
         frame.indexed = frame.named and not header[0].strip()
         frame.unused = unused = {j for j in unused if frame.cells[j].null_count == frame.n_rows}
         return frame
@@ -57,17 +61,24 @@ def read_grid(
         rest = _filled(blocks.rest(), blanks)
     expected = blocks.line if blocks and blocks.line else None
     rest = _without_footnotes(rest, len(header), expected, unit, source.warnings)
-    # Editors strip the last tab from a row without tags.
-    if delimiter == "\t" and name_key(header[-1]) == name_key(source.options.tags or "") != "":
-        rest = ((n, [*cells, ""] if len(cells) == len(header) - 1 else cells) for n, cells in rest)
+    rest = _of_width(rest, header, delimiter, unit, source.warnings)
     checked = _checked(rest, header, bool(layout.header), unit, source.warnings)
     if source.to_predict:
-        start = head[layout.start - 1][0] if layout.header else body[0][0]
+        start = max(head[layout.start - 1][0], first - 1) if layout.header else body[0][0]
         # In a workbook, pandas leaves a row empty below a header of two.
         start += not (delimiter or header[0].strip())
         checked = _with_blanks(checked, blanks, start, len(header), unit, source.warnings)
     while chunk := list(islice(checked, max(1, CHUNK_CELLS // len(names)))):
         yield finished(_frame(chunk, names, unit))
+
+
+def _check_start(head: list[Row], options: ReadOptions, unit: str) -> None:
+    lines = [line for line, _ in head]
+    if (line := options.header_row) and line not in lines:
+        after = f", such as {lines[0]}" if lines else ""
+        raise InputError(f"{unit} {line} is empty; set `header_row` to one with names{after}.")
+    if (line := options.first_row) and max(lines, default=0) < line:
+        raise InputError(f"There is no data from {unit.lower()} {line} on; lower `first_row`.")
 
 
 def _filled(rows: Iterable[Row], blanks: deque[tuple[int, int]]) -> Iterator[Row]:
@@ -115,14 +126,16 @@ def _complete(header: list[str] | None, body: list[Row], delimiter: str) -> list
 def _without_footnotes(
     rows: Iterable[Row], width: int, expected: int | None, unit: str, warnings: list[str]
 ) -> Iterator[Row]:
-    """Drops lines of prose that follow a blank row at the end, such as 'Source: ...'.
+    """Drops lines of prose that end the file, such as 'Source: ...', if they stand apart or
+    lack the table's separators.
 
     `expected` is the number that the first row has unless blank ones come before it.
     """
     notes: list[Row] = []
     for row in rows:
         line, cells = row
-        apart = bool(notes) or (width > 2 and expected not in (None, line))
+        signs = (width > 2, expected not in (None, line), len(cells) == 1 < width)
+        apart = bool(notes) or sum(signs) > 1
         if apart and len(notes) < _HEAD_ROWS and _is_prose(cells):
             notes.append(row)
             continue
@@ -140,25 +153,44 @@ def _is_prose(cells: list[str]) -> bool:
     )
 
 
+def _of_width(
+    rows: Iterable[Row], header: list[str], delimiter: str, unit: str, warnings: list[str]
+) -> Iterator[Row]:
+    """Spreadsheets and editors drop the separators of empty cells at the end of a row."""
+    width = len(header)
+    needed = max((j + 1 for j, name in enumerate(header) if name.strip()), default=width)
+    told = False
+    for line, cells in rows:
+        if len(cells) != width:
+            fault = f"{unit} {line} has {len(cells)} fields, but the table has {width} columns"
+            short = len(cells) < needed
+            # Between spaces, there is no telling which of the cells is absent.
+            unsplit = len(cells) == 1 and max(map(cells[0].count, "\t;,|")) == width - 1 > 1
+            if any(map(str.strip, cells[width:])) or (short and (delimiter == " " or unsplit)):
+                raise InputError(
+                    f"{fault}; give every row the same number, put quotes around a value that "
+                    "holds the separator, or set `delimiter`. If the table starts elsewhere, set "
+                    "`header_row` or `first_row`."
+                )
+            if short and not told:
+                told = True
+                warnings.append(
+                    f"{fault}. In such rows the last cells were taken as empty; check that the "
+                    "file is whole, and that no cell before them is absent."
+                )
+            cells = (cells + [""] * width)[:width]
+        yield line, cells
+
+
 def _checked(
     rows: Iterable[Row], header: list[str], named: bool, unit: str, warnings: list[str]
 ) -> Iterator[Row]:
-    """Rows of the header's width, without repeats of the header or a closing row of totals."""
-    width = len(header)
-    needed = max((j + 1 for j, name in enumerate(header) if name.strip()), default=width)
+    """The rows without repeats of the header or a closing row of totals."""
     has_words = named and any(name and not split_unit(name) for name in header)
     previous: Row | None = None
     totals = 0
     for line, cells in rows:
-        if len(cells) != width:
-            if len(cells) < needed or any(map(str.strip, cells[width:])):
-                raise InputError(
-                    f"{unit} {line} has {len(cells)} fields, but the table has {width} columns; "
-                    "give every row the same number, put quotes around a value that holds the "
-                    "separator, or set `delimiter` or `skip_rows`."
-                )
-            cells = (cells + [""] * width)[:width]
-        if has_words and width > 1 and cells == header:
+        if has_words and len(header) > 1 and cells == header:
             if not any("repeats the header" in warning for warning in warnings):
                 warnings.append(f"{unit} {line} repeats the header; such rows were skipped.")
             continue

@@ -1,12 +1,29 @@
-"""What Label Studio wraps around a task's data and its labels."""
+"""What labelling tools wrap around a task's data and its labels."""
 
+import re
+from collections.abc import Container
+from dataclasses import replace
 from typing import Any
 
-from app.ingest.frame import Frame
-from core.data.names import list_names
+import numpy as np
+
+from app.ingest.frame import Frame, spelled, string_cells
+from app.ingest.patterns import as_field
+from app.ingest.read_options import ReadOptions
+from core.data.dates import parse_date
+from core.data.names import NameIndex, list_names
+from core.errors import InputError
 
 # They describe the work of labelling, so a row to predict has none of them.
 _BOOKKEEPING = ("annotator", "annotation_id", "created_at", "updated_at", "lead_time")
+# For each tool: the columns by which its export is known, and those that are no features.
+_ADDED = {
+    "Label Studio": (_BOOKKEEPING, (*_BOOKKEEPING, "agreement")),
+    "doccano": (("id", "text", "label", "Comments"), ("Comments",)),
+}
+_NONE = "Label Studio tasks with no annotation were skipped."
+_SEVERAL = "Label Studio tasks with several annotations were read by their latest."
+_LISTED = re.compile(r'^$|^\{"|^\[["{\]]|\|')
 
 
 def plain_record(
@@ -20,10 +37,9 @@ def plain_record(
     if to_predict:
         return {"id": record.get("id"), **record["data"]}
     done = [it for it in _objects(record["annotations"]) if not it.get("was_cancelled")]
-    if len(done) != 1:
-        fate = "several annotations were read by their last" if done else "none were skipped"
-        if (warning := f"Label Studio tasks with {fate}.") not in warnings:
-            warnings.append(warning)
+    if len(done) != 1 and (warning := _SEVERAL if done else _NONE) not in warnings:
+        warnings.append(warning)
+    done.sort(key=lambda it: str(it.get("created_at") or ""))
     if not done:
         return None
     results = (it for it in _objects(done[-1].get("result")) if isinstance(it.get("value"), dict))
@@ -41,13 +57,43 @@ def _choices(value: Any) -> Any:
     return value
 
 
-def bookkeeping(frame: Frame) -> list[int]:
-    """The columns that an export adds about each annotation."""
-    found = [j for j, name in enumerate(frame.names) if name in _BOOKKEEPING]
-    if len(found) < len(_BOOKKEEPING):
-        return []
-    frame.warnings.append(
-        f"Left out as Label Studio's record of the labelling: {list_names(_BOOKKEEPING)}. "
-        "Give such a column a type in `types` to keep it."
-    )
-    return found
+def labelled_tasks(frame: Frame, options: ReadOptions) -> Frame:
+    """A short export as the full one reads: it has a row for each annotation, and for none."""
+    if not set(_BOOKKEEPING) <= set(frame.names) or frame.block is not None:
+        return frame
+
+    def column(name: str) -> list[Any]:
+        return spelled(frame.column(frame.names.index(name))).to_pylist()
+
+    done = [i for i, annotation in enumerate(column("annotation_id")) if annotation]
+    if not done:
+        raise InputError("No task of this Label Studio export has an annotation; label some.")
+    tasks = column("id") if "id" in frame.names else [None] * frame.n_rows
+    times = [parse_date(time or "") or 0 for time in column("created_at")]
+    # Among equal times, the export puts the latest first.
+    latest = {tasks[i] or i: i for i in sorted(done, key=lambda i: (times[i], -i))}
+    for count, fate in ((frame.n_rows - len(done), _NONE), (len(done) - len(latest), _SEVERAL)):
+        frame.warnings += [f"{fate} Rows left out: {count:,}."] * bool(count)
+    rows = np.sort(list(latest.values()))
+    cells = {j: each.take(rows) for j, each in frame.cells.items()}
+    j = NameIndex(frame.names).find(options.tags or "")
+    if j is not None and not options.tag_separator:
+        # Several choices are written as JSON, and a single one as it is.
+        choices = spelled(cells[j]).fill_null("").to_pylist()
+        cells[j] = string_cells([c if _LISTED.search(c) else as_field([c]) for c in choices])
+    percents = {j: each[rows] for j, each in frame.percents.items()}
+    return replace(frame, lines=frame.lines[rows], cells=cells, percents=percents)
+
+
+def bookkeeping(frame: Frame, kept: Container[int | None]) -> list[int]:
+    """The columns that an export adds about the labelling, but for those to be `kept`."""
+    for tool, (signs, added) in _ADDED.items():
+        found = [j for j, name in enumerate(frame.names) if name in added and j not in kept]
+        if found and set(signs) <= set(frame.names):
+            listed = list_names([frame.names[j] for j in found])
+            frame.warnings.append(
+                f"Left out as {tool}'s record of the labelling: {listed}. "
+                "Give such a column a type in `types` to keep it."
+            )
+            return found
+    return []

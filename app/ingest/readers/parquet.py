@@ -15,6 +15,8 @@ from app.ingest.readers.source import Source
 from core.data.spelling import fold, quote
 from core.errors import InputError
 
+_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
 
 def read(source: Source) -> Iterator[Frame]:
     with blame_the_file("Parquet"):
@@ -115,9 +117,12 @@ class _Columns:
             array = array.dictionary_decode()
         kind = array.type
         if pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType):
+            if "[ns" in str(kind):
+                array = array.cast(_in_microseconds(kind), safe=False)
             return column_cells(array.to_pylist())
         if pa.types.is_duration(kind):
-            return column_cells([v if v is None else v.total_seconds() for v in array.to_pylist()])
+            ticks = array.cast(pa.int64()).cast(pa.float64(), safe=False)
+            return pc.divide(ticks, _PER_SECOND[kind.unit])
         if pa.types.is_timestamp(kind) and kind.tz:
             array = array.cast(pa.timestamp(kind.unit))
         if _is_number(kind) or pa.types.is_null(kind):
@@ -129,6 +134,19 @@ class _Columns:
             return string_cells(array.cast(pa.string()))
         except pa.ArrowInvalid:
             return column_cells([value and f"0x{value.hex()}" for value in array.to_pylist()])
+
+
+def _in_microseconds(kind: Any) -> Any:
+    """Python's own times are no finer, and Arrow needs pandas for those that are."""
+    if pa.types.is_struct(kind):
+        return pa.struct([member.with_type(_in_microseconds(member.type)) for member in kind])
+    if pa.types.is_map(kind):
+        return pa.map_(_in_microseconds(kind.key_type), _in_microseconds(kind.item_type))
+    if _is_list(kind):
+        return pa.large_list(_in_microseconds(kind.value_type))
+    if pa.types.is_timestamp(kind):
+        return pa.timestamp("us", kind.tz)
+    return {pa.duration("ns"): pa.duration("us"), pa.time64("ns"): pa.time64("us")}.get(kind, kind)
 
 
 def _is_number(kind: Any) -> bool:

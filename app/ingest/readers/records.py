@@ -98,7 +98,8 @@ def _table_in(document: dict[str, Any]) -> list[Any] | None:
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return [document["columns"], *document["data"]]
     lists = [v for v in values if isinstance(v, list) and v and isinstance(v[0], dict)]
-    if len(lists) == 1:
+    # The subjects of one of Annif's documents are no table.
+    if len(lists) == 1 and not ("text" in document and lists[0] is document.get("subjects")):
         return lists[0]
     if values and all(isinstance(v, list) and len(v) == len(values[0]) for v in values):
         return [dict(zip(document, row, strict=True)) for row in zip(*values, strict=True)]

@@ -2,9 +2,10 @@
 
 import io
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import IO
+from itertools import islice
+from typing import IO, Any
 
 from app.ingest.patterns import split_patterns
 from app.ingest.read_options import PastLimit, ReadLimits, ReadOptions
@@ -18,8 +19,16 @@ _HEAD_LINES, _HEAD_CHARACTERS = 120, 2**20
 
 class Source:
     def __init__(
-        self, file: IO[bytes], options: ReadOptions, limits: ReadLimits, expected: Sequence[str]
+        self,
+        file: IO[bytes],
+        options: ReadOptions,
+        limits: ReadLimits,
+        expected: Sequence[str],
+        recalled: Mapping[str, Any],
     ) -> None:
+        """`recalled` is the `layout` of an earlier file, which settles what is in doubt here."""
+        self.recalled = recalled
+        self.layout: dict[str, Any] = {}
         self.file, self.options, self.limits = file, options, limits
         self.warnings: list[str] = []
         self.format = ""
@@ -30,14 +39,18 @@ class Source:
 
     @cached_property
     def codec(self) -> tuple[str, str]:
-        return choose_encoding(self.file, self.options.encoding, self.warnings)
+        usual = self.recalled.get("encoding")
+        return choose_encoding(self.file, self.options.encoding, usual, self.warnings)
 
     @cached_property
     def head(self) -> list[str]:
         """The first lines, enough to tell the format and the layout."""
+        return self.head_from(0)
+
+    def head_from(self, skipped: int) -> list[str]:
         lines: list[str] = []
         size = 0
-        for line in self.lines():
+        for line in islice(self.lines(), skipped, None):
             lines.append(line)
             size += len(line)
             if len(lines) >= _HEAD_LINES or (size > _HEAD_CHARACTERS and len(lines) >= 5):

@@ -37,6 +37,7 @@ def read(source: Source) -> Iterator[Frame]:
         file.seek(0)
         loaded = _choose_sheet(CalamineWorkbook.from_filelike(file), source)
         sheet = sheets.get(loaded.name) or Sheet()
+        source.layout["sheet"] = loaded.name
         if source.format == "xls":
             ranges = loaded.merged_cell_ranges or ()
             sheet.merged = [(top + 1, left + 1, end[0] + 1) for (top, left), end in ranges]
@@ -90,15 +91,18 @@ def _choose_sheet(workbook: CalamineWorkbook, source: Source) -> Any:
         if position is None:
             raise InputError(f"sheet is {quote(wanted)}; use one of {list_names(names)}.")
         return workbook.get_sheet_by_name(names[position])
-    best, best_rank, filled = None, (False, False), []
-    for name in (sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible):
+    best, best_rank, filled = None, (False, False, False), []
+    usual = source.recalled.get("sheet")
+    for name in (
+        s.name for s in sheets if s.visible == SheetVisibleEnum.Visible or s.name == usual
+    ):
         sheet = workbook.get_sheet_by_name(name)
         if not sheet.height:
             continue
         filled.append(name)
         top = [spell(cell) for row in sheet.to_python(nrows=30) for cell in row[:2000]]
         # A cover sheet has a few lines of notes, and not the columns that the upload names.
-        rank = (mentions(source.expected, top), sheet.height > 2 and sheet.width > 1)
+        rank = (mentions(source.expected, top), name == usual, sheet.height > 2 and sheet.width > 1)
         if best is None or rank > best_rank:
             best, best_rank = sheet, rank
     if best is None:

@@ -184,9 +184,9 @@ def test_text_and_tags_alone(read):
     [
         ("", {}, "empty"),
         ("a,y\n", {}, "no rows"),
-        ("a,b,y\n1,2,1\n3,0\n4,5,0\n", {}, "Line 3 has 2 fields"),
+        ("a,b,y\n1,2,1\n3;1;0\n4,5,0\n", {}, "Line 3 has 1 fields"),
         ("a,b,y\n1,2,1\n3,4,5,0\n4,5,0\n", {}, "Line 3 has 4 fields"),
-        ("a,b,y\n1,2\n3,4,1\n4,5,0\n", {}, "Line 2 has 2 fields"),
+        ("a b y\n1 2 1\n1 2\n3 4 1\n4 5 0\n5 6 0\n", {}, "Line 3 has 2 fields"),
         ('a,y\nb,1\n"c,0\nd,1\n', {}, "Line 3 opens a quote"),
         ("a;y\n1,234;1\n980;0\n", {}, "Line 2, column 'a'.*`decimal`"),
         ("a;y\n1.234;1\n980;0\n", {}, "Line 2, column 'a'.*`decimal`"),
