@@ -12,6 +12,7 @@ REPLY_PARTS = {
     "intervals": "core.model.replies.intervals:IntervalsPart",
     "records": "core.model.replies.records:RecordsPart",
     "reasons": "core.model.replies.reasons:ReasonsPart",
+    "uncertainty": "core.model.replies.uncertainty:UncertaintyPart",
     "warnings": "core.model.replies.warnings:WarningsPart",
     "suspects": "core.model.replies.suspects:SuspectsPart",
 }

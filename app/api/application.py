@@ -21,6 +21,7 @@ from app.api import (
     predict,
     predictions,
     pruning,
+    review,
     rows,
 )
 from app.api.gateway.middleware import Gateway
@@ -59,6 +60,7 @@ def create_app(settings: Settings) -> FastAPI:
         rows,
         jobs,
         models,
+        review,
         plan,
         inference,
         pruning,

@@ -51,6 +51,7 @@ ROWS = {
         ("rows", "predicted", "Rows predicted."),
         ("out_of_range", "out_of_range", "Those with a value far outside the training range."),
         ("unseen_category", "unseen_category", "Those with a category that training never met."),
+        ("unknown_text", "unknown_text", "Those with a text that has no known word."),
         ("no_label", "no_label", "Those that were given no label."),
         ("suspect", "suspect", "Those with a suspect reading, under `suspects` or `repair`."),
     )

@@ -29,6 +29,7 @@ from app.schemas.models import (
 from app.schemas.outputs import OutputList, OutputsQuery
 from app.storage.models import VersionRef
 from core.model.judging import evaluation_warnings, forecast_figures
+from core.model.novelty import by_novelty
 
 router = APIRouter(prefix="/models", tags=["Models"])
 
@@ -80,7 +81,9 @@ def list_outputs(
 
     ref = store.models.find(name, query.version)
     model = _load(request, ref)
-    items, total = page_of_outputs(model.output_names, model.task, model.outputs(), query)
+    items, total = page_of_outputs(
+        model.output_names, model.task, model.outputs(), query, model.vocabulary
+    )
     return OutputList(**_of(ref), items=items, total=total)
 
 
@@ -120,7 +123,9 @@ def evaluate_model(
     ref = store.models.find(name, body.version or query.version)
     dataset = store.datasets.load(body.dataset_id)
     model = _load(request, ref)
-    metrics = model.evaluate(dataset)
+    metrics, terms = (
+        by_novelty(model, dataset) if model.vocabulary else (model.evaluate(dataset), {})
+    )
     try:
         training = store.datasets.load(store.models.dataset_id(ref))
     except (NotFound, Damaged):
@@ -130,6 +135,7 @@ def evaluate_model(
         dataset_id=body.dataset_id,
         n_rows=dataset.Y.shape[0],
         metrics=metrics,
+        **terms,
         **forecast_figures(model, dataset, metrics),
         warnings=evaluation_warnings(model, dataset, training),
     )

@@ -135,8 +135,7 @@ def _asked(form: Form) -> FileRequest:
         for name, text in form.texts.items()
         if name in FileRequest.model_fields and text.strip()
     }
-    if "include" in given:
-        given["include"] = split_patterns(given["include"])
+    given |= {name: split_patterns(given[name]) for name in ("include", "exclude") if name in given}
     return validated(FileRequest, given)
 
 

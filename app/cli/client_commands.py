@@ -10,7 +10,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
-from app.cli import datasets, jobs, judging, models, plan, predict, removing, train
+from app.cli import corrections, datasets, jobs, judging, models, plan, predict, removing, train
 from app.cli.connection import Connection
 from app.cli.flags import CONNECTION_FLAGS, set_parameters, with_flags
 from app.cli.terminal import CommandError, note
@@ -27,12 +27,19 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         plan.plan,
         models.explain,
         models.report,
+        corrections.review,
         judging.evaluate,
         judging.compare,
         judging.promote,
         models.download,
     ],
-    "Jobs and data sets": [jobs.jobs, jobs.watch, jobs.cancel, datasets.datasets],
+    "Jobs and data sets": [
+        jobs.jobs,
+        jobs.watch,
+        jobs.cancel,
+        datasets.datasets,
+        corrections.export,
+    ],
     "Housekeeping": [removing.delete, removing.prune],
 }
 

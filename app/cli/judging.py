@@ -48,6 +48,9 @@ def evaluate(
     else:
         say(f"{name} version {reply['version']} on {count(reply['n_rows'], 'row')}", "bold")
         print_table(["metric", "value"], reply["metrics"].items())
+        if reply.get("seen"):
+            rows = ([key, *reply[key].values()] for key in ("seen", "unseen"))
+            print_table(["terms", *reply["seen"]], rows)
     warn(reply.get("warnings", []))
 
 

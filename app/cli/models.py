@@ -77,6 +77,10 @@ def outputs(
     search: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Only the names that hold this text.")
     ] = None,
+    seen: Annotated[
+        bool | None,
+        typer.Option("--seen/--unseen", help="Only those that training had, or lacked."),
+    ] = None,
     limit: Limit = 100,
     offset: Annotated[int, typer.Option(min=0, metavar="N", help="Skip this many.")] = 0,
     version: Version = None,
@@ -84,15 +88,22 @@ def outputs(
 ) -> None:
     """List a model's outputs, each with its source and its quality on held-out rows."""
     query: dict[str, Any] = {"sort": sort, "order": "desc" if descending else "asc", "limit": limit}
-    query |= {"source": source, "search": search, "offset": offset, "version": version}
+    query |= {
+        "source": source,
+        "seen": seen,
+        "search": search,
+        "offset": offset,
+        "version": version,
+    }
     reply = service.get(route("models", name, "outputs"), **query)
     if as_json:
         print_json(reply)
         return
     say(f"{name} version {reply['version']}: {count(reply['total'], 'output')}", "bold")
     if items := reply["items"]:
-        rows = ([it["name"], it["source"], it["support"], *it["metrics"].values()] for it in items)
-        print_table(["output", "source", "support", *items[0]["metrics"]], rows)
+        keys = ["name", *(["label"] if items[0].get("label") else []), "source", "support"]
+        rows = ([*(it[key] for key in keys), *it["metrics"].values()] for it in items)
+        print_table(["output", *keys[1:-1], "support", *items[0]["metrics"]], rows)
     if len(items) < reply["total"]:
         note(f"These are {len(items):,} of {reply['total']:,}; --limit and --offset show others.")
 

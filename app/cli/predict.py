@@ -63,6 +63,9 @@ def predict(
         bool,
         typer.Option("--known", help="Take the outputs in FILE as measured, and fill in the rest."),
     ] = False,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="LABEL", help="Never give this label. Repeatable.")
+    ] = None,
     repair: Annotated[
         bool, typer.Option("--repair", help="Leave suspect readings out, and fill them in.")
     ] = False,
@@ -83,6 +86,7 @@ def predict(
     ReadOptions(**form)
     form |= {"include": _parts(include), "coverage": coverage, "known": known}
     form |= {"keep": json.dumps(keep)} if keep else {}
+    form |= {"exclude": json.dumps(exclude)} if exclude else {}
     optional = {"top_k": top_k, "threshold": threshold, "forecast": forecast}
     optional |= {"repair": True} if repair else {}
     form |= {name: value for name, value in optional.items() if value is not None}
@@ -115,7 +119,7 @@ def predict(
         warnings = json.loads(reply.headers["Landmark-Warnings"])
         for warning in warnings:
             note(f"Warning: {with_flags(warning, ReadOptions)}", "yellow")
-        _copy(reply, target)
+        copy_reply(reply, target)
     n_rows, version = (int(reply.headers[f"Landmark-{key}"]) for key in ("Rows", "Version"))
     if output and as_json:
         summary = {"model": name, "version": version, "n_rows": n_rows, "output": str(output)}
@@ -132,7 +136,7 @@ def _parts(include: list[str] | None) -> str:
     return ",".join(parts)
 
 
-def _copy(reply: Any, target: BinaryIO) -> None:
+def copy_reply(reply: Any, target: BinaryIO) -> None:
     if target.isatty():
         # Names and kept cells come from users' files, and must not steer the terminal.
         blocks = (f"{printable(line)}\n".encode() for line in reply.iter_lines())

@@ -279,6 +279,14 @@ class Report(OfVersion):
     warnings: list[str] = Field([], description="What training guessed, dropped or could not do.")
 
 
+class TermFigures(BaseModel):
+    n_terms: int = Field(description="How many such terms the rows have.")
+    n_true: int = Field(description="How often they have them.")
+    precision: float | None = Field(description="Of the labels given; null if none was.")
+    recall: float | None
+    recall_at_5: float | None = Field(description="The share that is among its row's best five.")
+
+
 class Evaluation(OfVersion):
     model_config = example(_VERSION | {"dataset_id": "demo", "n_rows": 600, "metrics": _METRICS})
 
@@ -289,6 +297,10 @@ class Evaluation(OfVersion):
         1, description="For a series: how many rows ahead `metrics` cover, as in its report."
     )
     forecast: Metrics | None = Field(None, description="For a series: over all its steps.")
+    seen: TermFigures | None = Field(
+        None, description="With a vocabulary: terms that training had."
+    )
+    unseen: TermFigures | None = Field(None, description="Its terms that no training row had.")
     warnings: list[str] = Field(
         default_factory=list,
         description="Outputs that the model lacks, and training rows.",

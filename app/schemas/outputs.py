@@ -17,6 +17,7 @@ class OutputsQuery(VersionQuery):
     sort: SortKey = Field("index", description="Outputs without a value for it come last.")
     order: Literal["asc", "desc"] = Field("asc", description="The least or the greatest first.")
     source: Source | None = Field(None, description="Only the outputs that have this source.")
+    seen: bool | None = Field(None, description="Only those that training rows have, or lack.")
     search: str = Field("", description="Only the names that hold this text, in any letter case.")
     limit: int = Field(100, ge=0, le=100_000, description="The most outputs to give.")
     offset: int = Field(0, ge=0, le=MAX_INTEGER, description="The outputs to skip.")
@@ -29,6 +30,8 @@ class OutputQuality(Output):
     support: int | None = Field(
         description="The training rows in which the label is on, or the number is known."
     )
+    label: str | None = Field(None, description="With a vocabulary: its name for people.")
+    seen: bool | None = Field(None, description="Whether any training row has it.")
     metrics: Metrics = Field(description="On held-out rows; null where those do not tell.")
 
 

@@ -28,6 +28,9 @@ Threshold = Annotated[
     float | None,
     Field(ge=0, le=1, description="The least score at which a label is on. Default: as tuned."),
 ]
+Exclude = Annotated[
+    list[str], Field(description="Labels that are never given. No other score changes.")
+]
 Repair = Annotated[bool, Field(description="Leave the `suspects` out, and fill them in like gaps.")]
 
 
@@ -80,6 +83,7 @@ class PredictRequest(Strict):
     coverage: CoverageShare = 0.9
     threshold: Threshold = None
     repair: Repair = False
+    exclude: Exclude | None = None
 
     @field_validator("inputs", "known", "history")
     @classmethod
@@ -103,6 +107,7 @@ class PredictRequest(Strict):
 class ScoredOutput(BaseModel):
     name: str
     score: float
+    label: str | None = Field(None, description="With a vocabulary: its name for people.")
 
 
 class WeightedInput(BaseModel):
@@ -111,7 +116,14 @@ class WeightedInput(BaseModel):
     weight: float = Field(description="What it adds to the label's raw score.")
 
 
+class NameMatch(BaseModel):
+    name: str = Field(description="The term's name, or a synonym.")
+    input: str = Field(description="The words of the text that hold it.")
+    column: str
+
+
 class Reason(ScoredOutput):
+    match: NameMatch | None = Field(None, description="With a vocabulary, if the text names it.")
     inputs: list[WeightedInput] = Field(description="Those that count most, the best first.")
 
 
@@ -164,6 +176,9 @@ class PredictReply(BaseModel):
     )
     records: list[dict[str, float | bool | str | list[str]]] = Field(
         default_factory=list, description="Each row by the file's output columns, in its terms."
+    )
+    uncertainty: list[float] = Field(
+        default_factory=list, description="The larger, the more the row's true labels would teach."
     )
     warnings: list[list[str]] = Field(
         default_factory=list, description="What makes the row unlike the training rows."

@@ -7,12 +7,17 @@ import numpy as np
 from app.errors import Invalid
 from app.schemas.outputs import OutputQuality, OutputsQuery
 from core.arrays import Array
+from core.data.vocabulary import Vocabulary
 
 _METRICS = {"classification": ("precision", "recall", "f1"), "regression": ("r2", "mae", "rmse")}
 
 
 def page_of_outputs(
-    names: Sequence[str], task: str, columns: Mapping[str, Array], query: OutputsQuery
+    names: Sequence[str],
+    task: str,
+    columns: Mapping[str, Array],
+    query: OutputsQuery,
+    vocabulary: Vocabulary | None = None,
 ) -> tuple[list[OutputQuality], int]:
     """The page, and how many outputs match. `columns` is what `Model.outputs` gives."""
     unknown = np.full(len(names), np.nan)
@@ -32,14 +37,20 @@ def page_of_outputs(
     order = np.argsort(sign * keys[query.sort], kind="stable")
     if query.source:
         order = order[source[order] == query.source]
+    if query.seen is not None:
+        order = order[(support[order] != 0) == query.seen]
     if text := query.search.casefold():
-        order = order[np.array([text in name.casefold() for name in names])[order]]
+        spellings = (names, vocabulary.labels) if vocabulary else (names,)
+        found = np.any([[text in name.casefold() for name in each] for each in spellings], axis=0)
+        order = order[found[order]]
     items = [
         OutputQuality(
             index=j,
             name=names[j],
             source=source[j],
             support=None if np.isnan(support[j]) else int(support[j]),
+            label=vocabulary.label(j) if vocabulary else None,
+            seen=None if np.isnan(support[j]) else bool(support[j]),
             metrics={key: _finite(values[j]) for key, values in metrics.items()},
         )
         for j in order[query.offset : query.offset + query.limit].tolist()

@@ -13,11 +13,10 @@ from core.data.dataset import Table
 from core.data.spelling import fold, quote
 from core.encoders.characters import CharacterEncoder
 from core.encoders.embeddings import EmbeddingEncoder
-from core.encoders.words import TextEncoder, tokens
+from core.encoders.words import TextEncoder
 
 # In these scripts, what stands between two spaces is a sentence, so its terms are named instead.
 _UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
-_PIECE = re.compile(r"\S+")
 _PUNCTUATION = "!\"'(),.:;?[]{}*‘’“”…"
 _MAX_LETTERS = 60
 
@@ -30,6 +29,7 @@ class TextType(StringType):
         "characters": CharacterEncoder,
         "embeddings": EmbeddingEncoder,
     }
+    drift_sign = "unknown_text"
 
     def parts(self, encoder: _Encoder, row: Table, block: Array) -> Iterator[Entries]:
         column, words = encoder.column, row.strings[encoder.column][0].split()
@@ -48,24 +48,12 @@ class TextType(StringType):
     def check(self, encoder: _Encoder) -> Check | None:
         if not isinstance(encoder, TextEncoder):
             return None
-        # Any text may share punctuation with the training texts.
-        words = {t for t in encoder.terms if " " not in t and (t[0].isalnum() or not t.isascii())}
         sentence = f"The text in column {quote(encoder.column)} has no word that the model knows."
         return lambda table: [
             (i, sentence)
             for i, text in enumerate(table.strings[encoder.column])
-            if text and not text.isspace() and not _has_any(text, words)
+            if text and not text.isspace() and not encoder.knows(text)
         ]
-
-
-def _has_any(text: str, words: set[str]) -> bool:
-    """Stops at the first, which in most texts is the very first piece."""
-    at = 0
-    while piece := _PIECE.search(text, at):
-        if piece[0].lower() in words or not words.isdisjoint(tokens(piece[0])):
-            return True
-        at = piece.end()
-    return False
 
 
 def _bare(word: str) -> str:

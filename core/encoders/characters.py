@@ -77,6 +77,11 @@ class CharacterEncoder:
         counts = np.minimum([rows_with[term] for term in terms], len(texts))
         return cls(column, terms, 1 + np.log((1 + len(texts)) / (1 + counts)))
 
+    @staticmethod
+    def runs_in(texts: list[str], shortest: int) -> list[str]:
+        words = {word for text in texts for word in _words(text)}
+        return sorted({run for word in words for run in runs(word) if len(run) >= shortest})
+
     @property
     def width(self) -> int:
         return len(self.terms)
@@ -94,6 +99,10 @@ class CharacterEncoder:
             starts = [0, *accumulate(len(row) // 4 for row in rows)]
             parts.append(tfidf(np.frombuffer(b"".join(rows), np.int32), starts, self.weights))
         return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
+
+    def knows(self, text: str) -> bool:
+        """Whether some word is mostly made of known runs, as another form of a known word is."""
+        return any(2 * len(self._columns(word)) >= len(runs(word)) for word in _words(text))
 
     def occurrences(self, words: list[str]) -> Iterator[tuple[int, int]]:
         """For each known run in a text of these words: the word that it lies in, and its column."""

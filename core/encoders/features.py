@@ -1,6 +1,6 @@
 """The encoding of a table's columns, learnt from training rows and stored as plain data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from types import MappingProxyType
@@ -14,6 +14,7 @@ from core.data.alignment import align
 from core.data.column_types import COLUMN_TYPES, ColumnType, column_type
 from core.data.dataset import Column, Kind, Table
 from core.data.rows import RowReader
+from core.encoders.characters import CharacterEncoder
 from core.encoders.embeddings import EmbeddingEncoder
 from core.encoders.numbers import NumberEncoder
 from core.encoders.table import Encoder, encoder_classes
@@ -96,12 +97,25 @@ class FeatureEncoder:
         )
 
     def blank(self, table: Table) -> Array | None:
-        """(n,) booleans: where text is all that there is, the rows without any. None if none."""
+        """(n,) booleans: where text is all that there is, the rows without any that it knows.
+        None if none.
+        """
         if not self._only_text:
             return None
-        texts = table.strings_of("text").values()
-        rows = [all(not text or text.isspace() for text in row) for row in zip(*texts, strict=True)]
-        return np.array(rows) if any(rows) else None
+        rows: Iterable[int] = range(table.n_rows)
+        for column, knows in self._knowers:
+            texts = table.strings[column]
+            if not (rows := [i for i in rows if not (texts[i] and knows(texts[i]))]):
+                return None
+        return np.isin(np.arange(table.n_rows), list(rows))
+
+    @cached_property
+    def _knowers(self) -> list[tuple[str, Callable[[str], object]]]:
+        """A pretrained model makes something of any text."""
+        readers = (e for e in self.encoders if isinstance(e, TextEncoder | CharacterEncoder))
+        return [(e.column, e.knows) for e in readers] + [
+            (e.column, str.strip) for e in self.embeddings
+        ]
 
     def other_column(self, name: str, kind: Kind = "number") -> Column:
         """A column of the training file that is no feature, such as an output."""

@@ -30,6 +30,7 @@ _UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff"
 # Python's \w leaves out combining marks, which are the vowels of Arabic and Indic scripts.
 _LETTER = rf"(?:[^\W_{_UNSPACED}]|[\u0300-\u036f\u064b-\u065f\u0900-\u0dff])"
 _TOKEN = re.compile(rf"{_LETTER}+(?:'{_LETTER}+)?|[^\s_]")
+_PIECE = re.compile(r"\S+")
 # The ASCII characters that are no token by themselves, or not always.
 _JOINING = (string.ascii_letters + string.digits + " '").encode()
 
@@ -194,6 +195,20 @@ class TextEncoder:
         at = self._pair_keys.searchsorted(keys)
         columns[:-1, 1] = np.where(self._pair_keys[at] == keys, self._pair_columns[at], -1)
         return columns
+
+    def knows(self, text: str) -> bool:
+        """Whether it has any word of the text. In most texts, the very first piece settles that."""
+        at = 0
+        while piece := _PIECE.search(text, at):
+            if self._is_word(piece[0].lower()) or any(map(self._is_word, tokens(piece[0]))):
+                return True
+            at = piece.end()
+        return False
+
+    def _is_word(self, token: str) -> bool:
+        # Any text may share punctuation with the training texts.
+        known = self._numbers.get(token, self.width) < self.width
+        return known and (token[0].isalnum() or not token.isascii())
 
     def occurrences(self, words: list[str]) -> Iterator[tuple[int, int]]:
         """For each known term in a text of these words: a word that it lies in, and its column."""

@@ -14,6 +14,7 @@ from core.data.dataset import Table
 from core.data.dates import spell_dates
 from core.errors import InputError
 from core.model.drift import Drift
+from core.model.exclusion import excluding
 from core.model.replies.checks import notices_on, parts_for, without_idle_threshold
 from core.model.replies.part import Answers, ReplyPart, Values
 from core.model.replies.question import Question
@@ -54,6 +55,7 @@ def answer_rows(
     replies, n_rows, cells, whole = [], 0, 0, _table(model, inputs)
     for table, measured in _blocks(model, whole and model.without_codes(whole), known):
         X, estimate = model.estimate(table, measured, repair=question.repair)
+        estimate = excluding(model, estimate, question.exclude)
         warned = model.drift_check.add(drift, table, measured, explain)
         said = model.drift_check.by_row(warned, table, measured) if explain else []
         answers = Answers(model, question, estimate, said, table, X)
@@ -81,6 +83,7 @@ def answer_in_time(
     estimate = model.estimate(None, known, times, question.repair)[1]
     if wanted is not None:
         estimate, known, times = estimate.take(wanted), known[wanted], times[wanted]
+    estimate = excluding(model, estimate, question.exclude)
     warned = model.drift_check.add(drift, None, known, explain)
     said = model.drift_check.by_row(warned, None, known) if explain else []
     answers = Answers(model, question, estimate, said)
@@ -115,6 +118,7 @@ def answer_history(
     when = None if past.times is None else past.times[None]
     values = _coming_times(model, when)
     estimate = model.look_ahead(past.values[None], when)
+    estimate = excluding(model, estimate, question.exclude)
     values["forecast"] = np.ascontiguousarray(as_dense(estimate.expected()))
     warned = model.drift_check.add(Drift(), None, past.values, explain=True)
     said = model.drift_check.by_row(warned, None, past.values)

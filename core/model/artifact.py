@@ -6,6 +6,7 @@ from pathlib import Path
 
 import joblib
 
+from core.data.vocabulary import Vocabulary
 from core.encoders.features import FeatureEncoder
 from core.encoders.pretrained import Locate, find_again
 from core.errors import FormatError
@@ -38,6 +39,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "pipeline": model.pipeline,
         "ranges": {name: [each.low, each.high] for name, each in model.ranges.items()},
         "forecaster": model.forecaster,
+        "vocabulary": model.vocabulary and model.vocabulary.to_state(),
         "gaps": model.gaps,
     } | {name: getattr(model, name) for name in _PLAIN_FIELDS}
     joblib.dump(to_plain(state), Path(path), protocol=4)
@@ -71,6 +73,7 @@ def load(path: str | os.PathLike[str], mmap: bool = False, locate: Locate | None
             name: Extremes(*from_plain(ends)) for name, ends in state.get("ranges", {}).items()
         },
         forecaster=from_plain(state.get("forecaster")) or Forecaster(),
+        vocabulary=Vocabulary.from_state(state.get("vocabulary")),
         gaps=from_plain(state.get("gaps")),
         **{name: state[name] for name in _PLAIN_FIELDS if name in state},
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from core.data.joining import match
 from core.data.names import NameIndex, list_names
+from core.data.vocabulary import Vocabulary
 from core.model.model import Model
 
 _TASKS = {"classification": "labels", "regression": "numbers"}
@@ -38,7 +39,7 @@ class Changes:
             clauses.append(f"has horizon = {now} instead of {was}")
         if old.forecaster.clock and not new.forecaster.clock:
             changes.breaking.append("was trained without times, so it cannot follow or give any")
-        changes._add_outputs(old.output_names, new.output_names)
+        changes._add_outputs(old.output_names, new.output_names, old.vocabulary and new.vocabulary)
         return changes
 
     def sentences(self, old: str, new: str) -> list[str]:
@@ -79,14 +80,19 @@ class Changes:
         if refused := [name for name in old.encoder.ignored if name not in known]:
             self.others.append(f"refuses rows that hold the unused column {list_names(refused)}")
 
-    def _add_outputs(self, before: list[str], after: list[str]) -> None:
+    def _add_outputs(self, before: list[str], after: list[str], terms: Vocabulary | None) -> None:
+        """`terms` is the new model's vocabulary, if both have one."""
         # Replies spell names as the model does, so here the spelling counts.
         index = NameIndex(after).exact
         kept = np.array([index[name] for name in before if name in index], np.intp)
-        if lost := [name for name in before if name not in index]:
+        gone = [name for name in before if name not in index]
+        if replaced := [name for name in gone if terms and terms.find(name)]:
+            self.others.append(f"gives the terms that replace {list_names(replaced)}")
+        if lost := [name for name in gone if not (terms and terms.find(name))]:
             self.breaking.append(f"no longer predicts {list_names(lost)}")
         if (np.diff(kept) < 0).any():
-            self.breaking.append("gives its outputs in another order")
+            # The order is that of the file which the user chose, and replies name terms by id.
+            (self.others if terms else self.breaking).append("gives its outputs in another order")
         if added := [after[j] for j in np.setdiff1d(np.arange(len(after)), kept)]:
             moved = (kept != np.arange(len(kept))).any()
             advice = ", which moves other outputs in `predictions` and `scores`" if moved else ""

@@ -79,6 +79,7 @@ class Drift:
     out_of_range: int = 0
     unseen_category: int = 0
     no_label: int = 0
+    unknown_text: int = 0
     suspect: int = 0
 
 

@@ -11,7 +11,9 @@ import numpy as np
 from core.arrays import Array, Matrix
 from core.data.codes import declared_codes, without_codes
 from core.data.dataset import Dataset, Table, Task, in_numbers
+from core.data.vocabulary import Vocabulary
 from core.encoders.features import FeatureEncoder
+from core.encoders.finder import Finder
 from core.model.answering import answer_history, answer_rows
 from core.model.describing import describe, explain, feeds
 from core.model.drift import Drift, DriftCheck, Extremes
@@ -22,6 +24,7 @@ from core.model.pipeline import Pipeline
 from core.model.readings import from_readings
 from core.model.replies.question import COVERAGE, Question
 from core.model.replies.reply import Reply
+from core.model.scorers.wrappers import finder_of
 from core.model.series.forecast import look_ahead, next_rows
 from core.model.series.forecaster import Forecaster
 from core.model.series.history import HistoryReader
@@ -51,6 +54,8 @@ class Model:
     tags: str | None = None
     # Of the training rows' "inputs" and "outputs". Release 1.0.0 stored none.
     ranges: dict[str, Extremes] = field(default_factory=dict)
+    # Its ids are the `output_names`.
+    vocabulary: Vocabulary | None = None
     # For rows that lack inputs. A series has none, nor has a model of release 1.1.0 or earlier.
     gaps: Gaps | None = None
 
@@ -77,12 +82,25 @@ class Model:
     @cached_property
     def matching(self) -> Outputs:
         return Outputs(
-            self.output_names, self.pipeline.kind, self.encoder.other_column, self.missing_codes
+            self.output_names,
+            self.pipeline.kind,
+            self.encoder.other_column,
+            self.missing_codes,
+            self.vocabulary,
         )
 
     @cached_property
     def missing_codes(self) -> Array:
         return declared_codes(self.encoder.spellings.values())
+
+    @cached_property
+    def finder(self) -> Finder | None:
+        return finder_of(self.pipeline.scorer)
+
+    def named(self, output: int) -> dict[str, str]:
+        """An output's `name` and, with a vocabulary, its `label` for people."""
+        name = {"name": self.output_names[output]}
+        return name | {"label": self.vocabulary.label(output)} if self.vocabulary else name
 
     @cached_property
     def drift_check(self) -> DriftCheck:
@@ -122,13 +140,14 @@ class Model:
         drift: Drift | None = None,
         times: Any = None,
         repair: bool = False,
+        exclude: Sequence[str] = (),
     ) -> dict[str, Any]:
         """The keys of `/predict` that `include` asks for, as arrays if they hold k values a row.
 
         Its `notices` come as Python warnings. The rows are counted into `drift`, if it is given.
         """
         question = Question(tuple(include), top_k, coverage, threshold)
-        question = replace(question, repair=repair)
+        question = replace(question, repair=repair, exclude=tuple(exclude))
         return _told(answer_rows(self, question, inputs, known, drift or Drift(), times=times))
 
     def forecast(
@@ -175,7 +194,11 @@ class Model:
         X = self.encoder.transform(table)
         if self.lags:
             return next_rows(self.pipeline, X, known)
-        by_row = partial(self.pipeline.estimate, X, blank=self.encoder.blank(table))
+        found = self.finder(table) if self.finder else None
+        blank = self.encoder.blank(table)
+        if found and blank is not None:
+            blank &= [not each.holds_a_name for each in found]
+        by_row = partial(self.pipeline.estimate, X, blank=blank, found=found)
         return X, from_readings(self, by_row, known, None, repair)
 
     def without_codes(self, table: Table) -> Table:

@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 
 from core.arrays import Array, Matrix
+from core.encoders.finder import Found
 from core.model.checker import Checker
 from core.model.decoders import Decoder
 from core.model.errors import Errors
 from core.model.estimate import Estimate
 from core.model.scorers.protocol import Scorer
+from core.model.scorers.wrappers import scores_with
 from core.model.smoother import Smoother
 from core.model.spread import Spread
 from core.outputs.kinds import OutputKind
@@ -48,22 +50,29 @@ class Pipeline:
         return sources
 
     def estimate(
-        self, X: Matrix | None, known: Array | None = None, blank: Array | None = None
+        self,
+        X: Matrix | None,
+        known: Array | None = None,
+        blank: Array | None = None,
+        found: list[Found] | None = None,
     ) -> Estimate:
         """From encoded rows X (n×d), from `known` (n×k, NaN where not measured), or from both.
 
-        For labels, the `blank` rows (n,) get each one's share of the training rows.
+        For labels, the `blank` rows (n,) get each one's share of the training rows. `found` has a
+        vocabulary's names in each row's texts.
         """
-        estimate = self._estimate(X, known, blank)
+        estimate = self._estimate(X, known, blank, found)
         return self.spread.applied(estimate, X) if self.spread and X is not None else estimate
 
-    def _estimate(self, X: Matrix | None, known: Array | None, blank: Array | None) -> Estimate:
+    def _estimate(
+        self, X: Matrix | None, known: Array | None, blank: Array | None, found: list[Found] | None
+    ) -> Estimate:
         kind = self.kind
         if X is None:
             assert known is not None and self.without_inputs is not None
             guess = np.tile(self.mean, (len(known), 1))
             return filled_in(kind, self.without_inputs, guess, known, np.ones(len(known), bool))
-        scores: Scores = kind.linked(self.scorer.scores(X))
+        scores: Scores = kind.linked(scores_with(self.scorer, X, found))
         if blank is not None and not kind.continuous:
             scores = with_rows(scores, blank, kind.score_for(self.mean))
         if known is None:

@@ -1,5 +1,6 @@
 """A second look at each row's best labels, with evidence that their own learners lack."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,7 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, cell_keys, values_at
+from core.encoders.finder import Found
 from core.encoders.names import Names
+from core.model.lexicon import Lexicon
 from core.model.predictors import LinearPredictor
 from core.outputs.scores import Ranked, Scores, top, top_columns
 
@@ -48,9 +51,9 @@ class Habits:
 
 
 def pair_features(
-    X: Matrix, best: Ranked, names: Names, habits: Habits, profiles: Names | None
+    X: Matrix, best: Ranked, names: Names, habits: Habits, profiles: Names | None, more: list[Array]
 ) -> Array:
-    """For encoded rows X (n×d) and each one's m best labels: (n·m)×f."""
+    """For encoded rows X (n×d) and each one's m best labels: (n·m)×f. Each of `more` is n×m."""
     scores = np.clip(best.values, 0, 1.5)
     highest, total = scores[:, :1] + 1e-4, scores.sum(axis=1, keepdims=True)
     features = [
@@ -58,6 +61,7 @@ def pair_features(
         np.log1p(habits.counts[best.columns]),
         np.sqrt(habits.implied(best.columns, scores)),
         *names.evidence(X, best.columns),
+        *more,
     ]
     if profiles:
         # Long texts are like every profile, so a likeness also counts against the row's greatest.
@@ -95,6 +99,8 @@ def reranked(scores: Scores, best: Ranked, chances: Array) -> Scores:
         values = np.clip(scores, 0, 1) * least
         values[rows, best.columns] = chances
         return values
+    if not np.array_equal(scores.columns[:, : chances.shape[1]], best.columns):
+        scores = scores.led_by(best.columns)
     values = np.clip(scores.values, 0, 1) * least
     values[:, : chances.shape[1]] = chances
     return scores.reordered(values)
@@ -104,7 +110,7 @@ def reranked(scores: Scores, best: Ranked, chances: Array) -> Scores:
 class Ranker:
     """One small network scores every pair of a row and one of its `depth` best labels.
 
-    The profiles choose `suggested` of those labels.
+    The profiles choose `suggested` of those labels, and a vocabulary's `lexicon` some more.
     """
 
     depth: int
@@ -114,18 +120,35 @@ class Ranker:
     output: LinearPredictor
     profiles: Names | None = None
     suggested: int = 0
+    lexicon: Lexicon | None = None
 
-    def __call__(self, X: Matrix, scores: Scores) -> Scores:
-        """From encoded rows X (n×d) and their scores to better scores, of the same form."""
-        scores = with_suggestions(X, scores, self.profiles, self.depth, self.suggested)
-        best = top(scores, self.depth)
+    def __call__(self, X: Matrix, scores: Scores, found: Sequence[Found] = ()) -> Scores:
+        """From encoded rows X (n×d) and their scores to better scores, of the same form.
+
+        A `lexicon` needs the names that were `found` in each row.
+        """
+        scores, best = self.candidates(X, scores, found)
         chances = np.empty(best.values.shape, best.values.dtype)
         for at in range(0, len(best), _BLOCK_ROWS):
             rows = slice(at, at + _BLOCK_ROWS)
             part = X if len(best) <= _BLOCK_ROWS else X[rows]
-            features = pair_features(part, best[rows], self.names, self.habits, self.profiles)
+            features = self.features(part, best[rows], found[rows])
             chances[rows] = self.chances(features).reshape(chances[rows].shape)
         return reranked(scores, best, chances)
+
+    def candidates(
+        self, X: Matrix, scores: Scores, found: Sequence[Found]
+    ) -> tuple[Scores, Ranked]:
+        """The scores with the profiles' suggestions, and the labels to look at."""
+        unnamed = self.depth - (self.lexicon.count if self.lexicon else 0)
+        scores = with_suggestions(X, scores, self.profiles, unnamed, self.suggested)
+        if self.lexicon is None:
+            return scores, top(scores, self.depth)
+        return scores, self.lexicon.candidates(X, scores, found, self.names, self.depth)
+
+    def features(self, X: Matrix, best: Ranked, found: Sequence[Found]) -> Array:
+        more = self.lexicon.evidence(best, found) if self.lexicon else []
+        return pair_features(X, best, self.names, self.habits, self.profiles, more)
 
     def chances(self, features: Array) -> Array:
         """From pairs × f to pairs × 1."""

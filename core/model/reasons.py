@@ -1,6 +1,6 @@
 """The words and columns behind a row's labels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from core.abandonment import stop_if_abandoned
 from core.arrays import Array, Matrix
 from core.data.dataset import Table
 from core.encoders.features import FeatureEncoder
+from core.encoders.finder import Finder
 from core.encoders.parts import Part
 from core.errors import InputError
 from core.model.estimate import Estimate
@@ -26,7 +27,8 @@ MAX_INPUTS = 10
 class Reasons:
     encoder: FeatureEncoder
     scorer: Scorer
-    names: list[str]
+    named: Callable[[int], dict[str, str]]
+    finder: Finder | None
 
     def __call__(
         self,
@@ -45,9 +47,13 @@ class Reasons:
             row = Row(self.encoder, table.take(slice(i, i + 1)), X[i : i + 1])
             inputs = inputs_behind(self.scorer, row, labels)
             entries = zip(labels.tolist(), scores.tolist(), inputs, strict=True)
-            rows.append(
-                [{"name": self.names[j], "score": s, "inputs": why} for j, s, why in entries]
-            )
+            reasons = [{**self.named(j), "score": s, "inputs": why} for j, s, why in entries]
+            if self.finder:
+                for reason, match in zip(
+                    reasons, self.finder.shown(row.table, labels), strict=True
+                ):
+                    reason |= {"match": match} if match else {}
+            rows.append(reasons)
         return rows
 
     def _labels(

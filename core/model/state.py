@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from core.data.clock import Clock
+from core.encoders.finder import Finder
 from core.encoders.names import Names
 from core.encoders.shaping import Shaping
 from core.encoders.weighting import Weighting
@@ -27,10 +28,13 @@ from core.model.gaps import Gaps
 from core.model.kernels import CurvedFiller, Kernel, KernelFiller
 from core.model.label_tree import LabelTrees
 from core.model.legacy import FORMER_PARTS
+from core.model.lexicon import Lexicon
+from core.model.naming import NamedRanker
 from core.model.pipeline import Pipeline
 from core.model.predictors import Blend, KernelPredictor, Layers, LinearPredictor, NetworkPredictor
 from core.model.processes import Box, Covariances, Processes, Variances
 from core.model.ranker import Habits, Ranker
+from core.model.row_ridge import RowRidge
 from core.model.scale import Scale
 from core.model.scorers.landmarks import LandmarkScorer
 from core.model.scorers.mean import MeanScorer
@@ -81,6 +85,10 @@ PARTS: dict[str, type] = {
     "ranker": Ranker,
     "names": Names,
     "habits": Habits,
+    "row_ridge": RowRidge,
+    "finder": Finder,
+    "lexicon": Lexicon,
+    "named_ranker": NamedRanker,
     "calibration": Calibration,
     "cut": Thresholds,
     "labels": Labels,

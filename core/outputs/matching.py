@@ -13,6 +13,8 @@ from core.data.dataset import Column, Dataset
 from core.data.joining import match, outputs_as
 from core.data.names import NameIndex, list_names
 from core.data.spelling import SIGNED, category_key, parse_output, quote
+from core.data.terms import in_terms
+from core.data.vocabulary import Vocabulary
 from core.errors import InputError
 from core.outputs.kinds import OutputKind
 from core.outputs.metrics import PRECISION_RANKS
@@ -26,11 +28,12 @@ class Outputs:
         kind: OutputKind,
         column: Callable[[str], Column] = Column,
         codes: Iterable[float] = (),
+        vocabulary: Vocabulary | None = None,
     ) -> None:
         """`column` gives an output as the training file spelled it. `codes` mean "not measured"."""
         self._codes = frozenset(codes)
         self.names, self.kind, self._column = names, kind, column
-        self._index = NameIndex(names)
+        self._index, self._vocabulary = NameIndex(names), vocabulary
         categories = kind.categories
         self._members = (
             dict(zip(categories.names, categories.members, strict=True)) if categories else {}
@@ -39,6 +42,8 @@ class Outputs:
 
     def find(self, name: Any, place: str = "") -> int:
         j = self._index.find(str(name))
+        if j is None and self._vocabulary and len(terms := self._vocabulary.find(str(name))) == 1:
+            j = terms[0]
         if j is None:
             raise InputError(
                 f"{place}{str(name)[:80]!r} is not an output of this model; "
@@ -102,8 +107,16 @@ class Outputs:
                     )
                 yield self.names[categories.members[i][keys.index(key)]], 1
 
+    def in_terms(self, dataset: Dataset) -> Dataset:
+        """With the ids of the model's vocabulary for tags that are names or former ids."""
+        is_tagged = dataset.task == "classification" and not (dataset.categories or dataset.lags)
+        if not (self._vocabulary and is_tagged) or dataset.output_names == self.names:
+            return dataset
+        return in_terms(dataset, self._vocabulary, [])
+
     def strangers(self, dataset: Dataset) -> list[str]:
         """The data set's outputs that the model lacks, but for labels that no row has."""
+        dataset = self.in_terms(dataset)
         extra = np.flatnonzero(match(dataset.output_names, self.names) < 0)
         if len(extra) and not self.kind.continuous:
             extra = extra[self.kind.support(dataset.Y[:, extra]) > 0]
@@ -111,6 +124,7 @@ class Outputs:
 
     def align(self, dataset: Dataset) -> Matrix:
         """The data set's Y in the model's order, and for labels its `strangers` after those."""
+        dataset = self.in_terms(dataset)
         names = self.names if self.kind.continuous else [*self.names, *self.strangers(dataset)]
         groups = self.kind.categories
         categories = dict(zip(groups.names, groups.values, strict=True)) if groups else {}

@@ -21,6 +21,7 @@ from core.model.anchor import moves_slowly
 from core.options import Options
 from core.outputs.kinds import Labels, Numbers, OutputKind
 from core.selection import Constraints, Covariance, LandmarkPath
+from core.training.naming import Naming
 
 # Squares of squares of anything larger overflow in the selection.
 MAX_MAGNITUDE = 1e60
@@ -65,6 +66,7 @@ class TrainingData:
     # For the ranker: the labels' names as the texts in X are encoded, and their profiles' maker.
     names: Names | None = None
     profiler: Profiler | None = None
+    naming: Naming | None = None
 
     @classmethod
     def of(

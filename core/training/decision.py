@@ -1,16 +1,18 @@
 """From held-out scores to all that follows the decoder: ranker, calibration and thresholds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from core.arrays import Array, Matrix, dense
+from core.data.splitter import Split
 from core.model.decoders import Decoder
+from core.model.naming import NamedRanker
 from core.model.ranker import Ranker
 from core.outputs.kinds import Labels, OutputKind
 from core.outputs.scores import Ranked, Scores
 from core.significance import clearly_better
 from core.training.data import TrainingData
-from core.training.ranking import fit_ranker
+from core.training.ranking import fit_ranker, with_evidence_of
 from core.training.tuning.validation import rule_for, tally_of
 
 # With this many, the decoder fits its own rows about 1% better than new ones.
@@ -27,7 +29,7 @@ class Decision:
     """
 
     kind: OutputKind
-    ranker: Ranker | None
+    ranker: Ranker | NamedRanker | None
     scores: Scores
     chosen: dict[str, Any] = field(default_factory=dict)
 
@@ -46,11 +48,13 @@ def wants_all_rows(data: TrainingData, decoder: Decoder, count: int) -> bool:
     )
 
 
-def fit_decision(data: TrainingData, decoder: str, rows: Array, scores: Scores) -> Decision:
-    """From the `scores` of `rows`, given by learners that did not see those rows."""
+def fit_decision(
+    data: TrainingData, decoder: str, rows: Array, scores: Scores, folds: list[Split] | None = None
+) -> Decision:
+    """From the `scores` of `rows`, given by learners that did not see those rows: by `folds`."""
     Y = data.Y[rows] if isinstance(scores, Ranked) else dense(data.Y[rows])
     best, tuned = Decision(rule_for(data, decoder, Y, scores), None, scores), decoder != "paper"
-    if tuned and (ranked := fit_ranker(data, rows, scores)):
+    if tuned and (ranked := fit_ranker(data, rows, scores, folds)):
         rival = Decision(data.kind.tuned(Y, ranked[1]), *ranked)
         gains = _merits(data, Y, rival) - _merits(data, Y, best)
         best = rival if clearly_better(gains) else best
@@ -63,7 +67,21 @@ def fit_decision(data: TrainingData, decoder: str, rows: Array, scores: Scores) 
             kind = kind.as_precise_as(data.options.min_precision, Y, best.scores)
             metrics = tally_of(kind, data.mean, Y, best.scores).metrics()
             chosen["tuned_precision"] = metrics.get("precision", 0.0)
-    return Decision(kind, best.ranker, best.scores, kind.settings() | chosen)
+    decision = Decision(kind, best.ranker, best.scores, kind.settings() | chosen)
+    return _named(data, decision) if tuned else decision
+
+
+def for_rows(data: TrainingData, decision: Decision) -> Decision:
+    """The same rule and network, with the evidence of all these rows."""
+    ranker = decision.ranker.ranker if isinstance(decision.ranker, NamedRanker) else decision.ranker
+    return _named(data, replace(decision, ranker=ranker and with_evidence_of(data, ranker)))
+
+
+def _named(data: TrainingData, decision: Decision) -> Decision:
+    if data.naming is None or isinstance(decision.ranker, NamedRanker):
+        return decision
+    ranker = data.naming.ranker(data.rows, data.Y, decision.ranker, decision.kind)
+    return replace(decision, ranker=ranker)
 
 
 def _merits(data: TrainingData, Y: Matrix, decision: Decision) -> Array:

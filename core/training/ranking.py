@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from core.arrays import Array, Matrix
+from core.arrays import Array
+from core.data.splitter import Split
+from core.encoders.finder import Found
 from core.encoders.names import Names
 from core.encoders.profiles import Profiler
 from core.model.predictors import LinearPredictor
-from core.model.ranker import Habits, Ranker, pair_features, reranked, with_suggestions
+from core.model.ranker import Habits, Ranker, reranked
 from core.outputs.scores import Ranked, Scores, listed, stacked, top, truth_for
 from core.progress import step_done
 from core.training.data import TrainingData
@@ -18,6 +20,8 @@ from core.training.data import TrainingData
 MIN_ROWS = 100
 # A true label is seldom further down, unless rows have many; then it is twice their usual number.
 _DEPTH, _MAX_DEPTH = 25, 100
+# The further labels that a vocabulary's names bring.
+_NAMED = 40
 _FOLDS, _SURE_ROWS = 3, 500
 # A dozen inputs need no more units or steps: on real tags, more of either gained nothing. More
 # inputs than units get a multiple of both.
@@ -29,72 +33,90 @@ def ready_for_ranking(data: TrainingData, with_profiles: bool = False) -> Traini
     if data.kind.continuous or data.encoder is None:
         return data
     profiler = Profiler.of(data.encoder) if with_profiles else None
-    return replace(data, names=Names.of(data.output_names, data.encoder), profiler=profiler)
+    vocabulary = data.naming and data.naming.vocabulary
+    names = list(map(vocabulary.label, range(data.n_outputs))) if vocabulary else data.output_names
+    return replace(data, names=Names.of(names, data.encoder), profiler=profiler)
 
 
-def fit_ranker(data: TrainingData, rows: Array, scores: Scores) -> tuple[Ranker, Scores] | None:
+def fit_ranker(
+    data: TrainingData, rows: Array, scores: Scores, folds: list[Split] | None = None
+) -> tuple[Ranker, Scores] | None:
     """From held-out `scores` of these `rows`: a ranker, and what it makes of rows that it did not
     see. Each fold fits a network, and the ranker is their mean. None if it has nothing to learn.
+
+    `folds` are those that gave the scores, if all rows have one.
     """
     if data.names is None or len(rows) < MIN_ROWS:
         return None
-    Y = data.Y[rows]
-    usual = np.quantile((Y == 1).sum(axis=1), 0.9)
-    n_listed = listed(scores).shape[1]
-    depth = min(int(np.clip(2 * usual, _DEPTH, _MAX_DEPTH)), n_listed)
-    # Suggestions by words gain nothing: the trees have read those.
-    suggested = min(_DEPTH, n_listed - depth) if data.profiler and data.profiler.vector_spans else 0
-    depth += suggested
-    folds = data.splitter.take(rows).folds(_FOLDS)
-    parts, lists = [], []
+    Y, draft = data.Y[rows], _draft(data, data.names, rows, listed(scores).shape[1])
+    folds = folds or data.splitter.take(rows).folds(_FOLDS)
+    parts, lists, bests = [], [], []
     for _, held in folds:
         # A row must not be part of the evidence for its own labels.
-        habits, profiles = _evidence(data, np.setdiff1d(np.arange(data.n_rows), rows[held]))
-        X = data.X[rows[held]]
-        lists.append(with_suggestions(X, scores[held], profiles, depth, suggested))
-        parts.append(pair_features(X, top(lists[-1], depth), data.names, habits, profiles))
+        judge = with_evidence_of(data, draft, np.setdiff1d(np.arange(data.n_rows), rows[held]))
+        X, found = data.X[rows[held]], _found(data, rows[held])
+        suggested, candidates = judge.candidates(X, scores[held], found)
+        parts.append(judge.features(X, candidates, found))
+        lists.append(suggested)
+        bests.append(candidates)
     order = np.argsort(np.concatenate([held for _, held in folds]))
-    features = np.concatenate(parts).reshape(len(rows), depth, -1)[order]
-    scores = stacked(lists)[order]
-    best = top(scores, depth)
+    features = np.concatenate(parts).reshape(len(rows), draft.depth, -1)[order]
+    scores, best = stacked(lists)[order], top(stacked(bests)[order], draft.depth)
     truth = truth_for(best, Y)
 
-    habits, profiles = _evidence(data, np.arange(data.n_rows))
+    draft = with_evidence_of(data, draft)
     chances, members = np.empty_like(best.values), []
     for fitted, held in folds:
         known = ~np.isnan(truth[fitted])
         if len(np.unique(truth[fitted][known])) < 2:
             return None
-        layers = _network(features[fitted][known], truth[fitted][known], data.splitter.seed)
-        members.append(Ranker(depth, data.names, habits, *layers, profiles, suggested))
+        hidden, output = _network(features[fitted][known], truth[fitted][known], data.splitter.seed)
+        members.append(replace(draft, hidden=hidden, output=output))
         chances[held] = members[-1].chances(features[held])[:, :, 0]
         step_done()
     ranker = _mean(members)
-    if not _keeps_sure_labels(ranker, data.X[rows[:_SURE_ROWS]], best[:_SURE_ROWS], Y[:_SURE_ROWS]):
+    if not _keeps_sure_labels(ranker, data, rows[:_SURE_ROWS], best[:_SURE_ROWS]):
         return None
     return ranker, reranked(scores, best, chances)
 
 
-def with_evidence_of(data: TrainingData, ranker: Ranker) -> Ranker:
-    """The same network, with the habits and profiles of all these rows."""
-    habits, profiles = _evidence(data, np.arange(data.n_rows))
-    return replace(ranker, habits=habits, profiles=profiles)
+def with_evidence_of(data: TrainingData, ranker: Ranker, rows: Array | None = None) -> Ranker:
+    """The same network, with the habits, profiles and names' records of these rows, or of all."""
+    rows = np.arange(data.n_rows) if rows is None else rows
+    Y, lexicon = data.Y[rows], ranker.lexicon
+    profiles = data.profiler(data.X[rows], Y) if data.profiler else None
+    if data.naming and lexicon:
+        lexicon = data.naming.lexicon(data.rows[rows], Y, lexicon.count)
+    return replace(ranker, habits=Habits.of(Y), profiles=profiles, lexicon=lexicon)
 
 
-def _keeps_sure_labels(ranker: Ranker, X: Matrix, best: Ranked, Y: Matrix) -> bool:
+def _draft(data: TrainingData, names: Names, rows: Array, n_listed: int) -> Ranker:
+    """How many labels a ranker looks at, and what brings them. It has learnt nothing yet."""
+    usual = np.quantile((data.Y[rows] == 1).sum(axis=1), 0.9)
+    depth = min(int(np.clip(2 * usual, _DEPTH, _MAX_DEPTH)), n_listed)
+    # Suggestions by words gain nothing: the trees have read those.
+    suggested = min(_DEPTH, n_listed - depth) if data.profiler and data.profiler.vector_spans else 0
+    depth += suggested
+    named, none = min(_NAMED, n_listed - depth) if data.naming else 0, data.Y[:0]
+    lexicon = data.naming and data.naming.lexicon(rows[:0], none, named)
+    layer = LinearPredictor(np.empty((0, 0)), np.empty(0), "identity")
+    return Ranker(depth + named, names, Habits.of(none), layer, layer, None, suggested, lexicon)
+
+
+def _found(data: TrainingData, rows: Array) -> list[Found]:
+    return data.naming.found(data.rows[rows]) if data.naming else []
+
+
+def _keeps_sure_labels(ranker: Ranker, data: TrainingData, rows: Array, best: Ranked) -> bool:
     """Whether it mostly leaves a true label first when the learners are sure of it.
 
     They are on a repeat of a training row. No held-out row is one, so nothing else checks that.
     """
-    values = np.where(truth_for(best, Y) == 1, 1, best.values)
-    sure = best.reordered(values)
-    before, after = (truth_for(top(each, 1), Y) == 1 for each in (sure, ranker(X, sure)))
-    return bool(2 * after.sum() >= before.sum())
-
-
-def _evidence(data: TrainingData, rows: Array) -> tuple[Habits, Names | None]:
     Y = data.Y[rows]
-    return Habits.of(Y), data.profiler(data.X[rows], Y) if data.profiler else None
+    sure = best.reordered(np.where(truth_for(best, Y) == 1, 1, best.values))
+    again = ranker(data.X[rows], sure, _found(data, rows))
+    before, after = (truth_for(top(each, 1), Y) == 1 for each in (sure, again))
+    return bool(2 * after.sum() >= before.sum())
 
 
 def _network(X: Array, y: Array, seed: int) -> tuple[LinearPredictor, LinearPredictor]:

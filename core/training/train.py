@@ -16,6 +16,7 @@ from core.options import Options
 from core.progress import Progress, no_progress, part_of, watching
 from core.training.errors import settled
 from core.training.gaps import training_gaps
+from core.training.naming import Naming
 from core.training.plan import make_plan, missed_error
 from core.training.preparation import describe_split, rows_of, training_data, warnings_about
 from core.training.ranges import training_ranges
@@ -49,7 +50,7 @@ def _train(
         progress = part_of(progress, 0.3, 1.0)
     progress("encoding the inputs", 0.0)
     encoder = FeatureEncoder.fit(dataset.features, dataset.ignored, embeddings)
-    data = training_data(dataset, encoder, options)
+    data = replace(training_data(dataset, encoder, options), naming=Naming.of(dataset))
     task, gaps = task_for(data), training_gaps(dataset, data)
 
     def as_model(fitted: Fitted, report: dict[str, Any], **more: Any) -> Model:
@@ -63,6 +64,7 @@ def _train(
             chosen=fitted.chosen,
             forecaster=fitted.forecaster,
             tags=dataset.tags,
+            vocabulary=dataset.vocabulary,
             report=report,
             gaps=gaps,
             **more,

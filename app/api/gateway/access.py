@@ -71,7 +71,8 @@ def _among(digest: bytes, known: list[bytes]) -> bool:
 
 def _predicts_or_reads_models(method: str, path: str) -> bool:
     root = path.removeprefix("/").partition("/")[0]
-    reads = root == "models" and method in READS
+    # A review shows training rows, which such a key cannot read as a data set either.
+    reads = root == "models" and method in READS and path.split("/")[3:4] != ["review"]
     return root in ("predict", "v2") or reads or (method == "POST" and scores_a_file(path))
 
 

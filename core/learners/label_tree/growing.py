@@ -38,10 +38,13 @@ def grow(
     """
     X, damping = _prepared(X)
     on, by_label = sparse.csr_array(Y == 1, dtype=np.float32), sparse.csc_array(Y)
-    vectors = label_vectors(X, on)
+    # A label that is never on has nothing to learn from, and most of a vocabulary's are such.
+    seen = np.flatnonzero(on.sum(axis=0)) if on.nnz else np.arange(1)
+    vectors = label_vectors(X, on[:, seen])
     trees, weights, intercepts = [], [], []
     for tree in range(n_trees):
         leaves = leaves_of(vectors, np.random.default_rng([seed, tree]))
+        leaves = np.where(leaves >= 0, seen[leaves], -1)
         done((tree + 0.2) / n_trees)
         wanted = _wanted(on, leaves)
         starts = range(0, len(leaves), WIDTH)
@@ -58,8 +61,7 @@ def grow(
         for part in (*routers, *spread_out(_fit_leaves, jobs)):
             weights.append(part[0])
             intercepts.append(part[1])
-        # A label that is never on has nothing to learn from, and is never a candidate.
-        trees.append(np.where((leaves >= 0) & (on.sum(axis=0)[leaves] > 0), leaves, Y.shape[1]))
+        trees.append(np.where((leaves >= 0) & bool(on.nnz), leaves, Y.shape[1]))
         done((tree + 1) / n_trees)
     return LabelTrees(
         n_labels=Y.shape[1],

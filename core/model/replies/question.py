@@ -22,6 +22,8 @@ class Question:
     threshold: float | None = None
     # Whether suspect readings are left out, and filled in like gaps.
     repair: bool = False
+    # Labels that are never given.
+    exclude: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         top_k, coverage, threshold = self.top_k, self.coverage, self.threshold
@@ -38,7 +40,7 @@ class Question:
         own: dict[str, Any] = {
             name: tuple(dict.fromkeys(value)) if isinstance(value, list) else value
             for name, value in given.items()
-            if name in cls.__dataclass_fields__
+            if name in cls.__dataclass_fields__ and value is not None
         }
         return cls(**own)
 

@@ -18,7 +18,7 @@ class ReasonsPart(ReplyPart):
 
     def compute(self, answers: Answers) -> Values:
         model, question = answers.model, answers.question
-        reasons = Reasons(model.encoder, model.pipeline.scorer, model.output_names)
+        reasons = Reasons(model.encoder, model.pipeline.scorer, model.named, model.finder)
         count = question.count if _by_rank(question) else 0
         rows = reasons(answers.table, answers.X, answers.estimate, count, question.threshold)
         return {"reasons": rows}

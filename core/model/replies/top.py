@@ -20,6 +20,9 @@ class TopPart(ReplyPart):
             [{"name": names[j], "score": score} for j, score in zip(*row, strict=True)]
             for row in zip(best.columns.tolist(), best.values.tolist(), strict=True)
         ]
+        if vocabulary := answers.model.vocabulary:
+            for entry in (entry for row in rows for entry in row):
+                entry["label"] = vocabulary.label(vocabulary.places[entry["name"]])
         return {"top": rows}
 
     def cells(self, n_outputs: int, question: Question) -> int:
@@ -28,5 +31,7 @@ class TopPart(ReplyPart):
     def columns(self, values: Values, outputs: list[str], alone: bool) -> Iterator[Columns]:
         for rank, best in enumerate(zip(*values["top"], strict=True), 1):
             yield Columns([f"top_{rank}"], [it["name"] for it in best])
+            if "label" in best[0]:
+                yield Columns([f"top_{rank}_label"], [it["label"] for it in best])
             scores = np.array([[it["score"]] for it in best], np.float32)
             yield Columns([f"top_{rank}_score"], scores)

@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Array, Matrix
 from core.encoders.weighting import Weighting
 from core.model.label_tree import LabelTrees
+from core.model.row_ridge import RowRidge
 from core.model.scorers.rows import Row, Shares
 from core.outputs.scores import Ranked, as_matrix, truth_for
 
@@ -15,11 +16,11 @@ from core.outputs.scores import Ranked, as_matrix, truth_for
 class TreeScorer:
     """Every listed label takes one `share` of its decoded score, by `coef` (CSR, s×k).
 
-    `own` (k,) says which labels have a learner.
+    `own` (k,) says which labels have a learner. On few rows, one ridge may stand in for `trees`.
     """
 
     weighting: Weighting
-    trees: LabelTrees
+    trees: LabelTrees | RowRidge
     own: Array
     landmarks: Array
     coef: Matrix

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from core.arrays import Array, Matrix
+from core.encoders.finder import Finder, Found
 from core.model.anchor import Anchor
+from core.model.naming import NamedRanker
 from core.model.ranker import Ranker
 from core.model.scorers.protocol import Scorer
 from core.model.scorers.rows import Row, Shares
@@ -36,14 +38,29 @@ class Anchored(Wrapper):
 
 @dataclass(frozen=True)
 class Reranked(Wrapper):
-    ranker: Ranker
+    ranker: Ranker | NamedRanker
 
     def scores(self, X: Matrix) -> Scores:
         return self.ranker(X, self.inner.scores(X))
 
 
+def finder_of(scorer: Scorer) -> Finder | None:
+    """What finds a vocabulary's names in the texts, if the scorer asks for them."""
+    ranker = scorer.ranker if isinstance(scorer, Reranked) else None
+    return ranker.finder if isinstance(ranker, NamedRanker) else None
+
+
+def scores_with(scorer: Scorer, X: Matrix, found: list[Found] | None) -> Scores:
+    """`found` is what the scorer's finder, if it has one, made of the rows behind X."""
+    if found and isinstance(scorer, Reranked):
+        return scorer.ranker(X, scorer.inner.scores(X), found)
+    return scorer.scores(X)
+
+
 def wrapped(
-    scorer: Scorer, anchor: Anchor | SharedAnchor | None = None, ranker: Ranker | None = None
+    scorer: Scorer,
+    anchor: Anchor | SharedAnchor | None = None,
+    ranker: Ranker | NamedRanker | None = None,
 ) -> Scorer:
     scorer = Anchored(scorer, anchor) if anchor else scorer
     return Reranked(scorer, ranker) if ranker else scorer

@@ -1,28 +1,32 @@
-"""Labels too many for a dense score each: landmarks beside label trees."""
+"""Labels too many for a dense score each: landmarks beside label trees, or beside one ridge."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array
-from core.data.splitter import Split
+from core.arrays import Array, Matrix
+from core.data.splitter import N_FOLDS, Split
 from core.encoders.weighting import Weighting
 from core.learners.label_tree.growing import ALPHA, grow
 from core.model.decoders import Decoder
+from core.model.label_tree import LabelTrees
 from core.model.pipeline import Pipeline
+from core.model.row_ridge import RowRidge
 from core.model.scorers.trees import TreeScorer
 from core.model.scorers.wrappers import wrapped
+from core.outputs.scores import Ranked
 from core.progress import Progress, part_of
 from core.selection import Selection
-from core.significance import clearly_better
+from core.significance import TO_CLAIM, clearly_better
 from core.training.data import Hyperparameters, TrainingData
-from core.training.decision import Decision, fit_decision
+from core.training.decision import Decision, fit_decision, for_rows
 from core.training.errors import PendingAssociations
+from core.training.few_rows import RidgeFits, RidgeSettings, out_of_fold, suits_ridge
 from core.training.many_labels import select, sparse_coef
-from core.training.ranking import ready_for_ranking, with_evidence_of
+from core.training.ranking import MIN_ROWS, ready_for_ranking
 from core.training.report.label_trees import tree_findings
 from core.training.tasks.protocol import Fitted, Task, Trial
 from core.training.tuning.validation import tally_of
@@ -45,9 +49,12 @@ _NEGLIGIBLE = 0.04
 
 @dataclass(frozen=True)
 class TreeSettings:
+    """With `ridge`, that takes the place of the trees."""
+
     selection: Selection
     share: float
     decision: Decision
+    ridge: RidgeSettings | None = None
 
 
 class LabelTreeTask(Task[TreeSettings]):
@@ -55,7 +62,8 @@ class LabelTreeTask(Task[TreeSettings]):
         # A ranker takes as long to answer as the trees do. Profiles make up for the rows and
         # weights that trees skip, and would add nothing to a full learner.
         thorough = data.options.effort == "best"
-        self.data = ready_for_ranking(data, with_profiles=True) if thorough else data
+        ranked = thorough or data.naming is not None
+        self.data = ready_for_ranking(data, with_profiles=thorough) if ranked else data
         self._n_trees = data.fixed.n_trees or N_TREES[data.options.effort]
 
     @staticmethod
@@ -70,10 +78,15 @@ class LabelTreeTask(Task[TreeSettings]):
         return self._tuned(self.data.take(rows), min(_TRIAL_TREES, self._n_trees), progress)
 
     def fit(self, settings: TreeSettings, progress: Progress) -> Fitted:
-        data, decision = self.data, settings.decision
-        scorer = _grown(data, None, settings.selection, self._n_trees, progress)
-        if decision.ranker:
-            decision = replace(decision, ranker=with_evidence_of(data, decision.ranker))
+        data = self._for_ridge(self.data) if settings.ridge else self.data
+        if settings.ridge:
+            progress("learning every label", 0.0)
+            weighting = _weighting(data)
+            ridge = RidgeFits(data, weighting.apply(data.X)).fit(settings.ridge)
+            scorer = _scorer(weighting, ridge, data.Y, settings.selection)
+        else:
+            scorer = _grown(data, None, settings.selection, self._n_trees, progress)
+        decision = for_rows(data, settings.decision)
         return self._fitted(data, scorer, replace(settings, decision=decision))
 
     def tune_and_fit(self, progress: Progress) -> Fitted:
@@ -98,21 +111,39 @@ class LabelTreeTask(Task[TreeSettings]):
     def _tuned(self, data: TrainingData, n_trees: int, progress: Progress) -> Trial[TreeSettings]:
         """The trees are grown on most rows, and the others choose the share and the thresholds."""
         progress("selecting landmarks", 0.0)
-        fitted, held = data.splitter.hold_out_keeping(data.Y, HELD_ROWS[data.options.effort])
+        most = HELD_ROWS[data.options.effort]
+        fitted, held = data.splitter.hold_out_keeping(data.Y, most)
+        if data.naming:
+            # The ranker must meet terms that no fitted row has.
+            fitted, held = data.splitter.hold_out(most)
         selection = select(replace(data, Y=data.Y[fitted]))
         scorer = _grown(data, fitted, selection, n_trees, part_of(progress, 0.1, 0.9))
         progress("choosing the thresholds", 0.9)
-        Y, own, merits = data.Y[held], scorer.own_scores(data.X[held]), None
+        own, ridge, folds = scorer.own_scores(data.X[held]), None, None
+        if suits_ridge(self.data) and len(held) >= MIN_ROWS:
+            fits = RidgeFits(data, scorer.weighting.apply(data.X))
+            rival, rows = fits.best(held, partial(_merits, data, data.Y[held]))
+            if clearly_better(rows - _merits(data, data.Y[held], own), TO_CLAIM):
+                # It scores every row out of fold for nothing, so all of them teach the ranker.
+                data, ridge, learnt = self._for_ridge(data), rival, fits.fit(rival)
+                scorer = _scorer(scorer.weighting, learnt, data.Y, selection)
+                held, folds = np.arange(data.n_rows), data.splitter.folds(N_FOLDS)
+                own = out_of_fold(learnt, folds)
+        Y, merits = data.Y[held], None
         for share in _SHARES:
-            scores = replace(scorer, share=share).decoded(own)
-            rows = tally_of(data.kind.tuned(Y, scores), data.mean, Y, scores).by_row(data.metric)
+            rows = _merits(data, Y, replace(scorer, share=share).decoded(own))
             if merits is not None and not clearly_better(rows - merits):
                 break
             scorer, merits = replace(scorer, share=share), rows
-        decision = fit_decision(data, "refit", held, scorer.decoded(own))
-        settings = TreeSettings(selection, scorer.share, decision)
+        decision = fit_decision(data, "refit", held, scorer.decoded(own), folds)
+        settings = TreeSettings(selection, scorer.share, decision, ridge)
         findings = partial(tree_findings, scorer, decision, Y, own)
         return Trial(settings, self._fitted(data, scorer, settings), findings)
+
+    @staticmethod
+    def _for_ridge(data: TrainingData) -> TrainingData:
+        """Beside the ridge's own time, a ranker's hardly counts."""
+        return data if data.names else ready_for_ranking(data)
 
     def _fitted(self, data: TrainingData, scorer: TreeScorer, settings: TreeSettings) -> Fitted:
         selection, decision, errors = (
@@ -140,6 +171,8 @@ class LabelTreeTask(Task[TreeSettings]):
             "label_trees": self._n_trees,
             "decoded_share": settings.share,
         }
+        if settings.ridge:
+            chosen |= {"learner": "ridge", "label_trees": 0} | asdict(settings.ridge)
         fitted = Fitted(pipeline, selection.weights, chosen | decision.chosen, params)
         return fitted.selected(data, selection)
 
@@ -156,8 +189,18 @@ def _grown(
         data.splitter.seed,
         lambda share: progress("learning every label", share),
     )
-    own, landmarks = data.kind.support(Y) > 0, selection.landmarks
-    return TreeScorer(weighting, trees, own, landmarks, sparse_coef(Y, landmarks))
+    return _scorer(weighting, trees, Y, selection)
+
+
+def _scorer(
+    weighting: Weighting, learners: LabelTrees | RowRidge, Y: Matrix, selection: Selection
+) -> TreeScorer:
+    own, landmarks = (Y == 1).sum(axis=0) > 0, selection.landmarks
+    return TreeScorer(weighting, learners, own, landmarks, sparse_coef(Y, landmarks))
+
+
+def _merits(data: TrainingData, Y: Matrix, scores: Ranked) -> Array:
+    return tally_of(data.kind.tuned(Y, scores), data.mean, Y, scores).by_row(data.metric)
 
 
 def _weighting(data: TrainingData) -> Weighting:

@@ -29,6 +29,7 @@ from core.training.tasks.label_trees import MAX_DENSE_LABELS
 LAGS, HORIZON = 2, 3
 SENSORS = ["north", "south", "east", "west"]
 FOR_LABELS = {"predictions", "scores", "labels", "top", "records", "reasons", "warnings"}
+FOR_LABELS |= {"uncertainty"}
 FOR_NUMBERS = {"predictions", "top", "intervals", "records", "warnings"}
 GIVEN = {
     "labels": FOR_LABELS,
