@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -9,6 +10,7 @@ import pytest
 import yaml
 
 from app.settings import Settings
+from benchmarks.peers import peer_folder
 from benchmarks.server import LANDMARK, ROOT, environment
 
 COMPOSE_FILES = [ROOT / "docker-compose.yml", ROOT / "docker-compose.cluster.yml"]
@@ -44,6 +46,51 @@ def test_the_commands_use_flags_that_exist(command):
 def test_the_containers_set_only_variables_that_exist():
     text = DOCKERFILE + "".join(path.read_text() for path in COMPOSE_FILES)
     assert set(re.findall(r"LANDMARK_\w+", text)) <= VARIABLES
+
+
+# The volume is the store, and the cluster brings its database.
+FIXED = {COMPOSE_FILES[0]: {"STORE"}, COMPOSE_FILES[1]: {"STORE", "DATABASE_URL"}}
+
+
+def containers(path, folder, variables):
+    """The variables of each of Landmark's containers, as Compose itself works them out."""
+    own = peer_folder("docker-compose") / "bin"
+    compose = shutil.which("docker-compose", path=own) or pytest.skip("Compose is not installed")
+    command = [compose, "--file", shutil.copy(path, folder), "config", "--format", "json"]
+    variables = {"POSTGRES_PASSWORD": "p", "LANDMARK_API_KEYS": "k", **variables}
+    done = subprocess.run(command, env={"HOME": folder, **variables}, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    services = json.loads(done.stdout)["services"].values()
+    return [service["environment"] for service in services if "build" in service]
+
+
+@pytest.mark.parametrize("service", [service for service in SERVICES if "build" in service])
+def test_compose_names_every_setting(service):
+    assert VARIABLES - service["environment"].keys() == set()
+
+
+@pytest.mark.parametrize("path", COMPOSE_FILES, ids=lambda path: path.name)
+@pytest.mark.parametrize("place", ["shell", ".env"])
+def test_compose_passes_every_setting_on(path, place, tmp_path):
+    names = [*VARIABLES, "HF_TOKEN", "HF_ENDPOINT", "HF_HUB_OFFLINE", "AWS_ENDPOINT_URL"]
+    given = {name: f"value of {name}" for name in names + ["HF_ANYTHING"] * (place == ".env")}
+    if place == ".env":
+        (tmp_path / ".env").write_text("".join(f"{name}={given[name]}\n" for name in given))
+    passed = containers(
+        path,
+        tmp_path,
+        given if place == "shell" else {"LANDMARK_API_KEYS": given["LANDMARK_API_KEYS"]},
+    )
+    assert passed
+    for variables in passed:
+        changed = {name for name in given if variables.get(name) != given[name]}
+        assert changed == {f"LANDMARK_{name}" for name in FIXED[path]}
+
+
+def test_compose_sets_nothing_that_the_operator_has_not(tmp_path):
+    (variables,) = containers(COMPOSE_FILES[0], tmp_path, {})
+    found = {name for name, value in variables.items() if value is not None}
+    assert found == {"LANDMARK_STORE", "LANDMARK_API_KEYS"}
 
 
 def test_every_setting_is_in_the_docs():

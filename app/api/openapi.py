@@ -78,7 +78,7 @@ def _complete(schema: dict[str, Any]) -> None:
                 operation["security"] = []
             else:
                 _add_errors(path, method, operation)
-            _leave_blank(operation)
+            _prefill(operation)
             for status, reply in operation["responses"].items():
                 if content := reply.get("content", {}).get(MEDIA_TYPE):
                     example = Problem(EXAMPLE_DETAILS[int(status)]).body()
@@ -88,9 +88,13 @@ def _complete(schema: dict[str, Any]) -> None:
                     }
 
 
-def _leave_blank(operation: dict[str, Any]) -> None:
+def _prefill(operation: dict[str, Any]) -> None:
     """The API's page fills a form's fields with 0, true or "string", unless they have an example or
     a default. A blank field is one that was not given, whatever its type."""
+    for parameter in operation.get("parameters", []):
+        # The page does not look for these in a parameter's schema.
+        if examples := parameter["schema"].get("examples"):
+            parameter["example"] = examples[0]
     form = operation.get("requestBody", {}).get("content", {}).get(MULTIPART, {})
     for field in form.get("schema", {}).get("properties", {}).values():
         if "default" not in field and field.get("format") != "binary":

@@ -38,7 +38,7 @@ class VersionQuery(Parameters):
 
 
 class ExplainQuery(VersionQuery):
-    output: str = Field(description="The name of an output.")
+    output: str = Field(description="The name of an output.", examples=["tag_tennis"])
 
 
 class FeedsQuery(VersionQuery):
