@@ -6,11 +6,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 from threadpoolctl import ThreadpoolController
 
 from core.arrays import Array, Matrix, dense
 from core.data.splitter import N_FOLDS, Split
+from core.learners import cholesky
 from core.learners.likelihood import first_settings, likeliest, unpacked
 from core.learners.protocol import Inputs
 from core.model.processes import Box, Covariances, Processes, Variances, bent, matern, rescaled
@@ -127,6 +127,8 @@ def _settle(U: Array, y: Array) -> Settled:
 def _search(U: Array, y: Array, start: Array, power: float) -> tuple[Array, float]:
     """The likeliest settings, and the deviance of y itself, by which scales can be compared."""
     rows = np.flatnonzero(~np.isnan(y))[:_SETTLING_ROWS]
+    # An exact copy of a row is best explained by short lengths, which explain nothing else.
+    rows = rows[np.sort(np.unique(np.c_[U[rows], y[rows]], axis=0, return_index=True)[1])]
     values = rescaled(y[rows], power)
     if len(rows) < _LEAST_VALUES or not np.ptp(values):
         return start, np.inf
@@ -142,9 +144,8 @@ def _factor(U: Array, settings: Array) -> Array:
     while True:
         K = matern(Z, Z)
         K.flat[:: len(K) + 1] = 1 + noise
-        L, failed = lapack.dpotrf(K.T, lower=True, overwrite_a=True)
-        if not failed:
-            return np.asarray(L)
+        if cholesky.factorise(K):
+            return K
         noise = 10 * noise
 
 
@@ -155,7 +156,7 @@ def _conditioned(U: Array, y: Array, settled: Settled) -> tuple[Array, float, fl
     if not len(values):
         return weights, 0.0, 0.0, 0.0
     centred = values - values.mean()
-    weights[known] = lapack.dpotrs(_factor(U[known], settled.settings), centred, lower=True)[0]
+    weights[known] = cholesky.solve(_factor(U[known], settled.settings), centred)
     noise = unpacked(settled.settings)[2] * (centred @ weights[known]) / len(values)
     return weights, values.mean(), noise, values.max()
 
@@ -181,7 +182,7 @@ def _variances(box: Box, U: Array, Y: Array, settled: list[Settled]) -> Variance
     for i, (y, each) in enumerate(zip(Y.T, settled, strict=True)):
         if not len(known := np.flatnonzero(~np.isnan(y))):
             continue
-        root = lapack.dtrtri(_factor(U[known], each.settings), lower=True)[0]
+        cholesky.invert(root := _factor(U[known], each.settings))
         roots[i][np.ix_(known, known)] = root
         values = rescaled(y[known], each.power)
         signal[i] = np.mean((root @ (values - values.mean())) ** 2)

@@ -7,10 +7,10 @@ the noise, which is a share of the signal's variance.
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from core.arrays import Array
+from core.learners import cholesky
 from core.model.processes import bent, distances
 
 # For inputs between −1 and 1. The least noise keeps a Cholesky factor clear of rounding.
@@ -48,15 +48,14 @@ def deviance(settings: Array, U: Array, y: Array) -> tuple[float, Array]:
     r /= 3
     K = np.add(r, slope, out=r)
     K.flat[:: n + 1] = 1 + noise
-    L, failed = lapack.dpotrf(K.T, lower=True, overwrite_a=True)
-    if failed:
+    if not cholesky.factorise(K):
         return 1e10, np.zeros(len(settings))
-    weights = lapack.dpotrs(L, y, lower=True)[0]
+    weights = cholesky.solve(K, y)
     signal = float(y @ weights) / n
-    value = n / 2 * np.log(signal) + np.log(L.diagonal()).sum()
+    value = n / 2 * np.log(signal) + np.log(K.diagonal()).sum()
     # LAPACK gives one triangle of K⁻¹. W + Wᵀ is K⁻¹ − wwᵀ/signal off the diagonal, and the
     # diagonal does not depend on Z.
-    W = lapack.dpotri(L, lower=True, overwrite_c=True)[0].T
+    cholesky.invert_product(W := K)
     by_noise = noise * (W.trace() - weights @ weights / signal) / 2
     W -= np.outer(weights, weights / (2 * signal))
     W *= slope

@@ -123,6 +123,8 @@ def _chosen(data: TrainingData, params: Hyperparameters, pipeline: Pipeline) -> 
             chosen[f"{prefix}weight"] = choice.weight
     if ranked := sum(shape == "rank" for _, shape in params.shapes):
         chosen["ranked_inputs"] = ranked
+    if params.marks_gaps:
+        chosen["marks_gaps"] = True
     if data.lags:
         chosen["series"] = params.anchor
     return chosen
