@@ -58,7 +58,7 @@ class LearnerEntry:
 
     def build(self, inputs: "Inputs", gamma: float = 0.0) -> "Learner":
         maker = self.load()
-        learner: Learner = maker(inputs, gamma) if self.gamma else maker(inputs)
+        learner: Learner = maker(inputs, gamma) if self.gamma or gamma else maker(inputs)
         return learner
 
 

@@ -26,8 +26,8 @@ def logistic(inputs: Inputs) -> Learner:
     return DualLinear(inputs, dual.LOGISTIC)
 
 
-def ridge(inputs: Inputs) -> Learner:
-    return SpectralRidge(inputs) if can_factorise(inputs) else DualLinear(inputs, dual.SQUARED)
+def ridge(inputs: Inputs, gamma: float = 0.0) -> Learner:
+    return SpectralRidge(inputs, gamma) if can_factorise(inputs) else DualLinear(inputs, dual.SQUARED)
 
 
 class DualLinear:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import nnls
 
 from core.arrays import Array, Matrix, dense, has_missing, known_moments
@@ -18,6 +19,7 @@ from core.learners import FACTORISED, LEARNERS, learners_for
 from core.learners.dual import WIDTH
 from core.learners.ridge import SpectralRidge
 from core.model.anchor import ANCHORS
+from core.model.predictors import squared_lengths
 from core.parallel import on_this_machine
 from core.progress import step_done
 from core.significance import TO_CHOOSE, clearly_better
@@ -37,6 +39,9 @@ _MOST_LOSS, _WILD_SHARE = 3.0, 0.01
 _MOST_SINGLE_SHAPES = 8
 # With fewer rows, validation cannot show that a curve is real.
 _LEAST_CURVED_ROWS = 100
+# Rows' squared lengths have a mean of 1. Unless their deviation is larger, none stands out enough
+# to be worth a second factorisation.
+_UNEVEN_LENGTHS = 1.0
 # A blend costs time: the share of the loss that a first and a second non-linear member must remove.
 _HELPER_GAIN, _SECOND_HELPER_GAIN = 0.01, 0.05
 
@@ -115,23 +120,31 @@ def _tuned(
 
 
 def refine_penalty(stages: Stages, params: Hyperparameters, landmarks: Array) -> Hyperparameters:
-    """Settle a lone ridge's penalty on all rows by leave-one-out, which is finer than folds."""
+    """Settle a lone ridge's penalty on all rows by leave-one-out, which is finer than folds.
+
+    Rows far from the middle are often the noisiest too, as where outputs grow with a size, and
+    they rule a plain fit. So leave-one-out also tries them at less weight.
+    """
     data = stages.data
     lone_ridge = [choice.name for choice in params.learners] == ["ridge"]
     splits_singly = data.splitter.can_leave_one_out and not data.splitter.ordered
     if not (lone_ridge and splits_singly and data.kind.continuous) or data.fixed.alpha is not None:
         return params
     (choice,) = params.learners
-    ridge, Y = stages.learner(choice), dense(stages.Y[:, landmarks[:: -(-len(landmarks) // WIDTH)]])
-    if not isinstance(ridge, SpectralRidge) or has_missing(Y) or len(Y) < 3:
+    Y = dense(stages.Y[:, landmarks[:: -(-len(landmarks) // WIDTH)]])
+    if not isinstance(stages.learner(choice), SpectralRidge) or has_missing(Y) or len(Y) < 3:
         return params
     alphas = choice.alpha * 2 ** np.arange(-4, 4.5, 0.5)
     Y = Y / _units(Y, data.tuning_metric == "r2")
-    losses = [
-        _capped(np.square(ridge.leave_one_out_errors(Y, a)).sum(axis=1)).sum() for a in alphas
-    ]
-    alpha = alphas[np.argmin(losses)]
-    return replace(params, learners=(replace(choice, alpha=float(alpha)),))
+    uneven = not sparse.issparse(stages.X) and squared_lengths(stages.X).std() > _UNEVEN_LENGTHS
+    losses = {}
+    for gamma in (0.0, 1.0) if uneven else (0.0,):
+        ridge = stages.learner(replace(choice, gamma=gamma))
+        assert isinstance(ridge, SpectralRidge)
+        for alpha in alphas.tolist():
+            errors = np.square(ridge.leave_one_out_errors(Y, alpha)).sum(axis=1)
+            losses[replace(choice, alpha=alpha, gamma=gamma)] = _capped(errors).sum()
+    return replace(params, learners=(min(losses, key=losses.__getitem__),))
 
 
 def _linear_learners(data: TrainingData) -> list[str]:
