@@ -27,7 +27,9 @@ def logistic(inputs: Inputs) -> Learner:
 
 
 def ridge(inputs: Inputs, gamma: float = 0.0) -> Learner:
-    return SpectralRidge(inputs, gamma) if can_factorise(inputs) else DualLinear(inputs, dual.SQUARED)
+    return (
+        SpectralRidge(inputs, gamma) if can_factorise(inputs) else DualLinear(inputs, dual.SQUARED)
+    )
 
 
 class DualLinear:
