@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Array, Matrix, dense
 from core.data.codes import misread_numbers
 from core.data.dataset import Dataset, RowKey, in_numbers
+from core.data.explained import wild_outputs
 from core.data.names import name_key
 from core.data.spelling import quote, spell_number
 from core.data.wild import MIN_VALUES, is_code, wild_cells
@@ -35,13 +36,15 @@ def data_warnings(dataset: Dataset, place: Place = row_and_column) -> list[str]:
     columns = in_numbers(table.columns)
     numeric = [column.name for column in columns]
     fate = "Training treats such outputs as unknown"
-    warnings = of_wild_cells(dataset.Y, dataset.output_names, place, fate)
+    warnings = of_wild_outputs(dataset, place, fate)
     # A series' inputs are its outputs over again.
     if not dataset.lags:
         fate = "Training treats such inputs as missing, unless validation shows them to be real"
         kept = [j for j, column in enumerate(columns) if column.type.plain]
         numbers = table.numbers[:, kept] if len(kept) < len(columns) else table.numbers
-        warnings += of_wild_cells(numbers, [numeric[j] for j in kept], place, fate)
+        warnings += _of_wild_cells(
+            numbers, list(wild_cells(numbers)), [numeric[j] for j in kept], place, fate
+        )
         warnings += [] if dataset.groups else _of_likely_groups(dataset, numeric)
     return warnings + misread_numbers(dataset)
 
@@ -53,9 +56,16 @@ def group_numbers(groups: RowKey) -> Array:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
-def of_wild_cells(M: Matrix, names: list[str], place: Place, fate: str) -> list[str]:
-    """A sentence for each column of M (n×d) that has any. `fate` says what becomes of them."""
-    found, warnings = list(wild_cells(M)), []
+def of_wild_outputs(dataset: Dataset, place: Place, fate: str) -> list[str]:
+    """A sentence for each output that has wild values. `fate` says what becomes of them."""
+    found = list(wild_outputs(dataset))
+    return _of_wild_cells(dataset.Y, found, dataset.output_names, place, fate)
+
+
+def _of_wild_cells(
+    M: Matrix, found: list[tuple[int, Array]], names: list[str], place: Place, fate: str
+) -> list[str]:
+    warnings = []
     for j, rows in found[:_MOST_NAMED]:
         value = float(M[rows[0], j])
         what = "looks like a code for a missing value" if is_code(value) else "may be a slip"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from core.arrays import Array
-from core.data.checks import of_wild_cells, row_and_column
+from core.data.checks import of_wild_outputs, row_and_column
 from core.data.dataset import Dataset
 from core.data.joining import outputs_as
 from core.data.names import list_names
@@ -45,7 +45,7 @@ def evaluation_warnings(model: Model, dataset: Dataset, training: Dataset | None
             f"{list_names(strangers)}. {fate}."
         )
     fate = "It counts in these figures as it stands"
-    warnings += of_wild_cells(dataset.Y, dataset.output_names, row_and_column, fate)
+    warnings += of_wild_outputs(dataset, row_and_column, fate)
     if model.forecaster.dated and dataset.times is None:
         warnings.append(
             "The data set has no times, so the model could not follow the calendar. Upload the "

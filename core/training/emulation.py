@@ -74,6 +74,16 @@ class Emulation:
         guesses = [s.decoders([decoder], landmarks, P[a])[0](P[b]) for s, a, b in self._folds]
         return Decoded(np.concatenate([b for *_, b in self._folds]), np.concatenate(guesses))
 
+    def of_decoder(self, landmarks: LandmarkSet) -> Array:
+        """(k,): the mean squared error of least squares on the true landmarks, on its own rows."""
+        covariance, indices = self.stages.covariance, landmarks.indices
+        coef = self.stages.decoders(["refit"], landmarks, None)[0].coef
+        if coef is None:
+            return np.zeros(len(indices))
+        G = covariance.rows(indices)
+        explained = np.einsum("ij,ij->j", coef, 2 * G - G[:, indices] @ coef)
+        return np.asarray(np.maximum(covariance.diagonal - explained, 0))
+
     def scorer(self, decoder: str, landmarks: LandmarkSet) -> LandmarkScorer:
         indices = landmarks.indices
         P = None if decoder in ("refit", "paper") else self.out_of_fold(indices)[0]
@@ -114,7 +124,7 @@ class Emulation:
     ) -> Spread:
         """From the model's `errors` (rows × k) on held-out `rows`."""
         columns = np.union1d(landmarks, own)
-        of_decoder = known_moments((self.Y - relation(self.Y[:, landmarks])) ** 2)[0]
+        of_decoder = self.of_decoder(LandmarkSet(landmarks))
         of_decoder[own] = 0
         variances = self.learner.variances(self.Y[:, columns], self.settled(columns))
         shares = _shares(landmarks, own, relation)

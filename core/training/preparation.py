@@ -9,9 +9,9 @@ from scipy import sparse
 from core.arrays import Array, Matrix
 from core.data.checks import data_warnings, group_numbers
 from core.data.dataset import Dataset
+from core.data.explained import wild_outputs
 from core.data.spelling import quote
 from core.data.splitter import N_FOLDS
-from core.data.wild import wild_cells
 from core.encoders.features import FeatureEncoder
 from core.options import Options
 from core.outputs.categories import Categories
@@ -29,7 +29,7 @@ def training_data(dataset: Dataset, encoder: FeatureEncoder, options: Options) -
     fixed = Fixed(weighting="plain" if encoder.scaled else None)
     groups = group_numbers(dataset.groups) if dataset.groups else None
     times = dataset.time.values if dataset.time and not dataset.lags else None
-    Y = _without_wild_cells(dataset.Y)
+    Y = _without_wild_cells(dataset)
     data = TrainingData.of(X, Y, options, fixed, dataset.lags, groups, times, dataset.output_names)
     categories = Categories.of(dataset.categories, dataset.output_names, data.mean)
     kind, names = replace(data.kind, categories=categories), dataset.output_names
@@ -41,9 +41,9 @@ def rows_of(dataset: Dataset, rows: Array) -> Dataset:
     return dataset.take(rows)
 
 
-def _without_wild_cells(Y: Matrix) -> Matrix:
+def _without_wild_cells(dataset: Dataset) -> Matrix:
     """One of them would decide the landmarks, the penalty, the fit and the report."""
-    found = list(wild_cells(Y))
+    Y, found = dataset.Y, list(wild_outputs(dataset))
     if not found:
         return Y
     Y = sparse.csr_array(Y, copy=True) if sparse.issparse(Y) else Y.copy()

@@ -22,6 +22,8 @@ _GLANCE_ROWS, _TRIED_OUTPUTS = 200, 3
 _LEAST_GAIN = 0.1
 # Landmarks are enough once the decoder's own error is this share of a process's.
 _DECODER_SHARE = 0.02
+# No decoder gets below this share of the variance, for the jitter that steadies it.
+_ROUNDING = 1e-8
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 # Up to this count, learning fewer first would cost more than it could save.
 _CHEAP_COUNT = 24
@@ -170,13 +172,14 @@ class EmulatorSearch:
         """
         progress("choosing the number of landmarks", 0.0)
         n, stages, counts = self.data.n_rows, self.emulation.stages, []
-        allowed = _DECODER_SHARE * self._losses(self._few, self._few_held_out).mean()
+        error = self._losses(self._few, self._few_held_out).mean()
+        allowed = max(_DECODER_SHARE * error, _ROUNDING)
         for count in self._counts():
             counts.append(count)
-            landmarks = stages.landmarks(replace(self.params, count=count)).indices
+            errors = self.emulation.of_decoder(stages.landmarks(replace(self.params, count=count)))
             # Least squares fits its own rows better than new ones, by about this factor.
             optimism = (n + count + 1) / max(n - count - 1, 1)
-            if stages.path(self.params).unexplained(landmarks) * optimism <= allowed:
+            if np.mean(errors / self.emulation.variance) * optimism <= allowed:
                 break
         if counts[-1] <= _CHEAP_COUNT:
             return counts[-1]

@@ -97,8 +97,8 @@ def _tuned(
     probe = _Probe(parts, first_params(data), columns)
     best = probe.best_penalty(_start(names[0]))
     changes: list[dict[str, Any]] = [{"anchor": anchor} for anchor in anchors[1:]]
-    changes += [{"weighting": weighting} for weighting in data.weightings[1:]]
     changes += [{"marks_gaps": True}] if not data.lags and has_gaps(data.X) else []
+    changes += [{"weighting": weighting} for weighting in data.weightings[1:]]
     for change in changes:
         other = probe.with_params(**change)
         candidate = other.best_penalty(best.choice)
