@@ -119,9 +119,9 @@ def sst_pacific(server: Server, peers: bool) -> Figures:
     """The last fifth is filled in. Each output has lost a run of 3 to 12 months of it."""
     Y = read(data_folder() / "measured/sst-pacific.csv.gz", 0)[1]
     cut, months, rng = len(Y) * 4 // 5, np.arange(len(Y)), np.random.default_rng(0)
-    starts = rng.integers(cut, len(Y) - 3, Y.shape[1])
+    starts = rng.integers(cut, len(Y) - 3, Y.shape[1:])
     hidden = (months[:, None] >= starts) & (
-        months[:, None] < starts + rng.integers(3, 13, len(starts))
+        months[:, None] < starts + rng.integers(3, 13, Y.shape[1:])
     )
     model, shown = train_in_time(server, months[:cut], Y[:cut], "sst"), np.where(hidden, np.nan, Y)
     return fill(model, months[cut:], shown[cut:], Y[cut:], Y[:cut] if peers else None)

@@ -73,11 +73,11 @@ def of_codes(M: Matrix, names: list[str]) -> list[str]:
     found = {names[j]: codes for j, values in _columns(M) if (codes := _apart(values))}
     if not found:
         return []
-    codes = ",".join(map(spell_number, sorted(set().union(*found.values()))))
+    listed = ",".join(map(spell_number, sorted(set().union(*found.values()))))
     return [
-        f"The values {codes.replace(',', ', ')} stand apart from the scale of "
+        f"The values {listed.replace(',', ', ')} stand apart from the scale of "
         f"{list_names(list(found), 3)}, but were read as answers. If they mean that nothing was "
-        f"measured, upload with `missing` set to {codes}."
+        f"measured, upload with `missing` set to {listed}."
     ]
 
 

@@ -34,7 +34,7 @@ class Dynamics:
         The states' joint precision is block tridiagonal, so a row takes one inverse.
         """
         n, s = len(Z), len(self.transition)
-        link, steps = lru_cache(64)(self._link), [*_rounded(steps).tolist(), np.inf]
+        link, apart = lru_cache(64)(self._link), [*_rounded(steps).tolist(), np.inf]
         weighted = self.loadings / self.noise[:, None]
         pulls, known = np.nan_to_num(Z) @ weighted, ~np.isnan(Z)
         whole, counts = weighted.T @ self.loadings, known.sum(axis=1)
@@ -46,7 +46,7 @@ class Dynamics:
                 some = known[t] == few
                 seen = weighted[some].T @ self.loadings[some]
                 seen = seen if few else whole - seen
-            precision, coupling, back = link(steps[t])
+            precision, coupling, back = link(apart[t])
             pulls[t] += pull
             inverse = np.linalg.inv(prior + seen + back)
             inverses[t] = (inverse + inverse.T) / 2
@@ -54,7 +54,7 @@ class Dynamics:
             prior, pull = precision - gain @ coupling.T, gain @ pulls[t]
         mean, covariance = np.zeros(s), np.zeros((s, s))
         for t in reversed(range(n)):
-            gain = inverses[t] @ link(steps[t])[1].T
+            gain = inverses[t] @ link(apart[t])[1].T
             cross = gain @ covariance
             mean, covariance = inverses[t] @ pulls[t] + gain @ mean, inverses[t] + cross @ gain.T
             yield t, mean, covariance, cross

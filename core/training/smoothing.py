@@ -88,7 +88,7 @@ def hidden_runs(gaps: Array) -> Array:
 def _fit_dynamics(Z: Array, steps: Array, max_state: int) -> Dynamics | None:
     """The state is the leading principal components, each of unit variance."""
     n, k = Z.shape
-    used = ~np.isnan(Z).all(axis=1)
+    used = np.asarray(~np.isnan(Z).all(axis=1))
     pairs = np.flatnonzero((np.abs(steps - 1) < 0.5) & used[1:] & used[:-1])
     if len(pairs) < MIN_ROWS // 4:
         return None
