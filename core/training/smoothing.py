@@ -12,7 +12,11 @@ from core.outputs.intervals import Intervals
 from core.selection.missing import fit_completion
 
 MIN_ROWS = 40
-MAX_STATE = 128
+MAX_STATE = 256
+# Rows × state³ for one pass, past which the state is cut down, though not below the second number.
+_STATE_WORK, _AMPLE_STATE = 6e9, 128
+# The share of the rows that may become components. A wide table has more to say than it has rows.
+_STATE_SHARE = 0.9
 # Rounds of EM, and the rows × state³ that they may take together: a few seconds.
 ROUNDS, _MAX_WORK = 2, 1e9
 # The latest cells that are learnt from, and the rows that the trial of hidden runs learns from.
@@ -93,7 +97,9 @@ def _fit_dynamics(Z: Array, steps: Array, max_state: int) -> Dynamics | None:
     if len(pairs) < MIN_ROWS // 4:
         return None
     filled = completed(Z)
-    loadings, scores = components(filled, min(max_state, max(len(pairs) // 3, 1)))
+    affordable = max(int((_STATE_WORK / n) ** (1 / 3)), _AMPLE_STATE)
+    share = _STATE_SHARE if k > n else 1 / 3
+    loadings, scores = components(filled, min(max_state, affordable, int(share * len(pairs))))
     if not (s := loadings.shape[1]):
         return None
     before, after = scores[pairs], scores[pairs + 1]
