@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from core.encoders import DEFAULT_TEXT_MODEL
+from core.encoders.offered import offered
 
 MIB = 2**20
 GIB = 2**30
@@ -34,6 +35,9 @@ class Settings(BaseSettings):
     text_model: str = Field(
         DEFAULT_TEXT_MODEL, description="For `embeddings`: a Hugging Face name, or a folder."
     )
+    text_models: CommaList = Field([], description="The text models that a job may pick from.")
+    image_models: CommaList = Field([], description="The image models that a job may pick from.")
+    vector_cache_bytes: int = Field(2 * GIB, ge=0, description="Vectors kept for later jobs.")
 
     api_keys: CommaList = Field([], repr=False, description="Keys that may do everything.")
     predict_keys: CommaList = Field(
@@ -66,7 +70,9 @@ class Settings(BaseSettings):
     model_cache_bytes: int = Field(2 * GIB, gt=0, description="Loaded models in one process.")
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    @field_validator("api_keys", "predict_keys", "allowed_hosts", mode="before")
+    @field_validator(
+        "api_keys", "predict_keys", "allowed_hosts", "text_models", "image_models", mode="before"
+    )
     @classmethod
     def _split(cls, value: Any) -> Any:
         if isinstance(value, str):
@@ -106,10 +112,18 @@ class Settings(BaseSettings):
             raise ValueError("use s3://bucket/prefix, or unset it to keep files in the store")
         return value
 
+    def offered(self, kind: str) -> list[str]:
+        """The text or image models for jobs, the default first."""
+        if kind == "image":
+            return offered(kind, self.image_models)
+        given = "text_model" in self.model_fields_set
+        return offered(kind, self.text_models, self.text_model if given else None)
+
     def environment(self) -> dict[str, str]:
         """These settings as variables, for a process that must have the same ones."""
         return {
             f"LANDMARK_{name.upper()}": ",".join(value) if isinstance(value, list) else str(value)
             for name, value in self
-            if value is not None
+            # Once set, `text_model` would go before the first of `text_models`.
+            if value is not None and (name != "text_model" or name in self.model_fields_set)
         }

@@ -90,6 +90,12 @@ class Options:
     min_precision: float | None = _option(
         None, "The share of the labels given that must be right, such as 0.9."
     )
+    text_model: str | None = _option(
+        None, "The model for `embeddings`, among those that the service offers. Unset: the first."
+    )
+    image_model: str | None = _option(
+        None, "The model for image columns, among those that the service offers. Unset: the first."
+    )
 
     def __post_init__(self) -> None:
         choices = {
@@ -123,6 +129,9 @@ class Options:
             )
         if not isinstance(self.embeddings, bool):
             raise InputError(f"embeddings is {self.embeddings!r}; use true or false.")
+        for name in ("text_model", "image_model"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise InputError(f"{name} is {value!r:.60}; use a model's name, or unset it.")
         share = self.min_precision
         if share is not None and not (isinstance(share, Real) and 0 < float(share) <= 1):
             raise InputError(f"min_precision is {share!r}; use a share such as 0.9, or unset it.")
@@ -176,7 +185,12 @@ class Options:
             )
 
     def check_embeddings(self, column_kinds: Iterable[str]) -> None:
-        if self.embeddings and "text" not in column_kinds:
+        kinds = set(column_kinds)
+        if self.image_model and "image" not in kinds:
+            raise InputError("image_model is set, but the data set has no image column; unset it.")
+        if self.text_model and not self.embeddings:
+            raise InputError("text_model is the model for `embeddings`; set that, or unset this.")
+        if self.embeddings and "text" not in kinds:
             raise InputError(
                 "embeddings is true, but the data set has no text column. Leave embeddings out, or "
                 "upload the file again with types=COLUMN:text."

@@ -7,6 +7,7 @@ from app.ingest.patterns import select
 from app.jobs.inheritance import settle
 from app.schemas.jobs import Job, JobRequest
 from app.storage.store import Store
+from core.encoders.offered import pick
 
 
 def check_and_submit(store: Store, request: JobRequest, idempotency_key: str | None) -> Job:
@@ -16,9 +17,13 @@ def check_and_submit(store: Store, request: JobRequest, idempotency_key: str | N
         # The repeat of a request still finds its job once the data set is gone.
         return store.jobs.submit(request, idempotency_key)
     request = _with_names(request, dataset.output_names)
+    if request.text_model and "embeddings" not in request.model_fields_set:
+        request = request.model_copy(update={"embeddings": True})
     # Before the checks, which a repeat may fail now that another version is live.
     if earlier := store.jobs.repeated(request, idempotency_key):
         return earlier
+    pick("text", request.text_model, store.settings.offered("text"))
+    pick("image", request.image_model, store.settings.offered("image"))
     live = store.models.live_options(request.model) if request.only_if_better else None
     return store.jobs.submit(request, idempotency_key, settle(request.given(), live, dataset))
 

@@ -11,18 +11,27 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from app.cli.folders import zip_folder
 from app.cli.terminal import CommandError
 
 
 @contextmanager
 def seekable(path: Path) -> Iterator[Path]:
-    """Give a regular file with the content of `path`, which may be a pipe, or `-` for stdin."""
+    """Give a regular file with the content of `path`, which may be a pipe, or `-` for stdin.
+
+    A folder becomes a zip.
+    """
     is_stdin = str(path) == "-"
     if not is_stdin and path.is_file():
         yield path
         return
     if not is_stdin and not path.exists():
         raise CommandError(f"There is no file {path}; check the path.")
+    if not is_stdin and path.is_dir():
+        with tempfile.TemporaryDirectory() as folder:
+            zip_folder(path, archive := Path(folder, f"{path.resolve().name}.zip"))
+            yield archive
+        return
     with ExitStack() as stack:
         source = sys.stdin.buffer if is_stdin else stack.enter_context(path.open("rb"))
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "stdin")

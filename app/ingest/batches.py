@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from scipy import sparse
 from app.ingest.columns import ColumnTyper
 from app.ingest.conversion import Converter, SpellingsShown, too_large
 from app.ingest.frame import Frame, concatenate, is_spelled, spelled, within_limits
+from app.ingest.image_files import FILE, FORMAT, Headings, iter_frames
 from app.ingest.patterns import select, split_patterns
 from app.ingest.positions import ABSENT, by_name, find_columns, lacking, misspelt
 from app.ingest.quantities import Distinct
@@ -115,7 +117,9 @@ class BatchReader:
         expected = [*self._names, *(self._output_names if self._wanted.known else ())]
         expected += split_patterns(self._wanted.keep)
         recall = Recall(self._wanted.layout, self._columns or self._wanted.outputs)
-        frames = recall.frames(self._path, self._options, self._limits, expected)
+        read = partial(recall.frames, options=self._options, limits=self._limits, expected=expected)
+        image = next((column.name for column in self._columns if column.kind == "image"), "image")
+        frames = iter_frames(self._path, self._options, self._limits, Headings(image, None), read)
         return within_limits(frames, self._limits)
 
     def _positions(self, frame: Frame) -> list[int]:
@@ -194,7 +198,8 @@ class BatchReader:
 
     def _kept(self, frame: Frame) -> list[int]:
         """In the order in which they were named."""
-        text = self._wanted.keep
+        without_table = frame.format == FORMAT and frame.unpack_image
+        text = self._wanted.keep or (FILE if without_table else None)
         patterns = [text] if text in frame.names else split_patterns(text)
         found = (j for it in patterns for j in select(_only(it), frame.names, "keep"))
         return list(dict.fromkeys(found))

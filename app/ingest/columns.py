@@ -9,6 +9,7 @@ import numpy as np
 from app.ingest import quantities
 from app.ingest.date_columns import date_column
 from app.ingest.frame import Cells, Frame, is_spelled, spelled
+from app.ingest.image_cells import are_data_uris, are_file_names
 from app.ingest.quantities import TWO_READINGS, Attempt, Distinct
 from app.ingest.read_options import ReadOptions
 from core.arrays import Array
@@ -71,6 +72,14 @@ class ColumnTyper:
             if (seconds := dates.seconds(order)) is not None:
                 return self._typed(j, "date", seconds, {"order": order} if order else {})
         column = Distinct(spelled(cells))
+        if not (kind or output):
+            kind = "image" if are_data_uris(sample := column.sample()) else None
+            if not kind and are_file_names(sample):
+                self.warnings.append(
+                    f"Column {quote(self.frame.names[j])} names images that the upload does not "
+                    "hold. To learn from them, upload a zip of the table and its images."
+                )
+                return self._strings(j, column, "category")
         if kind and column_type(kind).in_strings:
             return self._strings(j, column, kind)
         if output and (marked := self._marks(j, column)):
@@ -216,6 +225,11 @@ class ColumnTyper:
     def _strings(self, j: int, column: Distinct, kind: Kind | None) -> Typed:
         kind = kind or _category_or_text(column)
         values = column.strings(self.frame, j, Column(self.frame.names[j], kind))
+        if kind == "image" and (empty := np.flatnonzero(~values.astype(bool))).size:
+            self.warnings.append(
+                f"{self.frame.place(int(empty[0]), j)} has no image. Rows without one: "
+                f"{len(empty):,}; the column tells the model nothing about them."
+            )
         return self._typed(j, kind, values, {})
 
     def _usual_mark(self, values: Array) -> dict[str, str]:

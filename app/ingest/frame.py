@@ -57,6 +57,8 @@ class Frame:
     numbering: range | None = None
     # Columns with neither a name nor a value.
     unused: set[int] = field(default_factory=set)
+    # For a table that came with images: from a cell that names one to its reduced copy.
+    unpack_image: Callable[[str], bytes] | None = None
     delimiter: str = ""
     # The decimal marks of columns that the reader has already turned into numbers.
     marks: set[str] = field(default_factory=set)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from app.ingest.frame import Cells, Frame
+from app.ingest.image_cells import read_pictures
 from core.arrays import Array
 from core.data.dataset import Column
 from core.data.spelling import AMBIGUOUS, BOOLEANS, MISSING, fold, quote
@@ -61,6 +62,12 @@ class Distinct:
 
     def strings(self, frame: Frame, j: int, column: Column) -> Array:
         """Column j as a table's `strings` hold it."""
+        if column.kind == "image":
+            named = [
+                value if on else "" for value, on in zip(self.values, self.present, strict=True)
+            ]
+            pictures = read_pictures(named, frame, partial(self.place, frame, j))
+            return np.array(pictures, object)[self.codes]
         parse = column.type.parse
         cells = [value and parse(value, column.spelling) for value in self.values]
         if None in cells:

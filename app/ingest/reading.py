@@ -50,10 +50,11 @@ def read_dataset(
     `earlier` is the data set that `options` names in `extends` or `like`.
     """
     from app.ingest.assembly import assemble
-    from app.ingest.readers import read_frame
+    from app.ingest.image_files import headings_after, read_frame
 
     given, options = options, earlier.defaults_for(options) if earlier else options
-    frame = read_frame(Path(path), options, limits)
+    headings = headings_after(earlier.dataset if earlier else None, options)
+    frame = read_frame(Path(path), options, limits, headings)
     with frame.advising():
         dataset = (earlier.assemble if earlier else assemble)(frame, given, limits)
     dataset = _with_layout(dataset, frame.layout)
@@ -104,7 +105,7 @@ def preview(
     path: Path | str, options: ReadOptions, limits: ReadLimits = DEFAULT_LIMITS
 ) -> dict[str, Any]:
     """The file's columns with their kinds and examples, and which of them look like outputs."""
-    from app.ingest.readers import read_frame
+    from app.ingest.image_files import headings_after, read_frame
     from app.ingest.suggestions import describe
 
-    return describe(read_frame(Path(path), options, limits), options)
+    return describe(read_frame(Path(path), options, limits, headings_after(None, options)), options)

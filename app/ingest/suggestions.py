@@ -66,7 +66,7 @@ def _kinds(frame: Frame, options: ReadOptions) -> dict[int, Kind]:
     for j in range(len(frame.names)):
         if j in frame.unused:
             continue
-        if j in given or j not in frame.cells:
+        if j in given or j not in frame.cells or frame.declared.get(j) == "image":
             kinds[j] = given.get(j) or frame.declared.get(j, "boolean" if binary[j] else "number")
             continue
         try:

@@ -16,7 +16,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,8 +66,10 @@ def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
     from threadpoolctl import threadpool_limits
 
     from app.jobs.cluster import cluster
-    from app.jobs.text_model import open_text_model
+    from app.jobs.text_model import keeping_vectors, model_files
     from app.storage.container import load_dataset
+    from core.encoders.pretrained import TextNetwork
+    from core.encoders.vision import ImageNetwork
     from core.learners.precompile import WARM_UPS
     from core.model.artifact import save
     from core.options import Options
@@ -79,15 +81,21 @@ def _import_training() -> Callable[[dict[str, Any], Progress], dict[str, Any]]:
         # Comparing with a live version may take a second training.
         half = 0.5 if live else 1.0
         folder = Path(order["artifact"]).parent
-        text_model = cache(lambda: open_text_model(order["text_model"], folder))
+        files = partial(model_files, order["pretrained"], folder=folder)
+        text_model = cache(lambda: TextNetwork(*files("text", options.text_model)))
+        image_model = cache(lambda: ImageNetwork(*files("image", options.image_model)))
 
         def comparing(_: str, fraction: float) -> None:
             progress(f"comparing with version {live['version']}", half + fraction / 2)
 
         def learn(rows: "Dataset", report: Progress = comparing) -> "Model":
-            return train(rows, options, report, text_model)
+            return train(rows, options, report, text_model, image_model)
 
-        with threadpool_limits(_blas_threads(dataset)), cluster(order["dask_address"]) as warnings:
+        with (
+            threadpool_limits(_blas_threads(dataset)),
+            cluster(order["dask_address"]) as warnings,
+            keeping_vectors(order["pretrained"]),
+        ):
             model = learn(dataset, lambda stage, fraction: progress(stage, fraction * half))
             model.report.setdefault("warnings", []).extend(warnings)
             save(model, Path(order["artifact"]))

@@ -14,6 +14,7 @@ from typing import Any
 
 import psutil
 
+from app.jobs.text_model import pretrained_order
 from app.settings import Settings
 from core.parallel import available_cores
 
@@ -34,6 +35,7 @@ class TrainingProcess:
 
     def __init__(self, settings: Settings) -> None:
         self._dask_address = settings.dask_address
+        self._pretrained = pretrained_order(settings)
         self._unread = b""
         arguments = [str(os.getpid()), str(settings.job_niceness)]
         # A group of its own lets one signal reach whatever it starts, and keeps Ctrl-C away. A
@@ -66,7 +68,7 @@ class TrainingProcess:
             "options": options,
             "artifact": str(artifact),
             "live": live,
-            "text_model": text_model,
+            "pretrained": text_model or self._pretrained,
             "dask_address": self._dask_address,
         }
         assert self._process.stdin is not None

@@ -8,6 +8,8 @@ import sqlalchemy as sa
 
 from app.errors import Damaged, NotFound
 from app.jobs.claim import Claim
+from app.jobs.text_model import copy_kept_models
+from app.storage.encoders import models_of
 from app.storage.models import VersionRef, live_options, live_version, make_live
 from app.storage.store import Store
 from core.options import Options
@@ -26,15 +28,19 @@ class Succession:
 
     @classmethod
     def prepare(cls, store: Store, claim: Claim) -> Self:
+        if store.settings.files_url and _has_images(store, claim.job.dataset_id):
+            copy_kept_models(store, "image")
         with store.database.engine.connect() as connection:
             live = live_version(connection, claim.job.model)
         if live is None or not claim.job.activate:
             return cls(claim)
         files = None
         with suppress(NotFound, Damaged):
+            for identity in models_of(store.models.description(live)):
+                store.encoders.locate(identity)
             files = {
                 "version": live.number,
-                "artifact": str(store.models.whole_artifact_path(live)),
+                "artifact": str(store.models.artifact_path(live)),
             }
             files["dataset"] = str(store.datasets.path(store.models.dataset_id(live)))
         return cls(claim, live, files)
@@ -78,3 +84,7 @@ class Succession:
         return False, [
             f"Version {live.number} {cause}, so the new version was not compared with it."
         ]
+
+
+def _has_images(store: Store, dataset_id: str) -> bool:
+    return any(column.kind == "image" for column in store.datasets.details(dataset_id).columns)

@@ -115,7 +115,7 @@ class VersionList(Page[VersionSummary]):
 class TextModel(BaseModel):
     name: str
     revision: str | None = Field(description="On Hugging Face; null for a folder.")
-    checksums: dict[str, str] = Field(description="The SHA-256 of its network and its tokenizer.")
+    checksums: dict[str, str] = Field(description="The SHA-256 of each of its files, by role.")
 
 
 class ModelDetails(ModelSummary):
@@ -136,6 +136,7 @@ class ModelDetails(ModelSummary):
     columns: list[ColumnKind]
     sparse: bool = Field(description="Whether a key that is absent from a row means 0.")
     text_model: TextModel | None = Field(None, description="The source of its `embeddings`.")
+    image_model: TextModel | None = Field(None, description="The source of its images' vectors.")
     options: dict[str, Any] = Field(description="The job's options, as given.")
     chosen: dict[str, Any] = Field(description="What tuning picked.")
 

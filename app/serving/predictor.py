@@ -110,12 +110,12 @@ def count_rows(inputs: Any, known: Any) -> int:
 
 def is_small(loaded: Loaded, question: Question, inputs: Any, known: Any) -> bool:
     """Filling in from `known` solves a linear system, whose cost the rows do not tell, and
-    a pretrained encoder takes up to a tenth of a second for one text.
+    a pretrained encoder takes up to a tenth of a second for one text or image.
     """
     n_rows = count_rows(inputs, known)
     return (
         known is None
-        and not loaded.model.encoder.embeddings
+        and not loaded.model.encoder.pretrained
         and not any(reply_part(name).slow for name in question.include)
         and n_rows * len(loaded.model.output_names) <= INLINE_CELLS
         and (n_rows == 1 or n_rows * loaded.nbytes <= INLINE_MODEL_BYTES)

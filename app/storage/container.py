@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from app.storage.pictures import append_pictures, attach_pictures
 from core.arrays import Array, Matrix
 from core.data.dataset import Column, Dataset, NumberedColumns, RowKey, Table
 from core.data.vocabulary import Vocabulary
@@ -44,6 +45,7 @@ def save_dataset(dataset: Dataset, path: Path | str) -> None:
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     with open(path, "wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
+    append_pictures(table, path)
 
 
 def load_dataset(path: Path | str) -> Dataset:
@@ -53,7 +55,9 @@ def load_dataset(path: Path | str) -> Dataset:
             if description["format"] != FORMAT:
                 raise KeyError("format")
             if description["version"] <= VERSION:
-                return _dataset(description, arrays)
+                dataset = _dataset(description, arrays)
+                attach_pictures(dataset.features, arrays.zip, file)
+                return dataset
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise FormatError("The stored data set is damaged; upload it again.") from error
     raise FormatError(

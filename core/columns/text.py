@@ -34,6 +34,9 @@ class TextType(StringType):
     def parts(self, encoder: _Encoder, row: Table, block: Array) -> Iterator[Entries]:
         column, words = encoder.column, row.strings[encoder.column][0].split()
         if isinstance(encoder, EmbeddingEncoder):
+            if not encoder.model.adds_words:
+                yield from super().parts(encoder, row, block)
+                return
             for word, term in zip(words, encoder.model.by_word(words), strict=True):
                 if term.any():
                     yield [Part(column, _bare(word))] * len(term), np.arange(len(term)), term

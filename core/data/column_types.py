@@ -22,6 +22,7 @@ COLUMN_TYPES = {
     "date": "core.columns.date:DateType",
     "category": "core.columns.category:CategoryType",
     "text": "core.columns.text:TextType",
+    "image": "core.columns.image:ImageType",
     "angle": "core.columns.angle:AngleType",
 }
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from core.arrays import Array, Matrix
 from core.data.column_types import ColumnType, column_type
+from core.data.pictures import Picture
 from core.data.vocabulary import Vocabulary
 
 Task = Literal["classification", "regression"]
@@ -97,7 +98,8 @@ class Table:
             found = {numeric[j].name: None for j in np.flatnonzero(~varies)}
         for name in (column.name for column in self.columns if column.type.in_strings):
             values = self.strings[name]
-            if len(values) and (values == values[0]).all():
+            # A model holds no image to stand in for an absent one.
+            if len(values) and (values == values[0]).all() and not isinstance(values[0], Picture):
                 found[name] = values[0]
         return found if len(found) < len(self.columns) else {}
 

@@ -16,6 +16,7 @@ from core.data.dataset import Column, Kind, Table
 from core.data.rows import RowReader
 from core.encoders.characters import CharacterEncoder
 from core.encoders.embeddings import EmbeddingEncoder
+from core.encoders.images import ImageEncoder
 from core.encoders.numbers import NumberEncoder
 from core.encoders.table import Encoder, encoder_classes
 from core.encoders.words import TextEncoder
@@ -91,16 +92,20 @@ class FeatureEncoder:
         return [each for each in self.encoders if isinstance(each, EmbeddingEncoder)]
 
     @cached_property
-    def _only_text(self) -> bool:
-        return all(c.kind == "text" or c.name in self.optional for c in self.columns) and any(
-            isinstance(each, TextEncoder) for each in self.encoders
-        )
+    def pretrained(self) -> list[EmbeddingEncoder | ImageEncoder]:
+        """Those that run a network, which must be opened first."""
+        return [each for each in self.encoders if isinstance(each, EmbeddingEncoder | ImageEncoder)]
+
+    @cached_property
+    def _only_content(self) -> bool:
+        only = all(c.kind in ("text", "image") or c.name in self.optional for c in self.columns)
+        return only and any(isinstance(it, TextEncoder | ImageEncoder) for it in self.encoders)
 
     def blank(self, table: Table) -> Array | None:
-        """(n,) booleans: where text is all that there is, the rows without any that it knows.
-        None if none.
+        """(n,) booleans: where texts and images are all that there is, the rows without any that
+        it knows. None if none.
         """
-        if not self._only_text:
+        if not self._only_content:
             return None
         rows: Iterable[int] = range(table.n_rows)
         for column, knows in self._knowers:
@@ -111,10 +116,10 @@ class FeatureEncoder:
 
     @cached_property
     def _knowers(self) -> list[tuple[str, Callable[[str], object]]]:
-        """A pretrained model makes something of any text."""
+        """A pretrained model makes something of any text or image."""
         readers = (e for e in self.encoders if isinstance(e, TextEncoder | CharacterEncoder))
         return [(e.column, e.knows) for e in readers] + [
-            (e.column, str.strip) for e in self.embeddings
+            (e.column, str.strip) for e in self.pretrained
         ]
 
     def other_column(self, name: str, kind: Kind = "number") -> Column:

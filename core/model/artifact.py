@@ -8,7 +8,7 @@ import joblib
 
 from core.data.vocabulary import Vocabulary
 from core.encoders.features import FeatureEncoder
-from core.encoders.pretrained import Locate, find_again
+from core.encoders.model_files import Locate, find_again
 from core.errors import FormatError
 from core.model.drift import Extremes
 from core.model.model import Model
@@ -48,7 +48,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str], mmap: bool = False, locate: Locate | None = None) -> Model:
     """Open an artifact. A joblib file is a pickle, so open only those from a source you trust.
 
-    `locate` finds the files of a pretrained text model; by default, `find_again` does.
+    `locate` finds the files of a pretrained model; by default, `find_again` does.
     """
     try:
         state = joblib.load(Path(path), mmap_mode="r" if mmap else None)
@@ -64,7 +64,7 @@ def load(path: str | os.PathLike[str], mmap: bool = False, locate: Locate | None
             f"{FORMAT_VERSION}; upgrade landmark-service."
         )
     encoder = FeatureEncoder.from_state(state["encoder"])
-    for each in encoder.embeddings:
+    for each in encoder.pretrained:
         each.open(locate or partial(find_again, artifact=Path(path)))
     return Model(
         encoder=encoder,

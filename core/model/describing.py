@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 def describe(model: "Model") -> dict[str, Any]:
     encoder = model.encoder
+    pretrained = {each.identity.kind: asdict(each.identity) for each in encoder.pretrained}
     return {
         "task": model.task,
         "n_landmarks": model.n_landmarks,
@@ -24,7 +25,8 @@ def describe(model: "Model") -> dict[str, Any]:
         "columns": [{"name": c.name, "kind": c.kind} for c in encoder.columns],
         "sparse": encoder.sparse,
         "lags": model.lags,
-        "text_model": next((asdict(each.identity) for each in encoder.embeddings), None),
+        "text_model": pretrained.get("text"),
+        "image_model": pretrained.get("image"),
         "landmarks": [
             _named(model, model.landmarks_[i], weight=float(model.weights[i]))
             for i in _strongest_first(model)

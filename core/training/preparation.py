@@ -16,6 +16,7 @@ from core.encoders.features import FeatureEncoder
 from core.options import Options
 from core.outputs.categories import Categories
 from core.training.data import Fixed, TrainingData
+from core.training.images import tied_by_images
 from core.training.recorded import as_recorded
 
 # Fewer copies than this share of the rows would hardly have moved the report.
@@ -28,6 +29,7 @@ def training_data(dataset: Dataset, encoder: FeatureEncoder, options: Options) -
     X = encoder.transform(dataset.features)
     fixed = Fixed(weighting="plain" if encoder.scaled else None)
     groups = group_numbers(dataset.groups) if dataset.groups else None
+    groups = tied_by_images(dataset.features, groups)
     times = dataset.time.values if dataset.time and not dataset.lags else None
     Y = _without_wild_cells(dataset)
     data = TrainingData.of(X, Y, options, fixed, dataset.lags, groups, times, dataset.output_names)
@@ -61,6 +63,8 @@ def describe_split(dataset: Dataset, data: TrainingData) -> dict[str, Any]:
         which = f"the latest by {quote(time)}" if time else "the last, as rows are in time order"
     together = [f"Rows with the same {quote(groups)}"] if groups else []
     together += ["Rows with equal inputs"] if copies else []
+    if not copies and tied_by_images(dataset.features, None) is not None:
+        together.append("Rows with the same image")
     kept = "".join(f" {rows} stayed on one side of every split." for rows in together)
     return {
         "method": "time" if data.splitter.ordered else "groups" if together else "random",

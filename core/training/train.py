@@ -1,6 +1,8 @@
 """From a data set and a job's options to a model with its report."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from core.arrays import Array
 from core.data.dataset import Dataset
 from core.data.splitter import MIN_ROWS_TO_REPORT
 from core.encoders.features import FeatureEncoder
+from core.encoders.table import Encoder
 from core.model import Model
 from core.model.drift import Extremes
 from core.model.evaluation import served
@@ -16,6 +19,7 @@ from core.options import Options
 from core.progress import Progress, no_progress, part_of, watching
 from core.training.errors import settled
 from core.training.gaps import training_gaps
+from core.training.images import OpenImageModel, encode_images, image_model_of_environment
 from core.training.naming import Naming
 from core.training.plan import make_plan, missed_error
 from core.training.preparation import describe_split, rows_of, training_data, warnings_about
@@ -26,30 +30,47 @@ from core.training.report.summary import empty_report, out_of_reach, summary
 from core.training.report.verdict import verdict
 from core.training.tasks import task_for
 from core.training.tasks.protocol import Fitted, Task
-from core.training.text import OpenTextModel, cut_texts, embed_texts, text_model_of_environment
+from core.training.text import (
+    OpenTextModel,
+    cut_texts,
+    embed_texts,
+    foreign_texts,
+    text_model_of_environment,
+)
 
 
 def train(
     dataset: Dataset,
     options: Options,
     progress: Progress | None = None,
-    open_text_model: OpenTextModel = text_model_of_environment,
+    open_text_model: OpenTextModel | None = None,
+    open_image_model: OpenImageModel | None = None,
 ) -> Model:
     """Tune on most rows, report on the rest, then fit on all of them."""
+    open_text_model = open_text_model or partial(text_model_of_environment, options.text_model)
+    open_image_model = open_image_model or partial(image_model_of_environment, options.image_model)
     with watching(progress or no_progress) as watched:
-        return _train(dataset, options, watched, open_text_model)
+        return _train(dataset, options, watched, open_text_model, open_image_model)
 
 
 def _train(
-    dataset: Dataset, options: Options, progress: Progress, open_text_model: OpenTextModel
+    dataset: Dataset,
+    options: Options,
+    progress: Progress,
+    open_text_model: OpenTextModel,
+    open_image_model: OpenImageModel,
 ) -> Model:
     embeddings = []
     options.check_embeddings(column.kind for column in dataset.features.columns)
+    images: Sequence[Encoder] = ()
+    if dataset.features.strings and dataset.features.strings_of("image"):
+        images = encode_images(dataset.features, open_image_model, part_of(progress, 0.0, 0.6))
+        progress = part_of(progress, 0.6, 1.0)
     if options.embeddings:
         embeddings = embed_texts(dataset.features, open_text_model, part_of(progress, 0.0, 0.3))
         progress = part_of(progress, 0.3, 1.0)
     progress("encoding the inputs", 0.0)
-    encoder = FeatureEncoder.fit(dataset.features, dataset.ignored, embeddings)
+    encoder = FeatureEncoder.fit(dataset.features, dataset.ignored, [*embeddings, *images])
     data = replace(training_data(dataset, encoder, options), naming=Naming.of(dataset))
     task, gaps = task_for(data), training_gaps(dataset, data)
 
@@ -102,6 +123,7 @@ def _train(
     warnings = [
         *report["warnings"],
         *cut_texts(dataset.features, embeddings),
+        *foreign_texts(dataset.features, embeddings),
         *out_of_reach(data, fitted.chosen.get("tuned_precision")),
         *warnings_about(dataset, data),
         *remarks.get("warnings", []),

@@ -53,7 +53,7 @@ def test_a_store_keeps_the_model_once_and_then_needs_no_network(
     assert [row[0]["name"] for row in before["top"]] == list(UNSEEN)
     assert before["reasons"][0][0]["inputs"][0]["input"] in ("money", "expensive")
     described = server.client.get("/models/m").json()["text_model"]
-    assert described["name"] == "Xenova/all-MiniLM-L6-v2"
+    assert described["name"] == "sentence-transformers/all-MiniLM-L6-v2"
 
     downloaded = tmp_path / "m.joblib"
     downloaded.write_bytes(server.client.get("/models/m/artifact").content)

@@ -5,7 +5,7 @@ import { count, whole } from "../format.js";
 import { button, clipped, select, table } from "../widgets.js";
 import { matching } from "./patterns.js";
 
-const KINDS = ["number", "boolean", "category", "date", "text"];
+const KINDS = ["number", "boolean", "category", "date", "text", "image"];
 const ROWS_AT_ONCE = 100;
 
 /**

@@ -1,0 +1,1 @@
+"""Transformers from safetensors, run by onnxruntime."""
