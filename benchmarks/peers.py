@@ -11,7 +11,7 @@ PYTHON = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 STAMP = "installed.txt"
 
 
-def peer_python(name: str, requirements: list[str]) -> Path:
+def peer_python(name: str, requirements: list[str], with_uv: bool = True) -> Path:
     """The interpreter of an environment holding exactly these pinned requirements.
 
     It lives in `.peers/<name>`, or under $LANDMARK_PEERS, and is rebuilt when they change.
@@ -28,8 +28,8 @@ def peer_python(name: str, requirements: list[str]) -> Path:
     if requirements:
         install = ["pip", "install", "--quiet", *requirements]
         # uv takes seconds where pip takes minutes, but only pip reads pip's settings.
-        with_uv = [sys.executable, "-m", "uv", *install, "--python", str(python)]
-        if subprocess.run(with_uv, stdout=sys.stderr).returncode:
+        by_uv = [sys.executable, "-m", "uv", *install, "--python", str(python)]
+        if not with_uv or subprocess.run(by_uv, stdout=sys.stderr).returncode:
             subprocess.run([python, "-m", *install], check=True, stdout=sys.stderr)
     # Written last, so that an interrupted installation is started again.
     (folder / STAMP).write_text(_stamp(requirements))
