@@ -24,5 +24,8 @@ class UncertaintyPart(ReplyPart):
 
 
 def uncertainty(chances: Array) -> Array:
-    """(n,): the variance of a row's labels, added up over their `chances` (n×m)."""
-    return np.asarray((chances * (1 - chances)).sum(axis=1))
+    """(n,): the variance of a row's labels under their `chances` (n×m), for each that it may have.
+
+    The plain sum picks the rows with most labels, and teaches no more than a random pick does.
+    """
+    return np.asarray((chances * (1 - chances)).sum(axis=1) / (1 + chances.sum(axis=1)))
