@@ -78,7 +78,9 @@ def asklib(bench: Bench) -> str:
         seconds, best, waits = time.perf_counter() - start, [], []
         for text in table(f"asklib-{bench.part}.csv.gz", "subjects").text:
             start = time.perf_counter()
-            reply = post(server, "/predict", {"model": name, "inputs": [[text]], "include": ["top"]})
+            reply = post(
+                server, "/predict", {"model": name, "inputs": [[text]], "include": ["top"]}
+            )
             waits.append(1000 * (time.perf_counter() - start))
             best.append([it["name"] for it in reply["top"][0]])
         figures = f"{seconds:.0f}", *quality(best, bench.part), f"{np.median(waits):.1f}"
@@ -97,7 +99,9 @@ def annif(bench: Bench) -> str:
     for backend in ("omikuji", "mllm"):
         script = Path(__file__).with_name("vocabulary_peer.py")
         # Isolated, since modules beside the script have the names of Annif's own imports.
-        run = subprocess.run([python, "-I", script, folder, backend], capture_output=True, text=True)
+        run = subprocess.run(
+            [python, "-I", script, folder, backend], capture_output=True, text=True
+        )
         if run.returncode:
             raise RuntimeError(f"Annif's {backend} failed:\n{run.stderr[-2000:]}")
         result = json.loads((folder / f"{backend}.json").read_text())

@@ -25,6 +25,7 @@ class FileRequest(Parameters):
     coverage: CoverageShare = 0.9
     threshold: Threshold = None
     repair: Repair = False
+    exclude: list[str] = Field([], description="Labels that are never given, separated by commas.")
     keep: str | None = Field(
         None, description="Columns to copy as text to the front of each line, written like targets."
     )

@@ -5,7 +5,7 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
-from itertools import accumulate, chain
+from itertools import accumulate, chain, islice
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +22,9 @@ MAX_TERMS = 20_000
 # The characters of all text columns that get runs. Runs make learning about five times as dear,
 # and gain the less the more text there is to learn the words from.
 MAX_CHARACTERS = 4_000_000
+# But in a language with endings and compounds, new forms keep coming. A column gets runs up to this
+# size if, of its first so many words, this share occur once.
+_MAX_INFLECTED, _SAMPLE_WORDS, _SINGLE_SHARE = 20_000_000, 200_000, 0.1
 # The runs of this many rows are sorted together, which mostly fits a processor's cache.
 _BLOCK_ROWS = 512
 # Khmer, Burmese and Tibetan have no spaces, and the encoder of words cannot cut them up. A column
@@ -53,13 +56,15 @@ class CharacterEncoder:
 
     @classmethod
     def fit(cls, table: Table) -> list[Self]:
-        """For the text columns, unless they hold more than `MAX_CHARACTERS` together."""
+        """For the text columns, unless they hold so much that their words serve as well."""
         texts = {c.name: table.strings[c.name] for c in table.columns if c.kind == "text"}
-        few = (
-            sum(len(text) for column in texts.values() for text in column if text) <= MAX_CHARACTERS
-        )
+        size = sum(len(text) for column in texts.values() for text in column if text)
         encoders = [
-            cls._fit(name, texts[name]) for name in texts if few or _is_unspaced(texts[name])
+            cls._fit(name, column)
+            for name, column in texts.items()
+            if size <= MAX_CHARACTERS
+            or _is_unspaced(column)
+            or (size <= _MAX_INFLECTED and _has_many_forms(column))
         ]
         return [encoder for encoder in encoders if encoder.width]
 
@@ -111,6 +116,12 @@ class CharacterEncoder:
 
     def to_state(self) -> dict[str, Any]:
         return {"column": self.column, "terms": self.terms, "weights": self.weights}
+
+
+def _has_many_forms(texts: Array) -> bool:
+    words = list(islice(chain.from_iterable(map(_words, texts)), _SAMPLE_WORDS))
+    single = sum(count == 1 and word.isalpha() for word, count in Counter(words).items())
+    return len(words) == _SAMPLE_WORDS and single >= _SINGLE_SHARE * len(words)
 
 
 def _is_unspaced(texts: Array) -> bool:

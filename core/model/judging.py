@@ -10,7 +10,6 @@ from core.data.names import list_names
 from core.data.seen import SeenRows
 from core.model.evaluation import evaluate, served
 from core.model.model import Model
-from core.outputs.matching import Outputs
 
 # Up to this share of training rows, an evaluation is still mostly about new ones.
 _FEW_SEEN = 0.05
@@ -19,7 +18,7 @@ _FEW_SEEN = 0.05
 def fitted_on(model: Model, training: Dataset, dataset: Dataset) -> Array:
     """(n,) booleans: which rows of `dataset` are rows of `training`, the model's own data set."""
     seen = SeenRows.of(training.features, training.Y)
-    Y = outputs_as(dataset, model.output_names, {})[0]
+    Y = outputs_as(model.matching.in_terms(dataset), model.output_names, {})[0]
     return seen.among(model.encoder.align(dataset.features), Y)
 
 
@@ -35,7 +34,7 @@ def forecast_figures(model: Model, dataset: Dataset, metrics: dict[str, float]) 
 def evaluation_warnings(model: Model, dataset: Dataset, training: Dataset | None) -> list[str]:
     """What to know of `model.evaluate(dataset)`. `training` is its own data set, if still there."""
     kind, n, warnings = model.pipeline.kind, dataset.Y.shape[0], []
-    if strangers := Outputs(model.output_names, kind).strangers(dataset):
+    if strangers := model.matching.strangers(dataset):
         fate = "Counted as missed wherever they are on"
         if kind.continuous:
             fate = "Not scored, though a category's row with such a value counts as wrong"

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix
-from core.data.splitter import N_FOLDS, Split
+from core.data.splitter import MIN_ROWS_TO_REPORT, N_FOLDS, Split
 from core.encoders.weighting import Weighting
 from core.learners.label_tree.growing import ALPHA, grow
 from core.model.decoders import Decoder
@@ -26,7 +26,7 @@ from core.training.decision import Decision, fit_decision, for_rows
 from core.training.errors import PendingAssociations
 from core.training.few_rows import RidgeFits, RidgeSettings, out_of_fold, suits_ridge
 from core.training.many_labels import select, sparse_coef
-from core.training.ranking import MIN_ROWS, ready_for_ranking
+from core.training.ranking import ready_for_ranking
 from core.training.report.label_trees import tree_findings
 from core.training.tasks.protocol import Fitted, Task, Trial
 from core.training.tuning.validation import tally_of
@@ -120,11 +120,13 @@ class LabelTreeTask(Task[TreeSettings]):
         scorer = _grown(data, fitted, selection, n_trees, part_of(progress, 0.1, 0.9))
         progress("choosing the thresholds", 0.9)
         own, ridge, folds = scorer.own_scores(data.X[held]), None, None
-        if suits_ridge(self.data) and len(held) >= MIN_ROWS:
+        if suits_ridge(self.data) and len(held) >= MIN_ROWS_TO_REPORT:
             fits = RidgeFits(data, scorer.weighting.apply(data.X))
             rival, rows = fits.best(held, partial(_merits, data, data.Y[held]))
-            if clearly_better(rows - _merits(data, data.Y[held], own), TO_CLAIM):
-                # It scores every row out of fold for nothing, so all of them teach the ranker.
+            gains = rows - _merits(data, data.Y[held], own)
+            # It scores every row out of fold for nothing, so all of them teach the ranker. A
+            # vocabulary needs that; without one, the slower model must show that it is better.
+            if not clearly_better(-gains) if data.naming else clearly_better(gains, TO_CLAIM):
                 data, ridge, learnt = self._for_ridge(data), rival, fits.fit(rival)
                 scorer = _scorer(scorer.weighting, learnt, data.Y, selection)
                 held, folds = np.arange(data.n_rows), data.splitter.folds(N_FOLDS)

@@ -72,5 +72,7 @@ def test_names_labels_and_exclude_reach_the_command_line(landmark, job, tmp_path
     figures = json.loads(landmark("evaluate", "desk", path, "--json").stdout)
     assert (figures["unseen"]["n_true"], figures["unseen"]["recall_at_5"]) == (1, 1)
     unseen = json.loads(landmark("outputs", "desk", "--unseen", "--json").stdout)["items"]
-    assert [(it["name"], it["label"], it["seen"]) for it in unseen] == [("T4", "power outage", False)]
+    assert [(it["name"], it["label"], it["seen"]) for it in unseen] == [
+        ("T4", "power outage", False)
+    ]
     assert "power outage" in landmark("outputs", "desk", "--search", "POWER").stdout

@@ -51,6 +51,7 @@ def test_a_predict_key_predicts_and_reads_models(call):
         "PUT /models/a/live",
         "DELETE /models/a",
         "POST /models/a/evaluate",
+        "GET /models/a/review",
         "GET /datasets",
         "GET /jobs",
         "GET /metrics",
