@@ -13,13 +13,15 @@ from multiprocessing import get_context
 from pathlib import Path
 from types import ModuleType
 
-from benchmarks.paper import real_labels, recovery, sample_size, stocks, subproblems
+from benchmarks.paper import photographs, real_labels, recovery, sample_size, stocks, subproblems
 from benchmarks.paper.data import data_folder
 from benchmarks.paper.tables import Record, distinct, fill_in
 from core.parallel import available_cores
 
-EXPERIMENTS = dict(enumerate([sample_size, recovery, subproblems, real_labels, stocks], start=1))
-ON_REAL_DATA = {4, 5}
+EXPERIMENTS = dict(
+    enumerate([sample_size, recovery, subproblems, real_labels, stocks, photographs], start=1)
+)
+ON_REAL_DATA = {4, 5, 6}
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 # Each worker keeps to one thread, so that results and times do not depend on how many there are.
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT")

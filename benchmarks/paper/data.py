@@ -24,7 +24,7 @@ class Split:
 def data_folder() -> Path:
     if not os.environ.get("LANDMARK_TEST_DATA"):
         raise SystemExit(
-            "Set LANDMARK_TEST_DATA to the folder that holds multi-label/ and series/."
+            "Set LANDMARK_TEST_DATA to the folder that holds multi-label/, series/ and images/."
         )
     return Path(os.environ["LANDMARK_TEST_DATA"])
 
