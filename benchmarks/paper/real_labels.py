@@ -59,7 +59,9 @@ def report(records: list[Record], folder: Path) -> dict[str, str]:
         axes.set(title=names[column], xlabel="training rows", ylabel=measures[row][1])
 
     panels(folder / "real-labels.png", len(measures), len(names), draw)
-    return {name: results_table(name, where(records, data=name, n=max(SIZES[name]))) for name in names}
+    return {
+        name: results_table(name, where(records, data=name, n=max(SIZES[name]))) for name in names
+    }
 
 
 def results_table(name: str, records: list[Record]) -> str:
