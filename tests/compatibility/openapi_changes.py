@@ -8,6 +8,7 @@ import json
 from pathlib import Path
 
 SNAPSHOT = Path(__file__).with_name("openapi.json")
+NEWER_COLUMN_TYPES = {"angle", "image"}
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems")
 UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems")
 
@@ -85,7 +86,11 @@ class _Flow:
         return found
 
     def _compare(self, written, read, place):
-        if (allowed := _choices(read)) and not (set() < _choices(written) <= allowed):
+        allowed, given = _choices(read), _choices(written)
+        if not self.is_request and place.endswith("columns[].kind"):
+            # A newer type is named only for a file that no earlier release could read so.
+            given -= NEWER_COLUMN_TYPES - allowed
+        if allowed and not (set() < given <= allowed):
             yield f"{place} changed its values"
         for bound in (*LOWER_BOUNDS, *UPPER_BOUNDS):
             sign = 1 if bound in LOWER_BOUNDS else -1
