@@ -16,7 +16,7 @@ _ENOUGH_CELLS = 3
 
 
 def split_outside_brackets(cell: str, mark: str) -> list[str]:
-    if mark not in ",;" or _CALL.fullmatch(cell):
+    if mark not in ",;" or not _BRACKETS.search(cell) or _CALL.fullmatch(cell):
         return cell.split(mark)
     items: list[list[str]] = [[]]
     for i, part in enumerate(_BRACKETS.split(cell)):

@@ -60,7 +60,7 @@ def _rows(
                 if whole and cells != [_END]:
                     raise InputError(
                         f"Line {line} opens a quote that is never closed; close it, or double it "
-                        'inside a quoted value ("").'
+                        'inside a quoted value (""). If it is above the table, set `header_row`.'
                     )
             elif not _is_markup(cells, line):
                 yield line, cells

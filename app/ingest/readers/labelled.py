@@ -52,17 +52,18 @@ def _unquoted(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
     """A quoted text may go on over several lines."""
     lines, quoting = iter(lines), False
     for number, line in lines:
+        parts = [(number, line)]
         opened = _OPENS.fullmatch(line)
         # A plain text may also start with a quote and a space, but then has its labels later.
         if opened and (quoting or line[1] != " " or not _FASTTEXT_LABEL.search(line)):
-            parts, quoting = [line], True
-            for _, more in () if opened[1] else lines:
-                parts.append(more)
-                if not _GOES_ON.fullmatch(more):
+            for part in () if opened[1] else lines:
+                parts.append(part)
+                if not _GOES_ON.fullmatch(part[1]):
                     break
-            line = "".join(parts).rstrip()[1:].removesuffix('"').replace('""', '"')
-        if line.strip():
-            yield number, line
+            whole = "".join(text for _, text in parts).rstrip()
+            if (closed := _OPENS.fullmatch(whole)) and closed[1]:
+                parts, quoting = [(number, whole[1:-1].replace('""', '"'))], True
+        yield from (part for part in parts if part[1].strip())
 
 
 def _fasttext(_number: int, line: str) -> tuple[str, list[str]]:

@@ -57,6 +57,11 @@ def test_a_fasttext_text_may_start_with_a_quote(read):
     assert result.x["text"] == ['" so " he said', '"well"']
 
 
+def test_an_open_quote_swallows_no_fasttext_lines(read):
+    result = read('__label__a one\n" two\n__label__b three\n__label__a "four"\n')
+    assert result.y == {"a": [1, 0, 0, 1], "b": [0, 0, 1, 0]}
+
+
 def test_doccanos_comments_are_no_feature(read):
     content = "id,text,label,Comments\n1,it came late,a#b,\n2,all was fine,a,ask\n3,so so,b,\n"
     assert list(read(content, tags="label").x) == ["text"]

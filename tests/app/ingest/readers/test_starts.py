@@ -62,7 +62,7 @@ def test_a_refusal_names_the_line_that_works(read):
 
 def test_header_row_reaches_past_any_preamble(read):
     content = file(*(f'note {i}: 5" of rain' for i in range(150)), '"open', NAMES)
-    with pytest.raises(InputError, match=r"`header_row`|quote"):
+    with pytest.raises(InputError, match="`header_row`"):
         read(content, targets="y")
     assert read(content, targets="y", header_row=152).y == Y
 
