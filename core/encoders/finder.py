@@ -26,7 +26,7 @@ _SAMPLE_ROWS = 2000
 _CLOSE_FIT = 0.6
 # Of a name's runs, the share that makes a word worth showing as a reason.
 _LEAST_SHOWN = 0.3
-_ROWS_AT_ONCE = 32
+_ROWS_AT_ONCE = 256
 
 # The first of a term's measures: by runs, and then of its best match.
 COSINE, COVERED, MATCHED, CLOSE, FIT, TOGETHER = range(6)
@@ -120,17 +120,13 @@ class Finder:
     def _encoder(self) -> CharacterEncoder:
         return CharacterEncoder("", self.runs, self.weights)
 
-    @cached_property
-    def _energy(self) -> Matrix:
-        M = self.by_run
-        return sparse.csr_array((M.data * M.data, M.indices, M.indptr), shape=M.shape)
-
     def _of_texts(self, texts: list[str]) -> list[Found]:
         X, found = _encoded(self._encoder, texts), []
-        cosines = (X @ self.by_run).toarray()
-        X.data[:] = 1
-        covered = (X @ self._energy).toarray()
-        for text, cosine, share in zip(texts, cosines, covered, strict=True):
+        for text, start, stop in zip(texts, X.indptr, X.indptr[1:], strict=False):
+            held = self.by_run[X.indices[start:stop]].T
+            cosine = held @ X.data[start:stop]
+            held.data *= held.data
+            share = held @ np.ones(stop - start, held.dtype)
             words = words_of(text)
             matches = list(self._matcher.matches(words))
             nearness = cosine * share

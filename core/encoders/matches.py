@@ -3,7 +3,6 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from os.path import commonprefix
 from typing import NamedTuple
 
@@ -65,13 +64,16 @@ class NameMatcher:
         for j, words in enumerate(self.words):
             if words:
                 self._by_word[min(words, key=uses.__getitem__)].append(j)
-        self._forms_of = lru_cache(_REMEMBERED_WORDS)(self._forms)
+        self._met: dict[str, list[tuple[str, float, float, bool]]] = {}
 
     def matches(self, text: list[str]) -> Iterator[Match]:
         """In a text of these `words_of`."""
         found: dict[str, list[tuple[float, float, bool, int]]] = defaultdict(list)
-        for at, piece in enumerate(text):
-            for word, fit, whole, inside in self._forms_of(piece[:_MOST_LETTERS]):
+        met = self._met = self._met if len(self._met) < _REMEMBERED_WORDS else {}
+        for at, piece in enumerate(piece[:_MOST_LETTERS] for piece in text):
+            if piece not in met:
+                met[piece] = self._forms(piece)
+            for word, fit, whole, inside in met[piece]:
                 found[word].append((fit, whole, inside, at))
         for key in found:
             for j in self._by_word.get(key, ()):

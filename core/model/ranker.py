@@ -11,13 +11,13 @@ from scipy import sparse
 from core.arrays import Array, Matrix, cell_keys, values_at
 from core.encoders.finder import Found
 from core.encoders.names import Names
+from core.model.associations import shares_together
 from core.model.lexicon import Lexicon
 from core.model.predictors import LinearPredictor
 from core.outputs.scores import Ranked, Scores, top, top_columns
 
 # Only a row's few best labels are sure enough to imply others.
 _IMPLYING = 6
-# Added to a label's count, so that one joint row does not make another label certain.
 _IMAGINED_ROWS = 3
 # Rows are ranked this many at a time, which bounds the arrays of their pairs.
 _BLOCK_ROWS = 256
@@ -32,12 +32,9 @@ class Habits:
 
     @classmethod
     def of(cls, Y: Matrix) -> Self:
-        on = sparse.csr_array(Y == 1, dtype=np.float32)
-        counts = on.sum(axis=0)
-        together = on.T @ on - sparse.diags_array(counts)
-        implies = sparse.csr_array(sparse.diags_array(1 / (counts + _IMAGINED_ROWS)) @ together)
-        implies.sum_duplicates()
-        return cls(counts, implies)
+        shares = shares_together(Y, _IMAGINED_ROWS)
+        counts = np.asarray((Y == 1).sum(axis=0), np.float32)
+        return cls(counts, shares - sparse.diags_array(shares.diagonal()))
 
     @cached_property
     def _keys(self) -> Array:

@@ -1,6 +1,7 @@
 """Ridge regression in terms of its training rows, which costs the same for any number of labels."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, sparse
@@ -78,7 +79,9 @@ class RowRidge:
         return np.asarray(row_product(self._likeness(X), self.inverse))
 
     def _likeness(self, X: Matrix) -> Array:
-        # Any other type of value or index would make scipy convert all of `rows` for each call.
+        """X @ `rows`. The product is dense, which scipy's own would take twice as long to find."""
         X = sparse.csr_array(X, dtype=self.rows.dtype)
-        X.indices, X.indptr = (a.astype(self.rows.indices.dtype) for a in (X.indices, X.indptr))
-        return dense(X @ self.rows)
+        likeness = np.empty((X.shape[0], self.rows.shape[1]), X.dtype)
+        for i, (start, stop) in enumerate(pairwise(X.indptr)):
+            likeness[i] = self.rows[X.indices[start:stop]].T @ X.data[start:stop]
+        return likeness

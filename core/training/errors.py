@@ -9,6 +9,7 @@ import numpy as np
 
 from core.arrays import Array, Matrix, dense
 from core.data.splitter import N_FOLDS, Splitter
+from core.model.associations import Associations
 from core.model.errors import Errors, Filling
 from core.model.pipeline import Pipeline
 from core.outputs.intervals import Intervals
@@ -16,7 +17,6 @@ from core.outputs.kinds import OutputKind
 from core.selection import Covariance
 from core.training.data import TrainingData
 from core.training.filling import fit_filler
-from core.training.many_labels import associations
 
 # Quantiles need no more errors than these: 160 MB, and for a fill-in, so many rows of each fold.
 _MOST_CELLS = 20_000_000
@@ -57,7 +57,7 @@ class PendingAssociations(_Pending):
 
     @cached_property
     def filler(self) -> Filling:
-        return associations(self._Y)
+        return Associations.of(self._Y)
 
 
 class PendingErrors(_Pending):

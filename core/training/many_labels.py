@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix
-from core.model.associations import Associations
 from core.selection import Constraints, Selection
 from core.training.data import Hyperparameters, TrainingData
 from core.training.stages import Stages
@@ -18,9 +17,7 @@ COUNT = 128
 # Landmarks are selected among the commonest labels. A rare one explains few rows of any other.
 _CANDIDATES = 1024
 # Smaller links between labels are mostly chance, and would make the maps dense.
-_LEAST_COEFFICIENT, _LEAST_SHARE = 0.01, 0.05
-# A label's shares are counted as if it had this many more rows, with no other label.
-_DOUBT = 1
+_LEAST_COEFFICIENT = 0.01
 _LABELS_AT_ONCE = 2048
 
 
@@ -51,19 +48,6 @@ def sparse_coef(Y: Matrix, landmarks: Array) -> Matrix:
         coef = (inverse @ (chosen @ on[:, labels])).astype(np.float32)
         blocks.append(sparse.csr_array(np.where(abs(coef) >= _LEAST_COEFFICIENT, coef, 0)))
     return sparse.hstack(blocks, format="csr")
-
-
-def associations(Y: Matrix) -> Associations:
-    """Of the labels Y (CSR, n×k)."""
-    on = sparse.csr_array(Y == 1, dtype=np.float32)
-    by_label = sparse.diags_array(1 / (on.sum(axis=0) + _DOUBT)) @ on.T
-    blocks = []
-    for labels in _blocks(on):
-        shares = sparse.csr_array(by_label.tocsr()[labels] @ on, dtype=np.float32)
-        shares.data[shares.data < _LEAST_SHARE] = 0
-        shares.eliminate_zeros()
-        blocks.append(shares)
-    return Associations(sparse.vstack(blocks, format="csr"))
 
 
 def _blocks(Y: Matrix) -> Iterator[slice]:
