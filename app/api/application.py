@@ -28,6 +28,7 @@ from app.api.gateway.middleware import Gateway
 from app.api.gateway.prefix import Prefix
 from app.api.gateway.problems import EXCEPTION_HANDLERS
 from app.api.inference import routes as inference
+from app.api.kept_vectors import KEPT_VECTORS
 from app.api.openapi import DESCRIPTION, complete_schema
 from app.api.web import routes as web
 from app.serving.gathering import Gatherer
@@ -69,7 +70,8 @@ def create_app(settings: Settings) -> FastAPI:
         docs,
         web,
     ):
-        app.include_router(routes.router)
+        judges = routes in (models, review)
+        app.include_router(routes.router, dependencies=KEPT_VECTORS if judges else None)
     paths = [route.path for route in iter_route_contexts(app.routes) if route.path]
     app.add_middleware(
         Gateway,

@@ -20,6 +20,7 @@ from core.arrays import Array
 class VectorCache:
     def __init__(self, folder: Path, max_bytes: int) -> None:
         self._folder, self._max_bytes = folder, max_bytes
+        self.has_grown = False
 
     def fill(self, network: str, cells: Sequence[str], vectors: Array, cut: Array) -> Array:
         """Writes the rows that it has into `vectors` and `cut`, and lists the others."""
@@ -44,6 +45,7 @@ class VectorCache:
 
     def add(self, network: str, cells: Sequence[str], vectors: Array, cut: Array) -> None:
         path = self._folder / f"{network[:32]}-{uuid.uuid4().hex}.partial"
+        self.has_grown = True
         with suppress(OSError):
             try:
                 self._folder.mkdir(exist_ok=True)

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import subprocess
 
 import numpy as np
@@ -80,6 +81,25 @@ def test_a_request_cannot_name_what_is_downloaded(server, trained):
     assert reply.status_code == 422 and "facebook/dinov2-small" in reply.text
 
 
+def test_a_review_uses_the_kept_vectors_and_rows_come_back_with_their_images(
+    server, trained, tmp_path
+):
+    kept = sorted((server.store_dir / "vectors").iterdir())
+    for path in kept:
+        os.utime(path, (0, 0))
+    assert server.client.get("/models/shapes/review", params={"version": 1}).json()["total"] == 34
+    assert any(path.stat().st_mtime for path in kept)
+
+    (tmp_path / "rows.csv").write_bytes(server.client.get(f"/datasets/{trained}/rows").content)
+    again = server.upload(tmp_path / "rows.csv", tags="tags")["id"]
+    replies = [
+        server.client.post("/models/shapes/evaluate", json={"dataset_id": it}).json()["metrics"]
+        for it in (trained, again)
+    ]
+    assert replies[0] == replies[1]
+    assert sorted((server.store_dir / "vectors").iterdir()) == kept
+
+
 def test_a_guarded_retrain_encodes_only_the_new_images(server, trained, tmp_path):
     def n_kept():
         return sum(len(np.load(path)["keys"]) for path in (server.store_dir / "vectors").iterdir())
@@ -89,6 +109,8 @@ def test_a_guarded_retrain_encodes_only_the_new_images(server, trained, tmp_path
     job = server.train(more, "shapes", only_if_better=True)
     assert job["state"] == "succeeded" and "could not be judged" not in str(job["warnings"])
     assert n_kept() == before + 4
+    body = {"dataset_id": more, "versions": [1, job["version"]]}
+    assert server.client.post("/models/shapes/compare", json=body).status_code == 200
 
 
 def test_the_command_line_takes_folders_and_the_file_route_one_image(server, tmp_path):
