@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from core.arrays import Array, Matrix, dense, known_moments
+from core.arrays import Array, Matrix, dense, has_missing, known_moments
 from core.encoders.weighting import canonical
 from core.learners.gp import GaussianProcesses, Settled
 from core.learners.protocol import Inputs
@@ -38,7 +38,13 @@ class Emulation:
     """Each output's process is settled once, and serves every set of landmarks that holds it."""
 
     def __init__(self, data: TrainingData, params: Hyperparameters) -> None:
-        self.data, self.stages, self.Y = data, Stages(data, params), dense(data.Y)
+        self.data, self.Y = data, dense(data.Y)
+        self.stages = Stages(data, params)
+        # Processes learn from known cells alone. But a decoder of outputs with holes is damped for
+        # the sake of coarser learners, which would cost more than all the processes' error.
+        if has_missing(self.Y):
+            Y, constraints = self.stages.covariance.completed(self.Y), self.stages.constraints
+            self.stages = Stages(replace(data, Y=Y, constraints=constraints), params)
         self.learner = GaussianProcesses(Inputs(self.stages.X, data.kind, data.splitter))
         self._settled: dict[int, Settled] = {}
         self._out_of_fold: dict[int, Array] = {}
@@ -67,7 +73,7 @@ class Emulation:
     @cached_property
     def _folds(self) -> list[tuple[Stages, Array, Array]]:
         splits = self.data.splitter.validation(self.data.n_outputs)
-        return [(Stages(self.data.take(a), Hyperparameters()), a, b) for a, b in splits]
+        return [(Stages(self.stages.data.take(a), Hyperparameters()), a, b) for a, b in splits]
 
     def decoded(self, decoder: str, landmarks: LandmarkSet) -> Decoded:
         P = self.out_of_fold(landmarks.indices)[0]

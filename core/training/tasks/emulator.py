@@ -113,7 +113,7 @@ class EmulatorTask(Task[Hyperparameters]):
             data.mean,
             relation,
             PendingErrors(lambda: errors, 0.0, data.splitter.take(rows), indices, kind),
-            PendingErrors.of_mean(data, indices, stages.covariance),
+            PendingErrors.of_mean(data, indices),
         )
         spread = emulation.spread(indices, own, relation, rows, errors)
         powers = [each.power for each in emulation.settled(indices)]
