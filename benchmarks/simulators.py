@@ -32,7 +32,7 @@ def _rows(name: str) -> Array:
 
 
 def _parted(fitted: Array, tested: Array, d: int) -> Runs:
-    return fitted[:, :d], fitted[:, d:], tested[:, :d], tested[:, d:]
+    return fitted[:, :d], fitted[:, d:], tested[:, :d].copy(), tested[:, d:]
 
 
 DATA: dict[str, Callable[[], Runs]] = {

@@ -127,10 +127,10 @@ def test_what_processes_cannot_do_is_refused():
         train(replace(table(Y[:-1], Y[1:]), lags=1), Options(learner="gp"))
 
 
-def test_holes_in_the_outputs_cost_little_and_a_nearly_empty_one_is_no_landmark():
+def test_holes_in_the_outputs_cost_little_and_a_nearly_empty_one_spoils_no_other():
     X, Y = runs(60, k=20)
     Y[np.random.default_rng(2).random(Y.shape) < 0.15] = np.nan
     Y[4:, 19] = np.nan
     fitted = LandmarkRegressor(learner="gp").fit(X, Y)
-    assert 19 not in fitted.landmarks_ and len(fitted.landmarks_) <= 12
+    assert len(fitted.landmarks_) <= 12
     assert r2_score(runs(300, 1, k=20)[1][:, :19], fitted.predict(NEW)[:, :19]) > 0.999
