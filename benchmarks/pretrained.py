@@ -99,7 +99,7 @@ def asklib(server: Server, data: Path, models: tuple[str | None, ...]) -> None:
     with gzip.open(test, "rt", newline="") as file:
         truth = [set(row["subjects"].split(";")) for row in csv.DictReader(file)]
     for model in models:
-        job, _ = train(server, dataset, "asklib", embeddings=bool(model), text_model=model)
+        job, _ = train(server, dataset, "asklib", **({"text_model": model} if model else {}))
         scores, names = scores_of(server, "asklib", test)
         best = np.argsort(-scores, axis=1)[:, :5]
         hits = np.array(

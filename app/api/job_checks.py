@@ -17,13 +17,14 @@ def check_and_submit(store: Store, request: JobRequest, idempotency_key: str | N
         # The repeat of a request still finds its job once the data set is gone.
         return store.jobs.submit(request, idempotency_key)
     request = _with_names(request, dataset.output_names)
-    if request.text_model and "embeddings" not in request.model_fields_set:
+    given = request.given()
+    if given.get("text_model") and "embeddings" not in given:
         request = request.model_copy(update={"embeddings": True})
     # Before the checks, which a repeat may fail now that another version is live.
     if earlier := store.jobs.repeated(request, idempotency_key):
         return earlier
-    pick("text", request.text_model, store.settings.offered("text"))
-    pick("image", request.image_model, store.settings.offered("image"))
+    for kind in ("text", "image"):
+        pick(kind, given.get(f"{kind}_model"), store.settings.offered(kind))
     live = store.models.live_options(request.model) if request.only_if_better else None
     return store.jobs.submit(request, idempotency_key, settle(request.given(), live, dataset))
 

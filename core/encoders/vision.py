@@ -28,7 +28,8 @@ class ImageNetwork(Network):
         given = settings_in(paths, "preprocessor").items()
         settings = _USUAL[config["model_type"]] | {k: v for k, v in given if v is not None}
         size, crops = settings["size"], settings.get("do_center_crop")
-        self._shortest = size.get("shortest_edge") if isinstance(size, dict) else crops and size
+        shortest = size.get("shortest_edge") if isinstance(size, dict) else crops and size
+        self._shortest = int(shortest or 0)
         self._resized = None if self._shortest else _shape(size)
         self._shape = _shape(settings["crop_size"]) if crops else _shape(self._shortest or size)
         self._resample = settings["resample"]
