@@ -23,6 +23,7 @@ HEADER = ["data", "method", "processes", "seconds", "RMSE", "mean 1 − R²", "w
 COMPONENTS = 15
 # A process for every output is run on so many, evenly spaced, and its time is scaled up.
 SAMPLE = 49
+_SPECTRA = "power-spectrum.csv"
 
 Runs = tuple[Array, Array, Array, Array]
 
@@ -37,7 +38,7 @@ def _parted(fitted: Array, tested: Array, d: int) -> Runs:
 
 DATA: dict[str, Callable[[], Runs]] = {
     "prosail": lambda: _parted(_rows("prosail-train.csv.gz"), _rows("prosail-test.csv.gz"), 11),
-    "power-spectrum": lambda: _parted(*np.split(_rows("power-spectrum.csv"), [40]), d=5),
+    "power-spectrum": lambda: _parted(_rows(_SPECTRA)[:40], _rows(_SPECTRA)[40:], 5),
 }
 
 

@@ -124,7 +124,7 @@ class Weighting:
         weighted = self._scaled(X, dtype)
         if self.gaps is None:
             return weighted
-        marks = (self.mark * np.isnan(dense(X[:, self.gaps]))).astype(dtype)
+        marks: Array = (self.mark * np.isnan(dense(X[:, self.gaps]))).astype(dtype)
         if sparse.issparse(weighted):
             return sparse.hstack([weighted, sparse.csr_array(marks)], format="csr")
         return np.hstack([weighted, marks])

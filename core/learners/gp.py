@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -60,10 +61,10 @@ class GaussianProcesses:
         settled = self.settle(Y)
         return self.processes(Y, settled), self.out_of_fold(Y, settled)[0]
 
-    def settle(self, Y: Array) -> list[Settled]:
-        """For each column of Y (n×s, NaN where unknown)."""
-        U = self._U[self._order]
-        return _on_all_cores(_settle, ((U, y) for y in Y[self._order].T))
+    def settle(self, Y: Array, like: list[Settled | None] | None = None) -> list[Settled]:
+        """For each column of Y (n×s, NaN where unknown), starting from those of a `like` one."""
+        U, pairs = self._U[self._order], zip(Y[self._order].T, like or repeat(None), strict=False)
+        return _on_all_cores(_settle, ((U, y, other) for y, other in pairs))
 
     def processes(self, Y: Array, settled: list[Settled]) -> Processes:
         rows = self._order[:MAX_ROWS]
@@ -109,13 +110,15 @@ def _in_turn(task: Callable[..., Any], arguments: Iterable[Arguments]) -> list[A
     return [task(*each) for each in arguments]
 
 
-def _settle(U: Array, y: Array) -> Settled:
+def _settle(U: Array, y: Array, like: Settled | None) -> Settled:
     """On the likeliest scale. The root lies between the others, so if it loses to the logarithm,
     the plain values would too.
     """
     known = y[~np.isnan(y)]
     curved = len(known) and known.min() > 0 and known.std() > _LEAST_VARIATION * known.mean()
     best, least = Settled(first_settings(U.shape[1]), 1.0), np.inf
+    if like and len(like.settings) == len(best.settings):
+        best = Settled(like.settings, 1.0)
     for power in (0.0, 0.5, 1.0) if curved else (1.0,):
         settings, value = _search(U, y, best.settings, power)
         if value >= least:

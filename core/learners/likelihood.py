@@ -61,7 +61,7 @@ def deviance(settings: Array, U: Array, y: Array) -> tuple[float, Array]:
     W *= slope
     by_Z = 5 / 3 * (W @ Z + W.T @ Z - (W.sum(axis=0) + W.sum(axis=1))[:, None] * Z)
     by_bend = (by_Z * _bending(U, bends)).sum(axis=0) / lengths
-    return float(value), np.r_[-(by_Z * Z).sum(axis=0), by_bend, by_noise]
+    return float(value), np.concatenate([-(by_Z * Z).sum(axis=0), by_bend, [by_noise]])
 
 
 def _bending(U: Array, bends: Array) -> Array:
@@ -80,7 +80,8 @@ def likeliest(U: Array, y: Array, start: Array) -> tuple[Array, float]:
         value, gradient = deviance(settings, U, y)
         apart = (settings[:d] - settings[:d].mean()) / _LENGTH_SPREAD
         bends = settings[d:-1] / _BEND_SPREAD
-        gradient[:-1] += np.r_[apart / _LENGTH_SPREAD, bends / _BEND_SPREAD]
+        gradient[:d] += apart / _LENGTH_SPREAD
+        gradient[d:-1] += bends / _BEND_SPREAD
         return value + (apart @ apart + bends @ bends) / 2, gradient
 
     # scipy goes by the argument's name.

@@ -22,6 +22,8 @@ from core.training.stages import LandmarkSet, Stages
 # An output is tried with a process of its own if the landmarks leave this much more of its variance
 # than they commonly do of their own.
 _BADLY_SERVED = 0.05
+# A search starts from the settings of an output that correlates so well, and is quicker.
+_ALIKE = 0.9
 # As many are tried as there are landmarks, which at most doubles the cost; or these, if more.
 _LEAST_TRIED = 8
 
@@ -35,9 +37,14 @@ class Decoded:
 
 
 class Emulation:
-    """Each output's process is settled once, and serves every set of landmarks that holds it."""
+    """Each output's process is settled once, and serves every set of landmarks that holds it.
 
-    def __init__(self, data: TrainingData, params: Hyperparameters) -> None:
+    `earlier` holds settings that were found on some of these rows, by output.
+    """
+
+    def __init__(
+        self, data: TrainingData, params: Hyperparameters, earlier: dict[int, Settled] | None = None
+    ) -> None:
         self.data, self.Y = data, dense(data.Y)
         self.stages = Stages(data, params)
         # Processes learn from known cells alone. But a decoder of outputs with holes is damped for
@@ -47,6 +54,7 @@ class Emulation:
             self.stages = Stages(replace(data, Y=Y, constraints=constraints), params)
         self.learner = GaussianProcesses(Inputs(self.stages.X, data.kind, data.splitter))
         self._settled: dict[int, Settled] = {}
+        self.found = dict(earlier or {})
         self._out_of_fold: dict[int, Array] = {}
 
     @cached_property
@@ -57,8 +65,17 @@ class Emulation:
 
     def settled(self, columns: Array) -> list[Settled]:
         if new := [j for j in columns.tolist() if j not in self._settled]:
-            self._settled.update(zip(new, self.learner.settle(self.Y[:, new]), strict=True))
+            settled = self.learner.settle(self.Y[:, new], self._most_alike(new))
+            self._settled.update(zip(new, settled, strict=True))
+            self.found |= self._settled
         return [self._settled[j] for j in columns.tolist()]
+
+    def _most_alike(self, columns: list[int]) -> list[Settled | None] | None:
+        if not (others := list(self.found)):
+            return None
+        unit = np.sqrt(self.variance)
+        alike = self.stages.covariance.rows(others)[:, columns] / unit[others, None] / unit[columns]
+        return [self.found[others[c.argmax()]] if c.max() > _ALIKE else None for c in alike.T]
 
     def processes(self, columns: Array) -> Processes:
         return self.learner.processes(self.Y[:, columns], self.settled(columns))

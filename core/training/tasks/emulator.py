@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.errors import InputError
-from core.learners.gp import MAX_ROWS
+from core.learners.gp import MAX_ROWS, Settled
 from core.model.pipeline import Pipeline
 from core.outputs.scores import as_dense
 from core.progress import Progress, part_of
@@ -35,6 +35,7 @@ class EmulatorTask(Task[Hyperparameters]):
     def __init__(self, data: TrainingData) -> None:
         self.data, self._otherwise = data, LandmarkTask(data)
         self._warnings: list[str] = []
+        self._found: dict[int, Settled] = {}
         if data.options.learner == "gp":
             _check(data)
 
@@ -54,12 +55,13 @@ class EmulatorTask(Task[Hyperparameters]):
         if search is None:
             return self._otherwise.try_out(rows, progress)
         fitted = self._fit(search.emulation, search.params, part_of(progress, 0.8, 1.0))
+        self._found = search.emulation.found
         return Trial(search.params, fitted, partial(emulator_findings, search, fitted.pipeline))
 
     def fit(self, settings: Hyperparameters, progress: Progress) -> Fitted:
         if settings.learners != PROCESSES:
             return self._otherwise.fit(settings, progress)
-        return self._final(Emulation(self.data, settings), settings, progress)
+        return self._final(Emulation(self.data, settings, self._found), settings, progress)
 
     def tune_and_fit(self, progress: Progress) -> Fitted:
         search = _searched(self.data, part_of(progress, 0.0, 0.8))

@@ -20,6 +20,9 @@ PROCESSES = (LearnerChoice("gp", 0.0),)
 _GLANCE_ROWS, _TRIED_OUTPUTS = 200, 3
 # Processes cost time in every answer, so they must take this share off the squared error.
 _LEAST_GAIN = 0.1
+# Where processes leave less than this share of the variance, trees or a kernel could gain too
+# little to be worth tuning, and ridge is the only rival.
+_LITTLE_LEFT = 0.03
 # Landmarks are enough once the decoder's own error is this share of a process's.
 _DECODER_SHARE = 0.02
 # No decoder gets below this share of the variance, for the jitter that steadies it.
@@ -129,10 +132,17 @@ class EmulatorSearch:
     def _others(self) -> Array:
         return best_answers(self.data, self._splits, self._probe)
 
+    @cached_property
+    def _line(self) -> Array:
+        linear = replace(self.data, options=replace(self.data.options, learner="ridge"))
+        return best_answers(linear, self._splits, self._probe)
+
     def _beats_others(self, columns: Array, guess: Array, level: float) -> bool:
         """A few rows hold most of a precise model's squared error, so rows count by its root."""
-        others = self._others[:, np.searchsorted(self._probe, columns)]
-        ours, theirs = self._losses(columns, guess), self._losses(columns, others)
+        ours = self._losses(columns, guess)
+        thorough = ours.mean() > _LITTLE_LEFT or self.data.options.effort == "best"
+        others = self._others if thorough else self._line
+        theirs = self._losses(columns, others[:, np.searchsorted(self._probe, columns)])
         gains = np.sqrt(theirs) - np.sqrt(ours)
         return bool(ours.sum() < (1 - _LEAST_GAIN) * theirs.sum()) and clearly_better(gains, level)
 
@@ -140,7 +150,7 @@ class EmulatorSearch:
         """Each held-out row's mean squared error, as a share of the variance."""
         variance = self.emulation.variance[columns]
         if self.data.options.metric == "mse":
-            variance = known_moments(self.emulation.Y[:, columns])[1].mean() or np.inf
+            variance = np.array(known_moments(self.emulation.Y[:, columns])[1].mean() or np.inf)
         squares = (self.emulation.Y[self._rows][:, columns] - guess) ** 2 / variance
         return known_moments(squares.T)[0]
 
