@@ -26,6 +26,7 @@ from core.data.dataset import Column, Table, in_numbers
 from core.data.dates import date_order
 from core.data.names import list_names
 from core.data.spelling import LARGEST, quote
+from core.data.time_terms import TimeTerms
 from core.errors import InputError
 
 
@@ -75,6 +76,8 @@ class Batch:
     step_lines: Array | None = None
     # For `Wanted.time`, with NaN for a row that has none.
     row_times: Array | None = None
+    # How the file wrote `times`.
+    terms: TimeTerms | None = None
 
 
 class BatchReader:
@@ -274,10 +277,11 @@ class BatchReader:
         lags, width = self._wanted.lags, len(self._columns)
         with tempfile.TemporaryFile() as spool:
             clocks: list[int] | None = None
-            stamps = []
+            stamps, empty = [], []
             for frame, positions in self._located():
                 Y = dense(self._inputs(frame, positions).numbers)
                 spool.write(Y.astype(np.float64).tobytes())
+                empty.append(np.isnan(Y).all(axis=1))
                 if clocks is None:
                     typer, taken = ColumnTyper(frame, self._options, []), set(positions)
                     others = (j for j in range(len(frame.names)) if j not in taken)
@@ -285,11 +289,11 @@ class BatchReader:
                     clocks = [j for j in others if j == named or is_time(typer, j)]
                 stamps.append(_only_columns(frame, clocks))
             whole = concatenate(stamps, self._limits)
-            if whole.n_rows < lags:
+            timeline = self._timeline(whole, np.concatenate(empty))
+            if (n := len(timeline.order)) < lags:
                 raise InputError(
                     f"The file has too few rows of data; give one with at least {lags} rows."
                 )
-            timeline = self._timeline(whole)
             spool.flush()
             if self._absent:
                 self._own_warnings.append(
@@ -297,9 +301,9 @@ class BatchReader:
                     f"filled in from the others: {list_names(self._absent)}."
                 )
             lines = whole.lines[timeline.order]
-            first = whole.n_rows - 1 if self._wanted.latest else lags - 1
-            for start in range(first, whole.n_rows, size):
-                ends = np.arange(start, min(start + size, whole.n_rows))
+            first = n - 1 if self._wanted.latest else lags - 1
+            for start in range(first, n, size):
+                ends = np.arange(start, min(start + size, n))
                 # Mapped anew for each batch, so that the pages that were read are let go.
                 steps = np.memmap(spool, np.float64, "r", shape=(whole.n_rows, width))
                 X = np.asarray(steps[timeline.order[ends[:, None] + np.arange(1 - lags, 1)]])
@@ -312,16 +316,17 @@ class BatchReader:
                     ends=ends,
                     partial=bool(self._absent),
                     step_lines=lines,
+                    terms=timeline.terms,
                 )
 
-    def _timeline(self, stamps: Frame) -> Timeline:
+    def _timeline(self, stamps: Frame, empty: Array) -> Timeline:
         options = self._options
         for j, name in enumerate(stamps.names):
             trained = self._wanted.spellings.get(name, {}).get("order")
             if trained and not any(map(date_order, Distinct(spelled(stamps.cells[j])).values)):
                 options = replace(options, date_order=options.date_order or trained)
         typer = ColumnTyper(stamps, options, self._own_warnings)
-        return read_timeline(typer, range(len(stamps.names)), self._named_time(stamps))
+        return read_timeline(typer, range(len(stamps.names)), self._named_time(stamps), empty)
 
     def _named_time(self, frame: Frame) -> int | None:
         spellings = self._wanted.spellings.items()

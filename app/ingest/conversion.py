@@ -82,7 +82,7 @@ class Converter:
 
     def numbers(self, frame: Frame, j: int, column: Column) -> Array:
         """Column j as a table's `numbers` hold it, with NaN for a missing value."""
-        cells = frame.column(j)
+        cells = frame.ordinals[j] if column.type.plain and j in frame.ordinals else frame.column(j)
         values = self._plain(column, cells) if column.type.plain else None
         if column.kind == "date":
             values = self._dates(column, cells)

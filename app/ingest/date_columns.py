@@ -12,7 +12,10 @@ from core.arrays import Array
 from core.data.dates import DAY
 
 _START = re.compile(r"(?:([0-9]{4})|[0-9][0-9]?)([-/.])[0-9][0-9]?\2[0-9]")
-_CLOCK = r"(?:[ T](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?(?P<half> ?[AaPp][Mm])?)?"
+_CLOCK = (
+    r"(?:[ T](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)?(?P<half> ?[AaPp][Mm])?"
+    r"(?:Z|(?P<sign>[-+])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d))?)?"
+)
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,9 @@ def date_column(cells: Cells) -> DateColumn | None:
     found = pc.extract_regex(cells.drop_null(), f"^{date}{_CLOCK}$")
     if found.null_count:
         return None
-    year, first, other, hour, minute, second = (
+    year, first, other, hour, minute, second, hours, minutes = (
         pc.utf8_lpad(found.field(name), 1, "0").cast(pa.int64()).to_numpy()
-        for name in ("year", "first", "other", "hour", "minute", "second")
+        for name in ("year", "first", "other", "hour", "minute", "second", "hours", "minutes")
     )
     am, pm = (
         pc.ends_with(pc.ascii_lower(found.field("half")), half).to_numpy(zero_copy_only=False)
@@ -76,5 +79,7 @@ def date_column(cells: Cells) -> DateColumn | None:
         return None
     hour = np.where(am | pm, hour % 12 + 12 * pm, hour)
     filled = cells.is_valid().to_numpy(zero_copy_only=False)
-    clock = hour * 3600 + minute * 60 + second
+    behind = pc.equal(found.field("sign"), "-").to_numpy(zero_copy_only=False)
+    ahead = np.where(behind, -1, 1) * (hours * 3600 + minutes * 60)
+    clock = hour * 3600 + minute * 60 + second - ahead
     return DateColumn(filled, year, first, other, clock, bool(start[1]), start[2] == ".")

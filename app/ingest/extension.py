@@ -14,6 +14,7 @@ from app.ingest.read_options import OUTPUT_FIELDS, ReadLimits, ReadOptions
 from app.ingest.series import lagged
 from app.ingest.vocabulary import vocabulary_of
 from core.arrays import Array, Matrix, stored
+from core.data.clock import Clock
 from core.data.corrections import corrected, latest_rows
 from core.data.dataset import Dataset, Kind, RowKey, category_output
 from core.data.dates import spell_date
@@ -21,6 +22,7 @@ from core.data.joining import join, join_outputs, left_out, stack
 from core.data.names import NameIndex
 from core.data.spelling import quote, tidy
 from core.data.terms import in_terms
+from core.data.time_terms import TimeTerms
 from core.errors import InputError
 
 
@@ -166,7 +168,12 @@ def _continued(
     table, Y = lagged(stack(parts), names, lags, limits)
     times = None
     if old.times is not None and new.times is not None:
-        known = np.r_[old.times, _first_time(old.times, new.times, warnings), new.times]
+        first = _first_time(old.times, new.times, warnings)
+        clock = Clock.fit(old.times, TimeTerms.of_spellings(old.features.spellings))
+        # Months differ in length, so the row between two is not halfway.
+        if clock and (coming := clock.walk(old.times[-1], 2))[1] == new.times[0]:
+            first = coming[0]
+        known = np.r_[old.times, first, new.times]
         times = known[-Y.shape[0] :] if len(known) >= Y.shape[0] else None
     table = replace(table, spellings=old.features.spellings)
     ignored = left_out(old, new, names)

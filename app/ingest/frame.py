@@ -41,6 +41,8 @@ class Frame:
     spellings: dict[int, dict[str, str]] = field(default_factory=dict)
     # For a workbook's columns, which rows show their number as a percentage: 0.12 as 12%.
     percents: dict[int, Array] = field(default_factory=dict)
+    # For columns of periods, the counts that the file stores, which earlier releases learnt from.
+    ordinals: dict[int, Cells] = field(default_factory=dict)
     # Where the file says what the outputs are: a table of their own, or some of these columns.
     paired: "Frame | None" = None
     targets: str | None = None

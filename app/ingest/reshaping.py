@@ -41,7 +41,7 @@ def _pivot(frame: Frame, text: str, limits: ReadLimits) -> Frame:
         frame, lines=frame.lines[first], block=None, unused=set(), spellings={}, targets=None
     )
     table.declared = {i: frame.declared[j] for i, j in enumerate(cells) if j in frame.declared}
-    table.percents, table.indexed = {}, True
+    table.percents, table.ordinals, table.indexed = {}, {}, True
     if not value:
         table.names, table.tags = [*names, frame.names[name]], as_field([frame.names[name]])
         table.cells = dict(enumerate([*cells.values(), _merged_tags(frame, name, rows.codes)]))

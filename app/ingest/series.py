@@ -10,7 +10,7 @@ from app.ingest.columns import ColumnTyper
 from app.ingest.frame import Frame
 from app.ingest.matrices import output_matrix
 from app.ingest.read_options import ReadLimits
-from app.ingest.timeline import NAMED_TIME, is_time, read_timeline
+from app.ingest.timeline import NAMED_TIME, is_time, read_timeline, without_times
 from core.arrays import Matrix, stored
 from core.data.dataset import Column, Dataset, Table
 from core.data.names import list_names
@@ -45,7 +45,10 @@ def as_series(
     if stamps := [frame.names[j] for j in clocks if j in chosen]:
         typer.warnings.append(f"Left out as the time of each row: {list_names(stamps)}.")
     Y, names, task = output_matrix(typer, [j for j in chosen if j not in clocks], skip_keys=True)
-    timeline = read_timeline(typer, clocks, time)
+    empty = None if sparse.issparse(Y) else np.isnan(Y).all(axis=1)
+    timeline = read_timeline(typer, clocks, time, empty)
+    if not clocks:
+        without_times(typer)
     if time is not None:
         typer.spellings[frame.names[time]] = typer.spellings.get(frame.names[time], {}) | NAMED_TIME
     table, Y = lagged(Y[timeline.order], names, lags, limits)

@@ -17,8 +17,8 @@ from app.serving.writers import text_cell
 from core.arrays import Array, dense
 from core.data.clock import Clock
 from core.data.dataset import Column, Dataset, category_output, in_numbers
-from core.data.dates import spell_date
 from core.data.spelling import spell_number
+from core.data.time_terms import TimeTerms
 
 # Each column's cells, with None for a missing value.
 Cells = dict[str, list[Any]]
@@ -113,10 +113,11 @@ def _series(dataset: Dataset, fields: dict[str, Any]) -> Cells:
     first = dense(dataset.features.numbers[:1])[0, : dataset.lags * dataset.Y.shape[1]]
     Y = np.vstack([first.reshape(dataset.lags, -1), dense(dataset.Y)])
     cells = _outputs(replace(dataset, Y=Y))
-    if dataset.times is None or (clock := Clock.fit(dataset.times)) is None:
+    terms = TimeTerms.of_spellings(dataset.features.spellings)
+    if dataset.times is None or (clock := Clock.fit(dataset.times, terms)) is None:
         return cells
     times = np.r_[clock.walk(dataset.times[0], -dataset.lags)[::-1], dataset.times]
-    return {fields.get("time", "time"): list(map(spell_date, times.tolist()))} | cells
+    return {fields.get("time", "time"): [*clock.spell(times)]} | cells
 
 
 def _write_csv(blocks: Iterator[Cells], to: Path) -> list[str]:

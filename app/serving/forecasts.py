@@ -24,7 +24,10 @@ def forecast_lines(
     assert batch.inputs is not None and batch.ends is not None
     window = np.ascontiguousarray(dense(batch.inputs.numbers).reshape(model.lags, -1))
     times = None if batch.times is None else batch.times[-model.lags :]
-    reply = answer_history(model, question, window, times, drift)
+    clock, written = model.forecaster.clock, None
+    if times is not None and batch.terms and clock and clock.terms:
+        written = batch.terms.spell(times)
+    reply = answer_history(model, question, window, written or times, drift)
     values, steps = reply.values, range(1, model.forecaster.horizon + 1)
     leading = {"time": values.pop("times")} if "times" in values else {"step": [*map(str, steps)]}
     forecast = values.pop("forecast")
@@ -37,5 +40,5 @@ def forecast_lines(
     # Only a JSON reply has room for the rows that the forecast started from.
     values["history"] = window
     if times is not None:
-        values["history_times"] = spell_dates(times)
+        values["history_times"] = written or (clock.spell if clock else spell_dates)(times)
     return leading, Reply(values, reply.warned, reply.notices)

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone
 
 from core.data.spelling import fold
 
@@ -22,6 +23,22 @@ _NAMED = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:{_DAY}[-. ]*{_MONTH}[-, ]*(?:\d\d){{1,2}}"
     rf"|{_MONTH}[- ](?:{_DAY},? )?\d{{4}}){_TIME}"
 )
+_ZONE = re.compile(
+    r"(.*\d:\d\d(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?+) ?(?P<name>[a-z]{1,5})?"
+    r"(?: ?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: \(.*\))?"
+)
+# Hours ahead of UTC. CST, IST and AST are left out: each names several large zones.
+_ZONES = {"z": 0.0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
+_ZONES |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "sast": 2, "wat": 1, "eat": 3}
+_ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "hst": -10}
+_ZONES |= {"akst": -9, "akdt": -8, "brt": -3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "awst": 8}
+_ZONES |= {"acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+# Room for a browser's date, which ends with its zone's name in full.
+_LONGEST = 100
+
+
+class _UnknownZone(ValueError):
+    pass
 
 
 def date_order(text: str) -> str | None:
@@ -38,7 +55,7 @@ def date_order(text: str) -> str | None:
 
 def parse_date(text: str, order: str = "") -> float | None:
     """Seconds since 1970 (UTC if no zone is given), or None. `order` settles 03/04/2024."""
-    if len(text) > 64:
+    if len(text) > _LONGEST:
         return None
     try:
         moment = _moment(text.strip(), order)
@@ -47,6 +64,25 @@ def parse_date(text: str, order: str = "") -> float | None:
         return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH).total_seconds()
     except (ValueError, OverflowError):
         return None
+
+
+def parse_offset(text: str) -> float | None:
+    """The seconds that a date says it is ahead of UTC; None if it gives no zone, or is no date."""
+    for order in ("dmy", "mdy") if len(text) <= _LONGEST else ():
+        with suppress(ValueError, OverflowError):
+            offset = (moment := _moment(text.strip(), order)) and moment.utcoffset()
+            return offset.total_seconds() if isinstance(offset, timedelta) else None
+    return None
+
+
+def unknown_zone(text: str) -> str | None:
+    """The name of a zone, if that alone keeps this text from being a date."""
+    with suppress(ValueError, OverflowError):
+        try:
+            _moment(text.strip()[:_LONGEST], "dmy")
+        except _UnknownZone as error:
+            return str(error)
+    return None
 
 
 def date_from_number(value: float) -> float | None:
@@ -104,5 +140,21 @@ def _at(day: datetime, text: str | None) -> datetime:
         return day
     from dateutil import parser
 
-    # Without `tzinfos`, a zone's name would be read by the zone of the machine.
-    return parser.parse(text.upper(), default=day, tzinfos=lambda _name, offset: offset or 0)
+    # dateutil reads GMT+0100 as POSIX does, an hour behind, and knows no names but the machine's.
+    match = _ZONE.fullmatch(text)
+    moment = parser.parse((match[1] if match else text).upper(), default=day, tzinfos=_refuse_zone)
+    if not match or not (match["name"] or match["sign"]):
+        return moment
+    if match["sign"] and not _ZONES.get(match["name"]):
+        offset = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
+        return moment.replace(tzinfo=timezone(-offset if match["sign"] == "-" else offset))
+    if match["name"] not in _ZONES:
+        raise _UnknownZone(match["name"].upper())
+    return moment.replace(tzinfo=timezone(timedelta(hours=_ZONES[match["name"]])))
+
+
+def _refuse_zone(name: str | None, offset: int | None) -> int | None:
+    """For a zone that does not close the text, as in 10:00 +0100 CET."""
+    if name and offset is None:
+        raise _UnknownZone(name)
+    return offset

@@ -11,7 +11,7 @@ from core.abandonment import stop_if_abandoned
 from core.arrays import Array
 from core.data.codes import without_codes
 from core.data.dataset import Table
-from core.data.dates import spell_dates
+from core.data.time_terms import TimeTerms
 from core.errors import InputError
 from core.model.drift import Drift
 from core.model.exclusion import excluding
@@ -116,7 +116,7 @@ def answer_history(
     past = model.history_reader.read(history, times)
     past = replace(past, values=without_codes(past.values, model.missing_codes))
     when = None if past.times is None else past.times[None]
-    values = _coming_times(model, when)
+    values = _coming_times(model, when, past.terms)
     estimate = model.look_ahead(past.values[None], when)
     estimate = excluding(model, estimate, question.exclude)
     values["forecast"] = np.ascontiguousarray(as_dense(estimate.expected()))
@@ -141,11 +141,11 @@ def _computed(answers: Answers, parts: list[ReplyPart], drift: Drift) -> Values:
     return values
 
 
-def _coming_times(model: "Model", times: Array | None) -> Values:
+def _coming_times(model: "Model", times: Array | None, terms: TimeTerms | None) -> Values:
     if (coming := model.forecaster.coming(times)) is None:
         return {}
     try:
-        return {"times": spell_dates(coming[0])}
+        return {"times": (terms or TimeTerms()).spell(coming[0])}
     except OverflowError:
         raise InputError("The forecast would pass the year 9999; check the times.") from None
 

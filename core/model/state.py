@@ -12,6 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from core.data.clock import Clock
+from core.data.month_days import MonthDay
+from core.data.time_terms import TimeTerms
 from core.encoders.finder import Finder
 from core.encoders.names import Names
 from core.encoders.shaping import Shaping
@@ -110,6 +112,8 @@ PARTS: dict[str, type] = {
     "angles": Angles,
     "numbers_with_angles": WithAngles,
     "clock": Clock,
+    "time_terms": TimeTerms,
+    "month_day": MonthDay,
     "views": Views,
     "shared": SharedLearner,
     "shared_anchor": SharedAnchor,

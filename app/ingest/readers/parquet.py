@@ -1,6 +1,7 @@
 """Parquet."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow.parquet as pq
 from app.ingest.frame import CHUNK_CELLS, Cells, Frame, string_cells, unique_names
 from app.ingest.readers.arrays import column_cells
 from app.ingest.readers.damage import blame_the_file
+from app.ingest.readers.pandas_periods import period_cells
 from app.ingest.readers.source import Source
 from core.data.spelling import fold, quote
 from core.errors import InputError
@@ -22,18 +24,25 @@ def read(source: Source) -> Iterator[Frame]:
     with blame_the_file("Parquet"):
         file, size = _open(source)
         columns, start = _Columns(source), 1
-        order = _column_order(file.schema_arrow)
+        order = _column_order(schema := file.schema_arrow)
         for batch in file.iter_batches(size, use_threads=False):
             batch.validate(full=True)
             batch = batch.select(order)
-            named = [
-                pair
-                for name, array in zip(batch.schema.names, batch.columns, strict=True)
-                for pair in columns.split(name, array)
-            ]
+            named: list[tuple[str, Cells]] = []
+            ordinals, spellings = {}, {}
+            for i, array in zip(order, batch.columns, strict=True):
+                field = schema.field(i)
+                if zone := getattr(field.type, "tz", None):
+                    spellings[len(named)] = {"zone": zone}
+                if periods := period_cells(field, array):
+                    ordinals[len(named)] = periods[1]
+                    named.append((field.name, periods[0]))
+                else:
+                    named += columns.split(field.name, array)
             names = unique_names((name for name, _ in named), source.warnings if start == 1 else [])
             cells = {j: cells for j, (_, cells) in enumerate(named)}
-            yield Frame(names, np.arange(start, start + len(batch)), cells, unit="Row")
+            lines = np.arange(start, start + len(batch))
+            yield Frame(names, lines, cells, unit="Row", spellings=spellings, ordinals=ordinals)
             start += len(batch)
 
 
@@ -124,7 +133,10 @@ class _Columns:
             ticks = array.cast(pa.int64()).cast(pa.float64(), safe=False)
             return pc.divide(ticks, _PER_SECOND[kind.unit])
         if pa.types.is_timestamp(kind) and kind.tz:
-            array = array.cast(pa.timestamp(kind.unit))
+            # A machine that lacks the zone still has the instants.
+            with suppress(pa.ArrowInvalid):
+                return string_cells(array.cast(pa.string()))
+            return string_cells(array.cast(pa.timestamp(kind.unit, "+00:00")).cast(pa.string()))
         if _is_number(kind) or pa.types.is_null(kind):
             try:
                 return array.cast(pa.float64())

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Sized
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -13,8 +13,10 @@ from core.data.clock import Clock
 from core.data.dataset import Column
 from core.data.dates import DAY
 from core.data.names import NameIndex
+from core.data.periods import join_parts, part_of_date, parts_in_use, spell_period
 from core.data.rows import RowReader
 from core.data.spelling import parse_number, quote
+from core.data.time_terms import TimeTerms
 from core.encoders.features import FeatureEncoder
 from core.errors import InputError
 
@@ -27,6 +29,8 @@ class History:
 
     values: Array
     times: Array | None = None
+    # Those in which to answer.
+    terms: TimeTerms | None = None
 
 
 class HistoryReader:
@@ -52,10 +56,10 @@ class HistoryReader:
             history = [self._cells(row, i, others) for i, row in enumerate(history)]
         try:
             values = np.asarray(self._rows.read(history).numbers, np.float64)
-            seconds = self._times(times, others, len(values))
+            seconds, terms = self._on_the_clock(*self._times(times, others, len(values)))
         except InputError as error:
             raise InputError(f"history: {error}") from None
-        found = self._latest(values, seconds)
+        found = replace(self._latest(values, seconds), terms=terms)
         if np.isnan(found.values).all():
             raise InputError(
                 f"The last {self._lags} rows of history hold no value; send what was measured."
@@ -91,17 +95,33 @@ class HistoryReader:
         absent = 0.0 if self._encoder.sparse else None
         return [found.get(j, absent) for j in range(k)]
 
-    def _times(self, given: Any, others: dict[str, list[Any]], n: int) -> Array | None:
+    def _on_the_clock(
+        self, seconds: Array | None, cells: Any
+    ) -> tuple[Array | None, TimeTerms | None]:
+        clock = self._clock
+        if clock is None or clock.terms is None or seconds is None or cells is None:
+            return seconds, clock.terms if clock else None
+        return clock.terms.adopt(cells, seconds, clock.step)
+
+    def _times(self, given: Any, others: dict[str, list[Any]], n: int) -> tuple[Array | None, Any]:
+        """With the cells that spell them, if any do."""
         if given is not None:
             if isinstance(given, str | Mapping) or not isinstance(given, Sized) or len(given) != n:
                 raise InputError(f"times must be a list with one time for each of the {n} rows.")
             if isinstance(given, np.ndarray) and given.dtype.kind == "f":
-                return given
-            return _seconds(cast(Sequence[Any], given), Column("times", "date"))
+                return given, None
+            return _seconds(cast(Sequence[Any], given), Column("times", "date")), given
         if self._clock is None or not n:
-            return None
-        days, of_day = None, None
+            return None, None
+        days, of_day, written = None, None, None
+        parts = {part_of_date(name): cells for name, cells in others.items() if len(cells) == n}
+        in_use = parts_in_use(parts)
+        joined, form = join_parts({key: parts[key] for key in in_use}) if in_use else (None, "")
+        if joined is not None and np.isnan(joined).any():
+            joined = None
         for name, cells in others.items():
+            if joined is not None and part_of_date(name) in in_use:
+                continue
             column = self._encoder.other_column(name, "date")
             if not _holds_times(cells, column, self._clock):
                 continue
@@ -111,8 +131,12 @@ class HistoryReader:
             if ((seconds >= 0) & (seconds < DAY)).all():
                 of_day = seconds
             elif days is None:
-                days = seconds
-        return days if days is None or of_day is None or (days % DAY).any() else days + of_day
+                days, written = seconds, cells
+        if days is None and joined is not None:
+            days, written = joined, [spell_period(time, form) for time in joined.tolist()]
+        if days is None or of_day is None or (days % DAY).any():
+            return days, written
+        return days + of_day, written
 
     def _latest(self, values: Array, times: Array | None) -> History:
         lags = self._lags

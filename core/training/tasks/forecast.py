@@ -7,8 +7,8 @@ import numpy as np
 
 from core.arrays import Array, dense
 from core.data.clock import Clock
-from core.data.dates import spell_dates
 from core.data.splitter import Split
+from core.data.time_terms import TimeTerms
 from core.progress import Progress, part_of
 from core.training.data import TrainingData
 from core.training.report.exam import Exam, Findings
@@ -35,7 +35,7 @@ class ForecastTask(Task[ForecastSettings]):
         from core.training.tasks import task_for
 
         self.data, self._next_row = data, task_for(data, after=ForecastTask)
-        self._clock = None if data.times is None else Clock.fit(data.times)
+        self._clock = None if data.times is None else Clock.fit(data.times, _terms(data))
         # A forecaster takes about as long as all the rest.
         self._half = 0.5 if data.options.horizon > 1 or self._clock else 1.0
 
@@ -104,6 +104,10 @@ def _with_smoother(fitted: Fitted, data: TrainingData) -> Fitted:
     return replace(fitted, pipeline=replace(fitted.pipeline, smoother=smoother))
 
 
+def _terms(data: TrainingData) -> TimeTerms:
+    return TimeTerms.of_spellings(data.encoder.spellings if data.encoder else {})
+
+
 def _latest(data: TrainingData) -> dict[str, Any] | None:
     lags, k = data.lags, data.n_outputs
     if lags * k > _MAX_LATEST_CELLS:
@@ -112,4 +116,4 @@ def _latest(data: TrainingData) -> dict[str, Any] | None:
     latest = {"history": [[v if v == v else None for v in row] for row in rows[1:].tolist()]}
     if data.times is None or len(data.times) < lags:
         return latest
-    return latest | {"times": spell_dates(data.times[-lags:])}
+    return latest | {"times": _terms(data).spell(data.times[-lags:])}
