@@ -134,7 +134,7 @@ def evaluate_model(
         **_of(ref),
         dataset_id=body.dataset_id,
         n_rows=dataset.Y.shape[0],
-        metrics=metrics,
+        metrics=dict(metrics),
         **terms,
         **forecast_figures(model, dataset, metrics),
         warnings=evaluation_warnings(model, dataset, training),

@@ -49,8 +49,8 @@ def evaluate(
         say(f"{name} version {reply['version']} on {count(reply['n_rows'], 'row')}", "bold")
         print_table(["metric", "value"], reply["metrics"].items())
         if reply.get("seen"):
-            rows = ([key, *reply[key].values()] for key in ("seen", "unseen"))
-            print_table(["terms", *reply["seen"]], rows)
+            lines = ([key, *reply[key].values()] for key in ("seen", "unseen"))
+            print_table(["terms", *reply["seen"]], lines)
     warn(reply.get("warnings", []))
 
 

@@ -88,7 +88,8 @@ class Vocabulary:
     def from_state(cls, state: dict[str, Any] | None) -> Self | None:
         if state is None:
             return None
-        pairs = {key: list(map(tuple, state[key])) for key in ("synonyms", "broader", "replaced")}
+        keys = "synonyms", "broader", "replaced"
+        pairs: dict[str, Any] = {key: list(map(tuple, state[key])) for key in keys}
         return cls(**state | pairs)
 
     @cached_property
@@ -107,7 +108,7 @@ class Vocabulary:
             self.synonyms,
             zip(self.ids, self.labels, strict=True),
         ):
-            level = defaultdict(list)
+            level: dict[str, list[int]] = defaultdict(list)
             for term, name in names:
                 if name and self.places[term] not in (terms := level[fold(name)]):
                     terms.append(self.places[term])

@@ -154,7 +154,7 @@ class Finder:
         return [
             (
                 *(1, it.fit >= _CLOSE_FIT and it.together == 1, it.fit, it.together, it.whole),
-                *(it.inside, log(it.count), it.first / n_words, log1p(it.first) / 3),
+                *(it.inside, log(it.times), it.first / n_words, log1p(it.first) / 3),
                 *((it.last - it.first) / n_words, log(size) / 2, it.stop - it.start > 1),
                 *(log(rivals[it.start]), letters / best[it.start]),
                 it.name >= self.n_terms or self.names[it.name].endswith(")"),

@@ -33,7 +33,7 @@ class Match(NamedTuple):
     whole: float
     together: float
     inside: bool
-    count: int
+    times: int
     first: int
     last: int
 

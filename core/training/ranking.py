@@ -98,7 +98,7 @@ def _draft(data: TrainingData, names: Names, rows: Array, n_listed: int) -> Rank
     suggested = min(_DEPTH, n_listed - depth) if data.profiler and data.profiler.vector_spans else 0
     depth += suggested
     named, none = min(_NAMED, n_listed - depth) if data.naming else 0, data.Y[:0]
-    lexicon = data.naming and data.naming.lexicon(rows[:0], none, named)
+    lexicon = data.naming.lexicon(rows[:0], none, named) if data.naming else None
     layer = LinearPredictor(np.empty((0, 0)), np.empty(0), "identity")
     return Ranker(depth + named, names, Habits.of(none), layer, layer, None, suggested, lexicon)
 

@@ -111,7 +111,7 @@ def _columns(path: Path, limits: ReadLimits, warnings: list[str]) -> list[_Colum
             f"It does not use {list_names(others)}. The headings that count are id, name, "
             "synonyms, broader, replaced_by and deprecated."
         )
-    return [(*role, _cells(frame, j)) for j in used if (role := roles[j])]
+    return [(*found, _cells(frame, j)) for j in used if (found := roles[j])]
 
 
 def _role(heading: str) -> tuple[str, str] | None:

@@ -89,7 +89,7 @@ def _in(language: str, names: list[Name]) -> list[str]:
 
 def _successors(key: str, terms: dict[str, Term]) -> list[str]:
     """The current terms at the ends of a chain of replacements."""
-    met, waiting, found = {key}, [key], []
+    met, waiting, found = {key}, [key], list[str]()
     while waiting:
         for new in terms[waiting.pop()].successors:
             if new in terms and new not in met:

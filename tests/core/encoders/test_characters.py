@@ -31,3 +31,13 @@ def test_past_the_budget_only_scripts_without_spaces_get_runs(monkeypatch):
     monkeypatch.setattr(characters, "MAX_CHARACTERS", 100)
     texts = table(body=["a long text " * 20] * 2, title=["short", "brief"], khmer=["ប្រាក់" * 99] * 2)
     assert [encoder.column for encoder in CharacterEncoder.fit(texts)] == ["khmer"]
+
+
+@pytest.mark.parametrize(("endings", "has_runs"), [(["", "s"], False), (list("abcdefghij"), True)])
+def test_past_the_budget_words_with_many_forms_still_get_runs(monkeypatch, endings, has_runs):
+    monkeypatch.setattr("core.encoders.characters.MAX_CHARACTERS", 10)
+    monkeypatch.setattr("core.encoders.characters._SAMPLE_WORDS", 100)
+    forms = np.random.default_rng(0).choice(endings, (100, 2))
+    texts = np.array([f"talo{a}{b}" for a, b in forms], object)
+    table = Table((Column("text", "text"),), np.empty((100, 0)), {"text": texts})
+    assert bool(CharacterEncoder.fit(table)) == has_runs

@@ -115,7 +115,9 @@ def test_the_ranker_knows_every_row_and_landmarks_get_no_credit_for_it(small_tre
     assert "inform the others" not in model.report["verdict"]
 
 
-def test_a_ranker_does_not_overturn_the_labels_of_repeated_rows(small_trees):
+@pytest.mark.parametrize(("asked", "learner"), [("svm", "svm"), ("auto", "ridge")])
+def test_a_ranker_does_not_overturn_the_labels_of_repeated_rows(small_trees, asked, learner):
     """Repeats are held out together, so here a high score is mostly wrong on held-out rows."""
-    model = train(records(2400, 0, 0), Options(effort="best"))
-    assert model.chosen["label_trees"] and model.evaluate(records(1500, 1, 0))["p_at_1"] > 0.4
+    model = train(records(2400, 0, 0), Options(effort="best", learner=asked))
+    assert model.chosen["learner"] == learner
+    assert model.evaluate(records(1500, 1, 0))["p_at_1"] > 0.4
