@@ -41,12 +41,13 @@ def is_image(head: bytes) -> bool:
 
 def from_base64(cell: str) -> bytes:
     """The reduced copy of an image in base64, bare or as a data URI."""
-    digits = "".join(_DATA_URI.sub("", cell).split()).rstrip("=")
+    digits = cell[prefix.end() :] if (prefix := _DATA_URI.match(cell)) else cell
     try:
-        content = base64.b64decode(digits + "=" * (-len(digits) % 4), b"-_", validate=True)
+        # This skips line breaks, and takes either alphabet with or without its padding.
+        content = base64.urlsafe_b64decode(digits + "==")
     except ValueError:
         raise Unreadable(NOT_BASE64) from None
-    # A path without a dot is valid base64.
+    # A path or a URL decodes too, but not to an image.
     if not is_image(content[:16]):
         raise Unreadable(NOT_BASE64)
     return reduced(io.BytesIO(content))
@@ -95,8 +96,9 @@ def _copy(image: "Image", file: IO[bytes]) -> bytes:
         room = 3 * size[0] * size[1] + 1000
         if len(whole := file.read(room)) < room and whole.endswith(b"\xff\xd9"):
             return whole
-    # A JPEG is then decoded at down to an eighth of its size.
-    image.draft(None, size)
+    # A JPEG is then decoded at down to an eighth of its size. Asking for a little less lets the
+    # commonest size, 12 megapixels, have that eighth.
+    image.draft(None, (size[0] - size[0] // 16, size[1] - size[1] // 16))
     image.load()
     # Only now, since a TIFF turns itself as it loads.
     turn, size = _UPRIGHT.get(image.getexif().get(_ORIENTATION, 1)), _reduced_size(image)
