@@ -26,13 +26,13 @@ import psutil
 from benchmarks.forked_server import ForkedServer
 from benchmarks.machines import Postgres, eventually, training_process
 from benchmarks.server import Server
-from benchmarks.side_jobs import SideJobs, TextJobs, VocabularyJobs
+from benchmarks.side_jobs import ImageJobs, SideJobs, TextJobs, VocabularyJobs
 from benchmarks.traffic import Clients
 
 # A job that meets too many kills is failed on purpose, as one that takes its worker down.
 SPARE_AFTER_ATTEMPTS = 5
 # A job with a pretrained encoder takes as long as several others.
-KILLS_PER_SIDE_JOB = 3
+KILLS_PER_SIDE_JOB = 2
 
 
 def run(
@@ -141,7 +141,7 @@ def main() -> None:
             env = {}
             if database == "postgresql":
                 env["LANDMARK_DATABASE_URL"] = stack.enter_context(Postgres()).new_database()
-            sides: list[SideJobs] = [VocabularyJobs()]
+            sides: list[SideJobs] = [ImageJobs(folder / "pictures"), VocabularyJobs()]
             if arguments.text_model:
                 sides.append(TextJobs(arguments.text_model, folder / "text"))
             limit = 60 * arguments.minutes

@@ -1,12 +1,19 @@
 """The jobs of `benchmarks.kills` that store more than numbers. Each kind trains one model."""
 
+import base64
+import io
+import json
 import shutil
+import zipfile
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
+
 from benchmarks.machines import eventually
 from benchmarks.traffic import Clients, require
-from core.encoders.pretrained import obtain
+from core.encoders.model_files import obtain
+from core.encoders.transformer.layers import FAMILIES
 
 TOPICS = ("invoice", "parcel", "password")
 
@@ -19,13 +26,12 @@ class SideJobs:
     files: dict[str, tuple[str, Any]]
     fields: dict[str, str]
     question: str
+    # One of the encoder's files. Each job stores a new one, and so leaves the last unused.
+    changing: Path | None = None
 
     def __init__(self) -> None:
         self.jobs: list[str] = []
         self.settings: dict[str, str] = {}
-
-    def vary(self) -> None:
-        """Change the encoder's files, so that each job stores new ones and leaves some unused."""
 
     def submit(self, clients: Clients) -> None:
         """Unless the last one is still under way."""
@@ -33,7 +39,8 @@ class SideJobs:
             return
         if self.jobs:
             self._prune_and_check(clients)
-        self.vary()
+        if self.changing:
+            self.changing.write_bytes(self.changing.read_bytes() + b"\n")
         dataset = clients.call("POST", "/datasets", files=self.files, data=self.fields)
         body = {"dataset_id": dataset["id"], "model": self.model, **self.options}
         self.jobs.append(clients.call("POST", "/jobs", json=body)["id"])
@@ -42,9 +49,6 @@ class SideJobs:
         if self.jobs:
             eventually(lambda: self._has_ended(clients), 900)
             self._prune_and_check(clients)
-
-    def check_label(self, best: dict[str, Any]) -> None:
-        require(best["name"] == "parcel", f"the model with {self.model} answers {best}")
 
     def _has_ended(self, clients: Clients) -> bool:
         return bool(clients.call("GET", f"/jobs/{self.jobs[-1]}")["finished_at"])
@@ -57,7 +61,8 @@ class SideJobs:
         clients.call("PUT", f"/models/{self.model}/live", json={"version": job["version"]})
         clients.call("GET", f"/datasets/{job['dataset_id']}")
         ask = {"model": self.model, "inputs": [[self.question]], "include": ["top"]}
-        self.check_label(clients.call("POST", "/predict", json=ask)["top"][0][0])
+        best = clients.call("POST", "/predict", json=ask)["top"][0][0]
+        require(best["name"] == "parcel", f"the model with {self.model} answers {best}")
 
 
 class _Texts(SideJobs):
@@ -85,12 +90,63 @@ class TextJobs(_Texts):
 
     def __init__(self, source: str, folder: Path) -> None:
         super().__init__()
-        paths = obtain(source)[1]
         folder.mkdir()
-        shutil.copyfile(paths["network"], folder / "model.onnx")
-        self._tokenizer = Path(shutil.copyfile(paths["tokenizer"], folder / "tokenizer.json"))
+        paths = obtain(source)[1]
+        for role in paths.keys() & {"tokenizer", "config", "weights", "network"}:
+            shutil.copyfile(paths[role], folder / paths[role].name)
         self.settings = {"LANDMARK_TEXT_MODEL": str(folder)}
+        self.changing = folder / "tokenizer.json"
 
-    def vary(self) -> None:
-        with self._tokenizer.open("a") as tokenizer:
-            tokenizer.write("\n")
+
+class ImageJobs(SideJobs):
+    """Each tag has a colour, which even a tiny encoder with random weights tells apart."""
+
+    model = "images"
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        _write_image_model(folder)
+        self.settings = {"LANDMARK_IMAGE_MODELS": str(folder)}
+        self.changing = folder / "config.json"
+        with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+            for i in range(18):
+                archive.writestr(f"{TOPICS[i % 3]}/{i}.png", _picture(i % 3, 150 + 5 * i))
+        self.files, self.fields = {"file": ("images.zip", packed.getvalue())}, {}
+        self.question = base64.b64encode(_picture(TOPICS.index("parcel"), 200)).decode()
+
+
+def _picture(channel: int, brightness: int) -> bytes:
+    from PIL import Image
+
+    pixels = np.zeros((16, 16, 3), np.uint8)
+    pixels[..., channel] = brightness
+    Image.fromarray(pixels).save(file := io.BytesIO(), "PNG")
+    return file.getvalue()
+
+
+def _write_image_model(folder: Path, width: int = 32) -> None:
+    """A ViT of one layer, for images of four patches."""
+    vit, random = FAMILIES["image"]["vit"], np.random.default_rng(0)
+    layers = {"embeddings.patch_embeddings.projection": (width, 3, 8, 8), "layernorm": (width,)}
+    layers |= {f"{vit.layer}.0.{name}": (width,) for name in vit.norms}
+    layers |= {
+        f"{vit.layer}.0.{it}": (width, width) for it in (*vit.attention, vit.widen, vit.narrow)
+    }
+    shapes = {f"{name}.weight": shape for name, shape in layers.items()}
+    shapes |= {f"{name}.bias": (width,) for name in layers}
+    shapes |= {
+        "embeddings.cls_token": (1, 1, width),
+        "embeddings.position_embeddings": (1, 5, width),
+    }
+    header, data = {}, b""
+    for name, shape in shapes.items():
+        values = random.normal(0, 0.2, shape).astype("<f4").tobytes()
+        place = [len(data), len(data) + len(values)]
+        header[name], data = {"dtype": "F32", "shape": shape, "data_offsets": place}, data + values
+    listed = json.dumps(header).encode()
+    config = {"model_type": "vit", "hidden_size": width, "patch_size": 8}
+    config |= {"num_hidden_layers": 1, "num_attention_heads": 2}
+    folder.mkdir()
+    (folder / "model.safetensors").write_bytes(len(listed).to_bytes(8, "little") + listed + data)
+    (folder / "config.json").write_text(json.dumps(config))
+    (folder / "preprocessor_config.json").write_text(json.dumps({"size": 16}))
