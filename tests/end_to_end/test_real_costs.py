@@ -62,12 +62,17 @@ def test_work_stops_when_its_client_has_gone_and_keeps_no_upload_waiting(server)
     def n_left():
         return server.log.count('"status":499')
 
+    def preview():
+        return server.client.post("/datasets/preview", files={"file": HEADER + LINE})
+
+    # The first of each kind imports modules, which takes very long beside five busy threads.
+    assert preview().is_success and server.client.send(score(server, 1)).is_success
     before = n_left()
     requests = [score(server, 20_000, **EVERY_REASON) for _ in range(4)]
     connections = under_way(server, [*requests, predict(server, 9000, top_k=5)])
     try:
-        upload = server.client.post("/datasets/preview", files={"file": HEADER + LINE})
-        assert upload.status_code == 200
+        eventually(lambda: len(list(server.store_dir.glob("scratch/*/*/predictions"))) == 4)
+        assert preview().status_code == 200
         assert len(list(server.store_dir.glob("scratch/*/*/predictions"))) == 4
     finally:
         for connection in connections:
