@@ -24,8 +24,8 @@ _NAMED = re.compile(
     rf"|{_MONTH}[- ](?:{_DAY},? )?\d{{4}}){_TIME}"
 )
 _ZONE = re.compile(
-    r"(.*\d:\d\d(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?+) ?(?P<name>[a-z]{1,5})?"
-    r"(?: ?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: \(.*\))?"
+    r"([^:]*\d:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?+) ?(?P<name>[a-z]{1,5})?"
+    r"(?: ?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: \(.*\)|(?<=\d) [a-z]{2,5})?"
 )
 # Hours ahead of UTC. CST, IST and AST are left out: each names several large zones.
 _ZONES = {"z": 0.0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
@@ -153,8 +153,7 @@ def _at(day: datetime, text: str | None) -> datetime:
     return moment.replace(tzinfo=timezone(timedelta(hours=_ZONES[match["name"]])))
 
 
-def _refuse_zone(name: str | None, offset: int | None) -> int | None:
-    """For a zone that does not close the text, as in 10:00 +0100 CET."""
-    if name and offset is None:
-        raise _UnknownZone(name)
-    return offset
+def _refuse_zone(name: str | None, offset: int | None) -> None:
+    """For one in a form that `_ZONE` does not know."""
+    if name or offset:
+        raise _UnknownZone(name or str(offset))

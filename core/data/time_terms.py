@@ -41,6 +41,15 @@ class TimeTerms:
         pairs = (("time_zone", self.zone), ("time_form", self.form))
         return {key: value for key, value in pairs if value}
 
+    def joined(self, times: Array, later: "TimeTerms", later_times: Array) -> Self:
+        """With the zone that also fits later rows, which may be the first to show a change."""
+        if not (self.zone and later.zone):
+            return self
+        at = [_sample(times), _sample(later_times)]
+        ahead = np.r_[zones.offsets(self.zone, at[0]), zones.offsets(later.zone, at[1])].tolist()
+        zone = zones.find_zone(np.concatenate(at).tolist(), ahead, (self.zone, later.zone))
+        return replace(self, zone=zone or self.zone)
+
     def spell(self, times: Array) -> list[str]:
         ahead = zones.offsets(self.zone, times)
         wall = (times + ahead).tolist()
@@ -91,16 +100,18 @@ def zone_of(texts: Sequence[str], times: Array, named: str = "") -> tuple[str, b
 
     `named` is the one that the file declares. Failing all, it is the latest offset.
     """
-    rows = np.argsort(times)[: np.count_nonzero(times == times)]
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(int)]
+    rows = _sample(np.argsort(times)[: np.count_nonzero(times == times)])
     shown = {int(row): it for row in rows if (it := parse_offset(texts[row])) is not None}
     if not shown:
         return "", True
     at, ahead, whole = times[list(shown)].tolist(), list(shown.values()), len(shown) == len(rows)
     latest = _fixed_zone(texts[list(shown)[-1]], ahead[-1])
-    known = (zone for zone in (named, latest) if zone and zones.keeps(zone, at, ahead))
-    zone = next(known, None) or zones.find_zone(at, ahead)
+    zone = zones.find_zone(at, ahead, (named, latest))
     return zone or latest, whole and zone is not None
+
+
+def _sample(values: Array) -> Array:
+    return values[np.linspace(0, len(values) - 1, min(len(values), _SAMPLE)).astype(int)]
 
 
 def _fixed_zone(text: str, offset: float) -> str:

@@ -58,7 +58,7 @@ def instants(zone: str, wall: Array) -> Array:
     return wall - np.where(changed, after, before)
 
 
-def keeps(zone: str, times: Sequence[float], shown: Sequence[float]) -> bool:
+def _keeps(zone: str, times: Sequence[float], shown: Sequence[float]) -> bool:
     """Whether the zone has these offsets at these instants."""
     if is_fixed(zone):
         return bool((offsets(zone, np.array(times)) == shown).all())
@@ -68,12 +68,13 @@ def keeps(zone: str, times: Sequence[float], shown: Sequence[float]) -> bool:
         return False
 
 
-def find_zone(times: Sequence[float], shown: Sequence[float]) -> str | None:
-    """A zone whose clocks change as these offsets do."""
-    return next((zone for zone in _candidates() if keeps(zone, times, shown)), None)
+def find_zone(times: Sequence[float], shown: Sequence[float], first: Sequence[str]) -> str | None:
+    """A zone whose clocks change as these offsets do: one of `first`, if any does."""
+    return next((zone for zone in _candidates(first) if _keeps(zone, times, shown)), None)
 
 
-def _candidates() -> Iterator[str]:
+def _candidates(first: Sequence[str]) -> Iterator[str]:
+    yield from filter(None, first)
     yield from _LIKELY
     yield from sorted(zone for zone in available_timezones() if "/" in zone)
 
