@@ -166,16 +166,22 @@ def _continued(
     before, after = (replace(each, Y=_series(each)) for each in (old, new))
     names, _, parts = join_outputs(before, after, warnings)
     table, Y = lagged(stack(parts), names, lags, limits)
-    times = None
+    times, spellings = None, old.features.spellings
     if old.times is not None and new.times is not None:
+        terms, later = (TimeTerms.of_spellings(each.features.spellings) for each in (old, new))
+        terms = terms.joined(old.times, later, new.times)
+        spellings = {
+            name: it | terms.spelling() if "time_zone" in it else it
+            for name, it in spellings.items()
+        }
         first = _first_time(old.times, new.times, warnings)
-        clock = Clock.fit(old.times, TimeTerms.of_spellings(old.features.spellings))
+        clock = Clock.fit(old.times, terms)
         # Months differ in length, so the row between two is not halfway.
         if clock and (coming := clock.walk(old.times[-1], 2))[1] == new.times[0]:
             first = coming[0]
         known = np.r_[old.times, first, new.times]
         times = known[-Y.shape[0] :] if len(known) >= Y.shape[0] else None
-    table = replace(table, spellings=old.features.spellings)
+    table = replace(table, spellings=spellings)
     ignored = left_out(old, new, names)
     return replace(
         old, features=table, Y=Y, output_names=names, lags=lags, ignored=ignored, times=times
