@@ -12,6 +12,11 @@ from core.model.drift import Drift
 from core.model.replies.question import Question
 from core.model.replies.reply import Reply
 
+_WITHOUT_TIMES = (
+    "The model was trained with times, but none were read from this file, so its rows were taken "
+    "in the order in which they stand, and forecast without the calendar."
+)
+
 
 def forecast_lines(
     model: Model, question: Question, batch: Batch, drift: Drift
@@ -41,4 +46,6 @@ def forecast_lines(
     values["history"] = window
     if times is not None:
         values["history_times"] = written or (clock.spell if clock else spell_dates)(times)
+    elif clock and clock.terms:
+        reply.notices[_WITHOUT_TIMES] = None
     return leading, Reply(values, reply.warned, reply.notices)

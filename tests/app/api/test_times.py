@@ -28,5 +28,8 @@ def test_a_file_that_is_newest_first_goes_on_in_its_own_terms(server, tmp_path, 
         assert abs(reply["forecast"][0][0] - len(past)) < 5
     lines = server.client.post("/models/own-terms/predictions", files={"file": path.read_bytes()})
     assert [line.split(",")[0] for line in lines.text.splitlines()] == ["time", *future]
+    bare = {"file": frame[["a", "b"]].to_csv(index=False)}
+    lines = server.client.post("/models/own-terms/predictions", files=bare)
+    assert "in the order in which they stand" in lines.headers["landmark-warnings"]
     server.client.delete("/models/own-terms").raise_for_status()
     server.client.delete(f"/datasets/{dataset['id']}").raise_for_status()

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from app.ingest.batches import BatchReader, Wanted
-from app.ingest.reading import ReadLimits, ReadOptions
+from app.ingest.extension import Earlier
+from app.ingest.reading import ReadLimits, ReadOptions, read_dataset
 from core.data.clock import Clock
 from core.data.dataset import Column
 from core.data.time_terms import TimeTerms
@@ -94,6 +95,17 @@ def test_parquet_names_the_zone_before_its_clocks_have_changed(read):
     days = pd.date_range("2024-03-01", periods=31, tz="Europe/Berlin")
     result = read(parquet(pd.DataFrame({"day": days, "a": np.arange(31.0)})), lags=2)
     assert coming(result.dataset, 1) == ["2024-04-01T00:00:00+02:00"]
+
+
+@pytest.mark.parametrize(("frequency", "first"), [("D", 25), ("MS", 14)])
+def test_an_extended_series_keeps_its_times_and_finds_its_zone(write, frequency, first):
+    index = pd.date_range("2024-03-01", periods=300, freq=frequency, tz="Europe/Berlin")
+    rows = list(enumerate(time.isoformat() for time in index))
+    old = read_dataset(write(table("t", rows[:first])), ReadOptions(lags=2))
+    earlier, options = Earlier(old.dataset, old.fields), ReadOptions(extends="id")
+    joined = read_dataset(write(table("t", rows[first:40])), options, earlier=earlier).dataset
+    assert joined.times.tolist() == [time.timestamp() for time in index[2:40]]
+    assert coming(joined, 260) == [text for _, text in rows[40:]]
 
 
 def test_a_loggers_events_are_no_steps(read, write):
