@@ -26,7 +26,8 @@ def sparse_codes(X: Array, atoms: Array) -> tuple[Array, Array]:
     """Orthogonal matching pursuit for all rows at once: the atoms of each, and their weights."""
     chosen, residual = np.empty((len(X), 0), np.intp), X
     for size in range(1, _ATOMS_A_PATCH + 1):
-        chosen = np.column_stack([chosen, np.abs(residual @ atoms.T).argmax(axis=1)])
+        # By the signed product, or one atom would stand for a colour and for its opposite.
+        chosen = np.column_stack([chosen, (residual @ atoms.T).argmax(axis=1)])
         used = atoms[chosen]
         gram = used @ used.transpose(0, 2, 1) + 1e-4 * np.eye(size, dtype=np.float32)
         weights = np.linalg.solve(gram, used @ X[:, :, None])[:, :, 0]
