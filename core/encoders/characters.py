@@ -4,7 +4,7 @@ import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate, chain, islice
 from typing import Any, Self
 
@@ -27,6 +27,8 @@ MAX_CHARACTERS = 4_000_000
 _MAX_INFLECTED, _SAMPLE_WORDS, _SINGLE_SHARE = 20_000_000, 200_000, 0.1
 # The runs of this many rows are sorted together, which mostly fits a processor's cache.
 _BLOCK_ROWS = 512
+# The first words that an encoder meets include the common ones, and take a few megabytes.
+_REMEMBERED_WORDS, _REMEMBERED_LETTERS = 20_000, 30
 # Khmer, Burmese and Tibetan have no spaces, and the encoder of words cannot cut them up. A column
 # with this share of their letters gets runs whatever its size.
 _UNSPACED = re.compile("[\u0f00-\u109f\u1780-\u17ff]")
@@ -94,10 +96,21 @@ class CharacterEncoder:
     def _columns(self, word: str) -> list[int]:
         return [j for j in map(self._positions.get, runs(word)) if j is not None]
 
+    @cached_property
+    def _met(self) -> dict[str, bytes]:
+        return {}
+
+    def _packed(self, word: str) -> bytes:
+        """Most words recur, and bytes join far quicker than lists of numbers."""
+        if (found := self._met.get(word)) is None:
+            found = array("i", self._columns(word)).tobytes()
+            if len(self._met) < _REMEMBERED_WORDS and len(word) <= _REMEMBERED_LETTERS:
+                self._met[word] = found
+        return found
+
     def transform(self, table: Table) -> Matrix:
         texts = table.strings[self.column]
-        # Most words recur, and bytes join far quicker than lists of numbers.
-        packed = cache(lambda word: array("i", self._columns(word)).tobytes())
+        packed = cache(self._packed)
         parts = []
         for at in range(0, max(len(texts), 1), _BLOCK_ROWS):
             rows = [b"".join(map(packed, _words(text))) for text in texts[at : at + _BLOCK_ROWS]]
