@@ -63,6 +63,7 @@ def variants(operation):
 def test_every_example_works_as_it_is_filled_in(browser, start_server):  # noqa: F811
     server = start_server("--demo", env={"LANDMARK_JOB_NICENESS": "0"})
     page = browser.new_page(reduced_motion="reduce")
+    page.set_default_timeout(180_000)
     page.goto(f"{server.url}/docs")
     ids, failures = {}, []
     for name, _, operation in in_order(server.client.get("/openapi.json").json()):

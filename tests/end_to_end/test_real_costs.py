@@ -78,7 +78,7 @@ def test_work_stops_when_its_client_has_gone_and_keeps_no_upload_waiting(server)
         for connection in connections:
             connection.close()
     # Work that had gone on to its end would be logged with 200.
-    eventually(lambda: n_left() == before + 5, 60)
+    eventually(lambda: n_left() == before + 5)
     assert list(server.store_dir.glob("scratch/*/*/predictions")) == []
 
 

@@ -5,7 +5,7 @@ import json
 import pyarrow.parquet as pq
 import pytest
 
-from app.api.predictions import MAX_WARNING_BYTES, _listed
+from app.api.predictions import MAX_WARNING_BYTES, listed_warnings
 from app.schemas.predictions import PARQUET
 from app.serving.files import BATCH_ROWS
 
@@ -54,7 +54,7 @@ def test_warnings_arrive_in_a_header(server):
     reply = score(server, f"Größen\n\n{FILE}".encode("cp1252"))
     encoding, title = json.loads(reply.headers["landmark-warnings"])
     assert "Größen" in encoding and "title" in title
-    many = _listed(["line\r\nbreak " * 20] * 500)
+    many = listed_warnings(["line\r\nbreak " * 20] * 500)
     assert len(many) <= MAX_WARNING_BYTES and many.isprintable()
     assert "more warnings" in json.loads(many)[-1]
 
