@@ -78,7 +78,7 @@ class TimeTerms:
         if (parse_number(texts[last]) or 0) >= UNIX_FROM:
             return times, self
         shown = [parse_offset(text) for text in texts]
-        ahead, bare = np.array([it or 0.0 for it in shown]), np.equal(np.array(shown), None)
+        ahead, bare = np.array([it or 0.0 for it in shown]), np.array([it is None for it in shown])
         times = np.where(bare, zones.instants(self.zone, times), times)
         if bare[last]:
             return times, replace(self, form=period_form(texts), suffix="")

@@ -38,7 +38,7 @@ def _labels(counts: Any, unit: str, anchor: str | None) -> list[str] | None:
         ends = (7 * counts - 4 + _WEEK_ENDS.index(anchor or "SUN")).astype("M8[D]")
         return [f"{end - 6}/{end}" for end in ends]
     if unit == "B":
-        return list(map(str, np.busday_offset("1970-01-01", counts)))
+        return list(map(str, np.busday_offset(np.zeros(1, "M8[D]"), counts, "forward")))
     if unit not in _UNITS:
         return None
     times = counts.astype(f"M8[{_UNITS[unit]}]")
