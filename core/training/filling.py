@@ -66,7 +66,7 @@ def _best_shrinkage(known: Array, targets: Array, splitter: Splitter) -> float:
     loss = np.zeros(len(SHRINKAGES))
     for fitted, held in splitter.validation(targets.shape[1], rows=600):
         A = known[fitted]
-        values, vectors = np.linalg.eigh(A.T @ A / len(A))
+        values, vectors = _spectrum(A / np.sqrt(len(A)))
         cross = vectors.T @ (A.T @ targets[fitted]) / len(A)
         projected = known[held] @ vectors
         # The squared error is a quadratic form in the weights, so no guess need be made.
@@ -75,3 +75,12 @@ def _best_shrinkage(known: Array, targets: Array, splitter: Splitter) -> float:
         linear = np.einsum("ij,ij->i", projected.T @ targets[held], cross)
         loss += np.einsum("si,si->s", weights @ form, weights) - 2 * weights @ linear
     return float(SHRINKAGES[loss.argmin()])
+
+
+def _spectrum(A: Array) -> tuple[Array, Array]:
+    """Of AᵀA, by way of the smaller product. A wide A leaves out the eigenvalues that are 0."""
+    if A.shape[1] <= len(A):
+        return tuple(np.linalg.eigh(A.T @ A))
+    values, left = np.linalg.eigh(A @ A.T)
+    kept = values > 1e-12 * max(values[-1], 1e-300)
+    return values[kept], A.T @ (left[:, kept] / np.sqrt(values[kept]))

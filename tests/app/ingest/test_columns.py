@@ -246,7 +246,7 @@ def test_a_stored_data_set_comes_back_whole(read, tmp_path, monkeypatch):
     assert after.features.strings["c"].tolist() == ["é", None]
     assert after.Y.toarray().tolist() == [[1, 1], [0, 0]]
     monkeypatch.setattr("app.storage.container.VERSION", 0)
-    with pytest.raises(FormatError, match="version 2"):
+    with pytest.raises(FormatError, match="version 3"):
         load_dataset(path)
     path.write_bytes(path.read_bytes()[:100])
     with pytest.raises(FormatError, match="damaged"):
