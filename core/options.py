@@ -178,10 +178,10 @@ class Options:
                 f"horizon is {self.horizon}, but the data is not a series; upload it with `lags`, "
                 "the number of earlier rows to forecast from."
             )
-        if self.horizon > max(n_rows // 2, 1):
+        if self.horizon > (most := max(min((n_rows + lags) // 2, n_rows), 1)):
             raise InputError(
                 f"horizon is {self.horizon}, but the series has only {n_rows} rows to learn from; "
-                f"use at most {max(n_rows // 2, 1)}, or give more rows."
+                f"use at most {most}, or give more rows."
             )
 
     def check_embeddings(self, column_kinds: Iterable[str]) -> None:

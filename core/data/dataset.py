@@ -8,6 +8,7 @@ import numpy as np
 
 from core.arrays import Array, Matrix
 from core.data.column_types import ColumnType, column_type
+from core.data.future import Future
 from core.data.pictures import Picture
 from core.data.vocabulary import Vocabulary
 
@@ -130,7 +131,7 @@ class Dataset:
     COLUMN=VALUE, and `tags` names the column whose lists became all the outputs.
 
     `ids` holds strings that identify the rows, with None for a row without one. The ids of a
-    `vocabulary` are the `output_names`.
+    `vocabulary` are the `output_names`. `future` holds a series' inputs that are known in advance.
     """
 
     features: Table
@@ -146,6 +147,7 @@ class Dataset:
     tags: str | None = None
     ids: RowKey | None = None
     vocabulary: Vocabulary | None = None
+    future: Future | None = None
 
     def take(self, rows: Array | slice) -> Self:
         groups, time, ids = (
@@ -153,7 +155,8 @@ class Dataset:
         )
         times = None if self.times is None else self.times[rows]
         features, Y = self.features.take(rows), self.Y[rows]
-        return replace(self, features=features, Y=Y, times=times, groups=groups, time=time, ids=ids)
+        taken = replace(self, features=features, Y=Y, future=self.future and self.future.take(rows))
+        return replace(taken, times=times, groups=groups, time=time, ids=ids)
 
 
 def category_output(column: str, value: str) -> str:

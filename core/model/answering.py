@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from core.abandonment import stop_if_abandoned
-from core.arrays import Array
+from core.arrays import Array, dense
 from core.data.codes import without_codes
 from core.data.dataset import Table
 from core.data.time_terms import TimeTerms
@@ -19,11 +19,17 @@ from core.model.replies.checks import notices_on, parts_for, without_idle_thresh
 from core.model.replies.part import Answers, ReplyPart, Values
 from core.model.replies.question import Question
 from core.model.replies.reply import Reply, joined
+from core.model.series.remarks import notices_about, of_faults
 from core.model.timed import NO_EFFECT, read_times, time_column
 from core.outputs.scores import as_dense
 
 if TYPE_CHECKING:
     from core.model.model import Model
+
+_OTHER_REASONS = (
+    "`reasons` explain the landmark model's own next row. The predictions come from the blend of "
+    "forecasters, and may differ from it."
+)
 
 
 class ReplyTooLarge(InputError):
@@ -57,6 +63,11 @@ def answer_rows(
         X, estimate = model.estimate(table, measured, repair=question.repair)
         estimate = excluding(model, estimate, question.exclude)
         warned = model.drift_check.add(drift, table, measured, explain)
+        if model.lags and table is not None:
+            windows = dense(table.numbers).reshape(-1, model.lags, len(model.output_names))
+            for (i, _), sentences in of_faults(model, windows).items():
+                warned[i] = [*warned.get(i, ()), *sentences]
+            warned = dict(sorted(warned.items()))
         said = model.drift_check.by_row(warned, table, measured) if explain else []
         answers = Answers(model, question, estimate, said, table, X)
         n_rows, cells = n_rows + answers.n_rows, cells + sum(it.cells_for(answers) for it in parts)
@@ -65,6 +76,8 @@ def answer_rows(
         values = _computed(answers, parts, drift)
         replies.append(Reply(values, warned, notices_on(answers, parts, forecast=False)))
     reply = joined(replies, model.block_rows)
+    if "reasons" in question.include and model.forecaster.serves_next_row():
+        reply.notices[_OTHER_REASONS] = None
     if times is not None:
         reply.notices[NO_EFFECT] = None
     return reply
@@ -94,7 +107,7 @@ def answer_in_time(
 
 
 def answer_history(
-    model: "Model", question: Question, history: Any, times: Any, drift: Drift
+    model: "Model", question: Question, history: Any, times: Any, drift: Drift, future: Any = None
 ) -> Reply:
     """A row for each step ahead, and these are what `drift` counts. But `warnings` and `warned`
     are about the `lags` rows that the forecast starts from.
@@ -113,20 +126,30 @@ def answer_history(
         notices["This model was trained without times, so `times` only put the rows in order."] = (
             None
         )
-    past = model.history_reader.read(history, times)
+    if future is not None and not model.forecaster.input_names():
+        notices["This model was trained without `future`, so that had no effect."] = None
+    past = model.history_reader.read(history, times, future)
     past = replace(past, values=without_codes(past.values, model.missing_codes))
     when = None if past.times is None else past.times[None]
     values = _coming_times(model, when, past.terms)
-    estimate = model.look_ahead(past.values[None], when)
+    estimate, steps = model.look_ahead(past.alone()), past.steps or model.forecaster.horizon
+    if steps < model.forecaster.horizon:
+        estimate = estimate.take(np.arange(steps))
+        values = {key: each[:steps] for key, each in values.items()}
     estimate = excluding(model, estimate, question.exclude)
     values["forecast"] = np.ascontiguousarray(as_dense(estimate.expected()))
-    warned = model.drift_check.add(Drift(), None, past.values, explain=True)
-    said = model.drift_check.by_row(warned, None, past.values)
+    window = past.values[-model.lags :]
+    warned = model.drift_check.add(Drift(), None, window, explain=True)
+    for (_, row), sentences in of_faults(model, past.values[None]).items():
+        at = max(row + model.lags - len(past.values), 0)
+        warned = dict(sorted((warned | {at: [*warned.get(at, ()), *sentences]}).items()))
+    said = model.drift_check.by_row(warned, None, window)
+    notices |= dict.fromkeys(notices_about(model, past))
     answers = Answers(model, question, estimate, said)
     values |= _computed(answers, parts, drift)
     # Every step ahead rests on the whole history.
-    drift.rows += model.forecaster.horizon
-    drift.out_of_range += model.forecaster.horizon if warned else 0
+    drift.rows += steps
+    drift.out_of_range += steps if warned else 0
     return Reply(values, warned, notices | notices_on(answers, parts, forecast=True))
 
 

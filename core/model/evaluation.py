@@ -12,7 +12,10 @@ import numpy as np
 from core.abandonment import stop_if_abandoned
 from core.arrays import Array, Matrix, dense
 from core.data.dataset import Dataset
+from core.data.names import list_names
+from core.errors import InputError
 from core.model.estimate import Estimate
+from core.model.series.protocol import Histories
 from core.outputs.matching import widened
 from core.outputs.metrics import Tally
 from core.outputs.scores import Scores
@@ -75,22 +78,38 @@ def only_landmarks(Y: Matrix, landmarks: Array, n_outputs: int) -> Array:
 
 
 def _from_histories(model: "Model", dataset: Dataset, rows: Array, steps: int) -> Iterator[Served]:
-    lags, k, horizon = model.lags, len(model.output_names), model.forecaster.horizon
-    windows, clock, times = (
-        model.encoder.align(dataset.features).numbers,
-        model.forecaster.clock,
-        None,
-    )
+    """Each history has the data set's earlier rows, as many as the model reads."""
+    lags, k, forecaster = model.lags, len(model.output_names), model.forecaster
+    horizon, clock, reach = forecaster.horizon, forecaster.clock, forecaster.rows_read(lags)
+    windows, times = model.encoder.align(dataset.features).numbers, None
     if clock and dataset.times is not None:
         times = np.r_[clock.walk(dataset.times[0], -lags)[::-1], dataset.times]
+    inputs = _known_ahead(forecaster.input_names(), dataset, reach, horizon)
+    # Row i + reach of these is the data set's row i.
+    first = dense(windows[:1]).reshape(-1, k)[:-1]
+    series = np.vstack([np.full((reach - lags, k), np.nan), first, dense(windows[:, -k:])])
     origins = even_sample(rows, max(MAX_FORECAST_CELLS // (steps * k), 50))
-    for block in _blocks(origins, max(model.block_rows // (lags + horizon), 1)):
-        past = dense(windows[block]).reshape(len(block), lags, k)
+    for block in _blocks(origins, max(model.block_rows // (reach + horizon), 1)):
+        past = series[block[:, None] + np.arange(reach)]
+        past[:, -lags:] = dense(windows[block]).reshape(len(block), lags, k)
         when = None if times is None else times[block[:, None] + np.arange(lags)]
+        known = None if inputs is None else inputs[block[:, None] + np.arange(reach + horizon)]
         ahead = np.tile(np.arange(horizon), len(block))
         about = np.repeat(block, horizon) + ahead
         wanted = (ahead < steps) & np.isin(about, rows)
-        yield Served(about, ahead, model.look_ahead(past, when)).take(wanted)
+        yield Served(about, ahead, model.look_ahead(Histories(past, when, known))).take(wanted)
+
+
+def _known_ahead(names: list[str], dataset: Dataset, before: int, after: int) -> Array | None:
+    """The data set's inputs of these names, with so many empty rows around them."""
+    if not names:
+        return None
+    if dataset.future is None or np.isnan(values := dataset.future.aligned(names)).all():
+        raise InputError(
+            f"The model needs {list_names(names)} for the rows that it forecasts, and the data set "
+            "has none of them; upload it with `future`."
+        )
+    return np.pad(values, ((before, after), (0, 0)), constant_values=np.nan)
 
 
 def even_sample(rows: Array, most: int) -> Array:

@@ -28,6 +28,7 @@ from core.model.scorers.wrappers import finder_of
 from core.model.series.forecast import look_ahead, next_rows
 from core.model.series.forecaster import Forecaster
 from core.model.series.history import HistoryReader
+from core.model.series.protocol import Forecasts, Histories
 from core.model.state import size_of
 from core.outputs.matching import Outputs
 
@@ -49,7 +50,7 @@ class Model:
     report: dict[str, Any]
     by_output: dict[str, Array] = field(default_factory=dict)
     plan: list[dict[str, Any]] | None = None
-    forecaster: Forecaster = field(default_factory=Forecaster)
+    forecaster: Forecasts = field(default_factory=Forecaster)
     # The column whose lists of tags are the outputs, if there was one.
     tags: str | None = None
     # Of the training rows' "inputs" and "outputs". Release 1.0.0 stored none.
@@ -109,7 +110,7 @@ class Model:
 
     @cached_property
     def history_reader(self) -> HistoryReader:
-        return HistoryReader(self.output_names, self.encoder, self.lags, self.forecaster.clock)
+        return HistoryReader(self.output_names, self.encoder, self.lags, self.forecaster)
 
     @cached_property
     def block_rows(self) -> int:
@@ -160,12 +161,15 @@ class Model:
         drift: Drift | None = None,
         top_k: int | None = None,
         threshold: float | None = None,
+        future: Any = None,
     ) -> dict[str, Any]:
         """From a series' latest rows, oldest first: `forecast` (horizon × k), the coming `times` if
         the rows have theirs, and what else is included. `drift` counts the last `lags` rows.
+
+        `future` has a row of the inputs that are known in advance for each step, if it takes any.
         """
         question = Question(tuple(include), top_k, coverage, threshold)
-        reply = answer_history(self, question, history, times, Drift())
+        reply = answer_history(self, question, history, times, Drift(), future)
         if drift:
             drift.rows += self.lags
             drift.out_of_range += len(reply.warned)
@@ -193,7 +197,7 @@ class Model:
     ) -> tuple[Matrix, Estimate]:
         X = self.encoder.transform(table)
         if self.lags:
-            return next_rows(self.pipeline, X, known)
+            return next_rows(self.pipeline, self.forecaster, X, known)
         found = self.finder(table) if self.finder else None
         blank = self.encoder.blank(table)
         if found and blank is not None:
@@ -208,9 +212,9 @@ class Model:
         numeric = np.array([column.kind != "date" for column in in_numbers(table.columns)], bool)
         return replace(table, numbers=without_codes(table.numbers, self.missing_codes, numeric))
 
-    def look_ahead(self, past: Array, times: Array | None) -> Estimate:
-        """The same for histories (n×lags×k) and their times (n×lags): `horizon` rows for each."""
-        return look_ahead(self.pipeline, self.forecaster, past, times)
+    def look_ahead(self, histories: Histories) -> Estimate:
+        """The same for a series: `horizon` rows for each history."""
+        return look_ahead(self.pipeline, self.forecaster, histories, self.lags)
 
     def evaluate(self, dataset: Dataset) -> dict[str, float]:
         """The metrics on another data set. A model without features is given its landmarks, and a

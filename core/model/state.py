@@ -43,8 +43,15 @@ from core.model.scorers.mean import MeanScorer
 from core.model.scorers.mixed import Mix, MixedScorer
 from core.model.scorers.trees import TreeScorer
 from core.model.scorers.wrappers import Anchored, Reranked
+from core.model.series.blend import BlendedForecaster, Habit, Recipe
+from core.model.series.effects import Effects
 from core.model.series.forecaster import Forecaster, Steps
+from core.model.series.members.pooled import Pooled
+from core.model.series.members.related import Related
+from core.model.series.members.smoothing import Smoothing
+from core.model.series.members.theta import Theta
 from core.model.series.shared import SharedAnchor, SharedLearner, Views
+from core.model.series.totals import Totals
 from core.model.series.widths import Widths
 from core.model.smoother import Smoother
 from core.model.spread import Spread
@@ -120,6 +127,15 @@ PARTS: dict[str, type] = {
     "widths": Widths,
     "steps": Steps,
     "forecaster": Forecaster,
+    "blended_forecaster": BlendedForecaster,
+    "habit": Habit,
+    "recipe": Recipe,
+    "smoothing": Smoothing,
+    "theta": Theta,
+    "pooled": Pooled,
+    "related": Related,
+    "effects": Effects,
+    "totals": Totals,
 }
 _TAGS = {part: tag for tag, part in PARTS.items()}
 # What Python spends on a string beside its letters, with its entries in a list and an index.

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from core.arrays import Array, Matrix, known_moments, stored
+from core.data.future import Future
 from core.data.repeats import Repeats
 from core.data.splitter import Splitter
 from core.encoders.features import FeatureEncoder
@@ -67,6 +68,7 @@ class TrainingData:
     names: Names | None = None
     profiler: Profiler | None = None
     naming: Naming | None = None
+    future: Future | None = None
 
     @classmethod
     def of(
@@ -162,6 +164,7 @@ class TrainingData:
             splitter=self.splitter.take(rows),
             rows=self.rows[rows],
             times=None if self.times is None else self.times[rows],
+            future=self.future and self.future.take(rows),
         )
 
 

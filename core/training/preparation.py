@@ -36,7 +36,7 @@ def training_data(dataset: Dataset, encoder: FeatureEncoder, options: Options) -
     categories = Categories.of(dataset.categories, dataset.output_names, data.mean)
     kind, names = replace(data.kind, categories=categories), dataset.output_names
     data = replace(data, kind=kind, times=dataset.times, encoder=encoder, output_names=names)
-    return as_recorded(data, dataset)
+    return as_recorded(replace(data, future=dataset.future), dataset)
 
 
 def rows_of(dataset: Dataset, rows: Array) -> Dataset:

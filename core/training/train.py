@@ -142,5 +142,9 @@ def _train(
 def examine(model: Model, dataset: Dataset, task: Task[Any], rows: Array) -> Exam:
     """The model's answers for these rows of the task's data, as `evaluate` would ask for them."""
     held = task.data.take(rows)
-    blocks = served(model, rows_of(dataset, held.rows), held.Y, np.arange(held.n_rows))
+    # A series' earlier rows are the history that its forecasts start from.
+    start = int(held.rows[0]) if dataset.lags else 0
+    asked = rows_of(dataset, np.r_[np.arange(start), held.rows])
+    found = served(model, asked, held.Y, start + np.arange(held.n_rows))
+    blocks = (replace(block, rows=block.rows - start) for block in found)
     return Exam(held, blocks, model.pipeline.mean, model.output_names)

@@ -7,28 +7,36 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Array, Matrix, dense, stored
+from core.data.names import list_names
+from core.errors import InputError
 from core.model.estimate import Estimate
-from core.model.pipeline import Pipeline
-from core.model.series.forecaster import Forecaster
+from core.model.pipeline import Pipeline, filled_in
+from core.model.series.protocol import Forecasts, Histories
 from core.outputs.kinds import OutputKind
 from core.outputs.scores import as_dense
 
 # A series' departure from what the others imply is taken to fade by this factor with each row.
 PERSISTENCE = 0.85
+# A fault is this many half-widths of a 90% interval from its fill-in, in at most this share of
+# the series.
+_FAULT_WIDTHS, _MOST_FAULTS = 3.0, 0.2
 
 
 def look_ahead(
-    pipeline: Pipeline, forecaster: Forecaster, past: Array, times: Array | None
+    pipeline: Pipeline, forecaster: Forecasts, histories: Histories, lags: int
 ) -> Estimate:
-    """From n histories (n×lags×k, with NaN in their gaps) and their `times` (n×lags), if known.
-
-    The estimate has `horizon` rows for each history, the nearest step first.
-    """
-    kind, (n, _, k), horizon = pipeline.kind, past.shape, forecaster.horizon
-    past, doubt = without_gaps(pipeline, _as_learnt(kind, past))
-    steps, calendar = forecaster.steps_for(times)
-    forecast = steps.learner(past, calendar) if steps else np.zeros((n, horizon, k))
-    first = pipeline.estimate(past.reshape(n, -1)) if calendar is None else None
+    """The estimate has `horizon` rows for each history, the nearest step first."""
+    kind, (n, _, k), horizon = pipeline.kind, histories.rows.shape, forecaster.horizon
+    rows, totals = _as_learnt(kind, histories.rows), forecaster.sums()
+    if (faulty := faults(pipeline, forecaster, rows, lags)).any():
+        rows = np.where(faulty, np.nan, rows)
+    past, doubt = without_gaps(pipeline, rows[:, -lags:])
+    outlook = forecaster.outlook(replace(histories, rows=rows), past)
+    first = pipeline.estimate(past.reshape(n, -1)) if outlook.leaves_first else None
+    forecast = outlook.values
+    if totals:
+        parts = kind.clipped(totals.reconciled(forecast.reshape(-1, k)))
+        forecast = totals.summed(parts).reshape(forecast.shape)
 
     def lines(later: Array, next_row: Array | None) -> Array:
         flat = kind.clipped(later.reshape(-1, k))
@@ -40,9 +48,11 @@ def look_ahead(
     values = lines(forecast, as_dense(first.values) if first else None)
 
     def bounds(coverage: float) -> tuple[Array, Array]:
-        half = steps.half_width(past, forecast, coverage) if steps else 0
+        half = outlook.half_width(coverage)
         lower, upper = first.bounds(coverage) if first else (None, None)
-        ends = lines(forecast - half, lower), lines(forecast + half, upper)
+        # A forecast below a bound, such as 0, would otherwise be left with no width.
+        centre = values.reshape(forecast.shape) if forecaster.serves_next_row() else forecast
+        ends = lines(centre - half, lower), lines(centre + half, upper)
         return _widened(kind, values, *ends, np.repeat(doubt(coverage), horizon, axis=0))
 
     # Only the landmark model gives scores; the other steps of labels are probabilities.
@@ -50,11 +60,55 @@ def look_ahead(
     return Estimate(values, kind, bounds, informed=informed)
 
 
-def next_rows(pipeline: Pipeline, X: Matrix, known: Array | None) -> tuple[Matrix, Estimate]:
+def faults(pipeline: Pipeline, forecaster: Forecasts, rows: Array, lags: int) -> Array:
+    """The cells of `rows` (n×length×k) to set aside. A last value that the forecaster doubts must
+    also be far from its fill-in, and one of few: what moves many series at once is real.
+    """
+    found = forecaster.doubted(rows)
+    last, few = found[:, -1], max(_MOST_FAULTS * rows.shape[2], 1)
+    last &= last.sum(axis=1, keepdims=True) <= few
+    if len(at := np.flatnonzero(last.any(axis=1))):
+        filled, doubt = without_gaps(pipeline, np.where(found[at], np.nan, rows[at])[:, -lags:])
+        last[at] &= np.abs(rows[at, -1] - filled[:, -1]) > _FAULT_WIDTHS * doubt(0.9)
+    return found
+
+
+def next_rows(
+    pipeline: Pipeline, forecaster: Forecasts, X: Matrix, known: Array | None
+) -> tuple[Matrix, Estimate]:
     """The same for histories sent as `inputs` (n × lags·k), and for the next row alone.
 
     Also gives X with its gaps filled in.
     """
+    if names := forecaster.input_names():
+        raise InputError(
+            f"This model needs {list_names(names)} for the row that it forecasts; send `history` "
+            "and `future` in place of `inputs`, or a file with `forecast` true."
+        )
+    if not forecaster.serves_next_row():
+        return _by_landmarks(pipeline, X, known)
+    n, k, kind = X.shape[0], len(pipeline.mean), pipeline.kind
+    rows = dense(X).astype(np.float64).reshape(n, X.shape[1] // k, k)
+    estimate = look_ahead(pipeline, forecaster, Histories(rows), rows.shape[1])
+    estimate = estimate.take(np.arange(n) * forecaster.horizon)
+    X = without_gaps(pipeline, rows)[0].reshape(X.shape)
+    if known is None:
+        return X, estimate
+    assert pipeline.with_inputs is not None
+    measured, guess = ~np.isnan(known), as_dense(estimate.values)
+    informed = filled_in(kind, pipeline.with_inputs, guess, known, measured.any(axis=1))
+    if totals := forecaster.sums():
+        informed = replace(informed, values=totals.around(as_dense(informed.values), measured))
+
+    def bounds(coverage: float) -> tuple[Array, Array]:
+        pairs = zip(informed.bounds(coverage), estimate.bounds(coverage), strict=True)
+        lower, upper = (np.where(measured.any(axis=1)[:, None], *pair) for pair in pairs)
+        return lower, upper
+
+    return X, replace(informed, bounds=bounds)
+
+
+def _by_landmarks(pipeline: Pipeline, X: Matrix, known: Array | None) -> tuple[Matrix, Estimate]:
     X = _as_learnt(pipeline.kind, X)
     if not np.isnan(stored(X)).any():
         return X, pipeline.estimate(X, known)

@@ -1,11 +1,13 @@
-"""What a series model needs to look several rows ahead."""
+"""The forecaster of release 1.1.0, which still serves the versions that it trained."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from core.arrays import Array
 from core.data.clock import Clock
+from core.model.series.protocol import Forecasts, Histories, Outlook
 from core.model.series.shared import SharedLearner
 from core.model.series.widths import Widths
 
@@ -23,7 +25,7 @@ class Steps:
 
 
 @dataclass(frozen=True)
-class Forecaster:
+class Forecaster(Forecasts):
     """`dated` serves a history that has times, if the calendar proved useful, and `plain` others.
 
     Without times, the first step is the landmark model's, so a horizon of 1 needs no `plain`.
@@ -34,14 +36,12 @@ class Forecaster:
     plain: Steps | None = None
     dated: Steps | None = None
 
-    def coming(self, times: Array | None) -> Array | None:
-        """From the times of histories (n×lags) to those of their forecasts (n×horizon)."""
-        if self.clock is None or times is None:
-            return None
-        return np.array([self.clock.walk(last, self.horizon) for last in times[:, -1]])
-
-    def steps_for(self, times: Array | None) -> tuple[Steps | None, Array | None]:
-        """What serves histories with these times (n×lags), and the calendar that it reads."""
-        if self.dated is None or self.clock is None or times is None:
-            return self.plain, None
-        return self.dated, self.clock.calendar(np.c_[times, self.coming(times)])
+    def outlook(self, histories: Histories, window: Array) -> Outlook:
+        steps, calendar, times = self.plain, None, histories.times
+        if self.dated and self.clock and times is not None:
+            steps, calendar = self.dated, self.clock.calendar(np.c_[times, self.coming(times)])
+        if steps is None:
+            values = np.zeros((len(window), self.horizon, window.shape[2]))
+            return Outlook(values, lambda coverage: 0.0, True)
+        values = steps.learner(window, calendar)
+        return Outlook(values, partial(steps.half_width, window, values), calendar is None)

@@ -9,7 +9,8 @@ import numpy as np
 from core.arrays import Array, dense
 from core.model.estimate import Estimate
 from core.model.evaluation import Served
-from core.model.series.forecaster import Forecaster
+from core.model.series.members.seasons import mean_of
+from core.model.series.protocol import Forecasts
 from core.outputs.scores import as_dense
 from core.training.data import TrainingData
 from core.training.report.exam import Exam, Findings
@@ -18,21 +19,22 @@ from core.training.report.summary import COVERAGE
 from core.training.series.seasons import find_season
 
 _COLUMNS = {"last_value": "last_value_rmse", "last_season": "seasonal_rmse"}
+_ERRORS = ("rmse", "mae", "mase")
 _NO_CREDIT = (
-    "These forecasts come from a learner that all series share. Landmarks serve only the next row "
-    "of a history without times, so they are not judged here."
+    "These forecasts come from a blend of forecasters. Landmarks do not serve them, so they are "
+    "not judged here."
 )
 
 
 def empty_section(horizon: int) -> dict[str, Any]:
-    return {"horizon": horizon, "season": None, "steps": []} | dict.fromkeys(
-        ["rmse", *_COLUMNS.values()]
+    return {"horizon": horizon, "season": None, "steps": [], "series": []} | dict.fromkeys(
+        ["rmse", "mase", *_COLUMNS.values()]
     )
 
 
 def forecast_findings(
     data: TrainingData,
-    forecaster: Forecaster,
+    forecaster: Forecasts,
     of_landmarks: Callable[[Exam], Findings] | None,
     exam: Exam,
 ) -> Findings:
@@ -65,7 +67,7 @@ def forecast_findings(
     covered = _means(exam, exam.blocks if data.kind.continuous else [], horizon, _inside)
     for step, share in zip(section["steps"], covered, strict=False):
         step["coverage"] = share
-    findings.sections["forecast"] = section
+    findings.sections["forecast"] = section | _by_series(data, exam, season or 1)
     findings.warnings += _warnings(exam, findings, section, forecaster)
     return findings
 
@@ -86,6 +88,26 @@ def _repeated(data: TrainingData, exam: Exam, season: int | None) -> Iterator[Se
             earlier = recent[origins + block.steps % season]
             values = np.where(np.isnan(earlier), values, earlier)
         yield replace(block, estimate=Estimate(values, data.kind))
+
+
+def _by_series(data: TrainingData, exam: Exam, season: int) -> dict[str, Any]:
+    """MASE is the mean absolute error over that of repeating the last season in earlier rows."""
+    Y = np.vstack([dense(data.X[:1]).reshape(data.lags, -1), dense(data.Y)])
+    scale = mean_of(np.abs(Y[season:] - Y[:-season]), 0)[0]
+    counts, sizes, squares = np.zeros((3, data.n_outputs))
+    for block in exam.blocks:
+        errors = np.abs(as_dense(block.estimate.expected()) - dense(exam.held.Y[block.rows]))
+        counts += (~np.isnan(errors)).sum(axis=0)
+        sizes += np.nansum(errors, axis=0)
+        squares += np.nansum(errors**2, axis=0)
+    counts[counts == 0] = np.nan
+    mase = sizes / counts / np.where(scale > 0, scale, np.nan)
+    figures = np.c_[np.sqrt(squares / counts), sizes / counts, mase].tolist()
+    series = [
+        {"name": name} | {key: v if v == v else None for key, v in zip(_ERRORS, row, strict=True)}
+        for name, row in zip(exam.names, figures, strict=True)
+    ]
+    return {"mase": None if np.isnan(mase).all() else float(np.nanmean(mase)), "series": series}
 
 
 def _squared_errors(estimate: Estimate, Y: Array) -> Array:
@@ -112,7 +134,7 @@ def _means(
 
 
 def _warnings(
-    exam: Exam, findings: Findings, section: dict[str, Any], forecaster: Forecaster
+    exam: Exam, findings: Findings, section: dict[str, Any], forecaster: Forecasts
 ) -> list[str]:
     ours, last, seasonal = (section[key] for key in ("rmse", *_COLUMNS.values()))
     gaps = {name: exam.gap(exam.model, each) for name, each in findings.baselines.items()}

@@ -9,11 +9,14 @@ from core.arrays import Array, dense
 from core.data.clock import Clock
 from core.data.splitter import Split
 from core.data.time_terms import TimeTerms
+from core.model.series.blend import BlendedForecaster
+from core.model.series.protocol import Forecasts
 from core.progress import Progress, part_of
 from core.training.data import TrainingData
+from core.training.report.blend import blend_section, of_odd_series
 from core.training.report.exam import Exam, Findings
 from core.training.report.forecast import empty_section, forecast_findings
-from core.training.series.forecasting import TunedSteps, fit_forecaster, tune_steps
+from core.training.series.forecasting import Forecasting, Tuned
 from core.training.smoothing import fit_smoother, plain_scale
 from core.training.tasks.protocol import Fitted, Task, Trial
 
@@ -21,12 +24,14 @@ from core.training.tasks.protocol import Fitted, Task, Trial
 _MAX_LATEST_CELLS = 20_000
 # A backtest fills every row of every window, at a cost of the cube of this.
 _MAX_STATE = 64
+# A forecaster takes about as long as all the rest.
+_HALF = 0.5
 
 
 @dataclass(frozen=True)
 class ForecastSettings:
     next_row: Any
-    steps: list[TunedSteps]
+    steps: Tuned
 
 
 class ForecastTask(Task[ForecastSettings]):
@@ -36,8 +41,6 @@ class ForecastTask(Task[ForecastSettings]):
 
         self.data, self._next_row = data, task_for(data, after=ForecastTask)
         self._clock = None if data.times is None else Clock.fit(data.times, _terms(data))
-        # A forecaster takes about as long as all the rest.
-        self._half = 0.5 if data.options.horizon > 1 or self._clock else 1.0
 
     @staticmethod
     def takes(data: TrainingData) -> bool:
@@ -49,11 +52,12 @@ class ForecastTask(Task[ForecastSettings]):
 
     def try_out(self, rows: Array, progress: Progress) -> Trial[ForecastSettings]:
         data, first = self.data.take(rows), self._next_row.try_out(rows, self._first(progress))
-        progress("tuning the forecasts", self._half)
-        forecaster, steps = fit_forecaster(data, self._clock, tune_steps(data, self._clock))
+        progress("tuning the forecasts", _HALF)
+        work = Forecasting(data, self._clock)
+        forecaster, steps = work.fit(work.tune())
 
         def findings(exam: Exam) -> Findings:
-            by_landmarks = forecaster.horizon == 1 and not forecaster.dated
+            by_landmarks = forecaster.horizon == 1 and _first_by_landmarks(forecaster)
             return forecast_findings(
                 data, forecaster, first.findings if by_landmarks else None, exam
             )
@@ -67,7 +71,7 @@ class ForecastTask(Task[ForecastSettings]):
 
     def tune_and_fit(self, progress: Progress) -> Fitted:
         fitted = self._next_row.tune_and_fit(self._first(progress))
-        return self._with_steps(fitted, tune_steps(self.data, self._clock), progress)
+        return self._with_steps(fitted, None, progress)
 
     def remarks(self, fitted: Fitted, report: dict[str, Any]) -> dict[str, Any]:
         forecaster, options = fitted.forecaster, self.data.options
@@ -76,23 +80,32 @@ class ForecastTask(Task[ForecastSettings]):
             warnings.append("There are too few rows to check the forecasts or their intervals.")
         names = ("learner", "decoder", "own_learners", "metric", "min_precision", "lambda2")
         given = [name for name in names if getattr(options, name) != getattr(type(options), name)]
-        if given and (forecaster.horizon > 1 or forecaster.dated):
+        if given and (forecaster.horizon > 1 or not _first_by_landmarks(forecaster)):
             which = "the first step" + " of a history without times" * bool(forecaster.dated)
+            which = "the landmark model" if forecaster.serves_next_row() else which
             warnings.append(
-                f"The choice of {' and '.join(given)} shapes only {which}. Other forecasts come "
-                "from the learner that all series share."
+                f"The choice of {' and '.join(given)} shapes only {which}. Forecasts otherwise "
+                "come from the blend of forecasters."
             )
         section = report.get("forecast") or empty_section(forecaster.horizon)
-        section |= {"calendar": forecaster.dated is not None, "latest": _latest(self.data)}
+        section |= {"calendar": bool(forecaster.dated), "latest": _latest(self.data)}
+        assert isinstance(forecaster, BlendedForecaster)
+        section |= blend_section(forecaster, self.data)
+        warnings += of_odd_series(self.data)
         return {"forecast": section, "steps": forecaster.horizon, "warnings": warnings}
 
     def _first(self, progress: Progress) -> Progress:
-        return part_of(progress, 0.0, self._half)
+        return part_of(progress, 0.0, _HALF)
 
-    def _with_steps(self, fitted: Fitted, steps: list[TunedSteps], progress: Progress) -> Fitted:
-        progress("fitting the forecasts", self._half)
+    def _with_steps(self, fitted: Fitted, steps: Tuned | None, progress: Progress) -> Fitted:
+        progress("fitting the forecasts", _HALF)
         fitted = _with_smoother(fitted, self.data)
-        return replace(fitted, forecaster=fit_forecaster(self.data, self._clock, steps)[0])
+        work = Forecasting(self.data, self._clock)
+        return replace(fitted, forecaster=work.fit(steps or work.tune())[0])
+
+
+def _first_by_landmarks(forecaster: Forecasts) -> bool:
+    return not (forecaster.dated or forecaster.serves_next_row())
 
 
 def _with_smoother(fitted: Fitted, data: TrainingData) -> Fitted:

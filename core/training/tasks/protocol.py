@@ -8,6 +8,7 @@ from core.arrays import Array
 from core.data.splitter import Split
 from core.model.pipeline import Pipeline
 from core.model.series.forecaster import Forecaster
+from core.model.series.protocol import Forecasts
 from core.progress import Progress
 from core.selection import Selection
 from core.training.data import Hyperparameters, TrainingData
@@ -28,7 +29,7 @@ class Fitted:
     weights: Array
     chosen: dict[str, Any]
     params: Hyperparameters
-    forecaster: Forecaster = field(default_factory=Forecaster)
+    forecaster: Forecasts = field(default_factory=Forecaster)
 
     def selected(self, data: TrainingData, selection: Selection | None) -> Self:
         """With what every model tells of its selection. Without one, all outputs are landmarks."""

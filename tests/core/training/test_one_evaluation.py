@@ -118,12 +118,15 @@ def test_filling_in(examined, labels, options):
 
 @pytest.mark.parametrize(("dated", "horizon"), [(False, 1), (False, 4), (True, 1), (True, 4)])
 def test_forecasts_over_all_their_steps(examined, dated, horizon):
-    report, model, held = examined(series(dated=dated), horizon=horizon)
+    whole = series(dated=dated)
+    report, model, held = examined(whole, horizon=horizon)
+    rows = np.arange(len(whole.Y))[-len(held.Y) :]
+    values = np.vstack([whole.features.numbers[0].reshape(LAGS, K), whole.Y])
     errors = np.full((len(held.Y), horizon, K), np.nan)
-    for i, window in enumerate(held.features.numbers.reshape(-1, LAGS, K)):
-        times = held.times[i] - 3600.0 * np.arange(LAGS, 0, -1) if dated else None
-        truth = held.Y[i : i + horizon]
-        forecast = model.forecast(window, times=times)["forecast"]
+    for i, row in enumerate(rows):
+        history, truth = values[: row + LAGS], held.Y[i : i + horizon]
+        times = 3600.0 * np.arange(len(history)) if dated else None
+        forecast = model.forecast(history, times=times)["forecast"]
         errors[i, : len(truth)] = (forecast[: len(truth)] - truth) ** 2
     assert report["steps"] == horizon
     assert report["metrics"]["mse"] == pytest.approx(np.nanmean(errors), rel=1e-4)
@@ -131,14 +134,17 @@ def test_forecasts_over_all_their_steps(examined, dated, horizon):
     by_step = [step["rmse"] ** 2 for step in report["forecast"]["steps"]]
     assert by_step == pytest.approx(np.nanmean(errors, axis=(0, 2)), rel=1e-4)
     model = replace(model, report=report)
-    assert model.evaluate(held) == pytest.approx(report["metrics"])
-    compared = Comparison.of(model, model, held, np.arange(len(held.Y)))
+    compared = Comparison.of(model, model, whole, rows)
     assert compared.metrics[0] == pytest.approx(report["metrics"])
+    # Alone, the held rows have less history before them.
+    alone = Comparison.of(model, model, held, np.arange(len(held.Y)))
+    assert model.evaluate(held) == pytest.approx(alone.metrics[0])
 
 
 def test_a_series_of_labels_is_judged_on_all_its_steps(examined):
-    report, model, held = examined(series(labels=True), horizon=3)
-    assert replace(model, report=report).evaluate(held) == pytest.approx(report["metrics"])
+    report, model, held = examined(whole := series(labels=True), horizon=3)
+    model, rows = replace(model, report=report), np.arange(len(whole.Y))[-len(held.Y) :]
+    assert Comparison.of(model, model, whole, rows).metrics[0] == pytest.approx(report["metrics"])
     assert report["metrics"]["f1"] > 0.7
 
 

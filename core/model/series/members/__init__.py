@@ -1,0 +1,1 @@
+"""The forecasters that a blend weighs, one file each."""
