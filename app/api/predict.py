@@ -117,7 +117,8 @@ def _answer(
     settings: Settings,
 ) -> bytes:
     if asked.history is not None:
-        return _dump(loaded, predictor.forecast(loaded, question, asked.history, asked.times))
+        reply = predictor.forecast(loaded, question, asked.history, asked.times, asked.future)
+        return _dump(loaded, reply)
     inputs = _read_rows(raw, loaded.model, settings) if raw else asked.inputs
     return _dump(loaded, predictor.predict(loaded, question, inputs, asked.known, asked.times))
 

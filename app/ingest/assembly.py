@@ -66,6 +66,8 @@ def _assemble(typer: ColumnTyper, limits: ReadLimits, known: KnownTags) -> Datas
     )
     if options.lags:
         return as_series(frame, _series_columns(frame, options, ignored), typer, limits, time)
+    if options.future:
+        raise InputError("future names the inputs of a series; give `lags` too.")
     named = options.targets or options.labels_file or frame.paired
     tags = _one_column(
         frame,

@@ -54,6 +54,9 @@ class Wanted:
     layout: Mapping[str, Any] = field(default_factory=dict)
     # The column of times that places measured rows. It is kept, if the file has it.
     time: Column | None = None
+    # A series' inputs that are known in advance, and how many rows the `latest` history may have.
+    future: tuple[Column, ...] = ()
+    reach: int = 0
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,10 @@ class Batch:
     row_times: Array | None = None
     # How the file wrote `times`.
     terms: TimeTerms | None = None
+    # For `Wanted.latest`: the rows up to the last step, and the closing rows that only have inputs.
+    # Both hold the outputs and then the inputs.
+    history: Array | None = None
+    coming: Array | None = None
 
 
 class BatchReader:
@@ -87,7 +94,7 @@ class BatchReader:
         self, path: Path, options: ReadOptions, limits: ReadLimits, wanted: Wanted
     ) -> None:
         self._path, self._options, self._limits, self._wanted = path, options, limits, wanted
-        self._columns = wanted.outputs if wanted.lags else wanted.features
+        self._columns = (*wanted.outputs, *wanted.future) if wanted.lags else wanted.features
         self._names = [column.name for column in self._columns]
         self._output_names = [column.name for column in wanted.outputs]
         self._own_warnings: list[str] = []
@@ -277,11 +284,12 @@ class BatchReader:
         lags, width = self._wanted.lags, len(self._columns)
         with tempfile.TemporaryFile() as spool:
             clocks: list[int] | None = None
-            stamps, empty = [], []
+            stamps, empty, unread, k = [], [], [], len(self._wanted.outputs)
             for frame, positions in self._located():
                 Y = dense(self._inputs(frame, positions).numbers)
                 spool.write(Y.astype(np.float64).tobytes())
                 empty.append(np.isnan(Y).all(axis=1))
+                unread.append(np.isnan(Y[:, :k]).all(axis=1))
                 if clocks is None:
                     typer, taken = ColumnTyper(frame, self._options, []), set(positions)
                     others = (j for j in range(len(frame.names)) if j not in taken)
@@ -290,34 +298,46 @@ class BatchReader:
                 stamps.append(_only_columns(frame, clocks))
             whole = concatenate(stamps, self._limits)
             timeline = self._timeline(whole, np.concatenate(empty))
-            if (n := len(timeline.order)) < lags:
+            n = len(order := timeline.order)
+            if self._wanted.future:
+                n -= int(np.logical_and.accumulate(np.concatenate(unread)[order[::-1]]).sum())
+                self._n_missing -= (len(order) - n) * (k - len(self._absent_series))
+            if n < lags:
                 raise InputError(
                     f"The file has too few rows of data; give one with at least {lags} rows."
                 )
             spool.flush()
-            if self._absent:
+            if absent := self._absent_series:
                 self._own_warnings.append(
-                    f"The file lacks {len(self._absent):,} of the {width:,} series, which were "
-                    f"filled in from the others: {list_names(self._absent)}."
+                    f"The file lacks {len(absent):,} of the {k:,} series, which were "
+                    f"filled in from the others: {list_names(absent)}."
                 )
-            lines = whole.lines[timeline.order]
+            lines = whole.lines[order[:n]]
             first = n - 1 if self._wanted.latest else lags - 1
             for start in range(first, n, size):
                 ends = np.arange(start, min(start + size, n))
                 # Mapped anew for each batch, so that the pages that were read are let go.
                 steps = np.memmap(spool, np.float64, "r", shape=(whole.n_rows, width))
-                X = np.asarray(steps[timeline.order[ends[:, None] + np.arange(1 - lags, 1)]])
+                X = np.asarray(steps[order[ends[:, None] + np.arange(1 - lags, 1)], :k])
+                latest = order[max(n - max(self._wanted.reach, lags), 0) : n]
                 table = Table(self._wanted.features, X.reshape(len(ends), -1))
                 yield Batch(
                     lines[ends],
                     whole.unit,
                     table,
-                    times=timeline.times,
+                    times=None if timeline.times is None else timeline.times[:n],
                     ends=ends,
                     partial=bool(self._absent),
                     step_lines=lines,
                     terms=timeline.terms,
+                    history=np.asarray(steps[latest]) if self._wanted.latest else None,
+                    coming=np.asarray(steps[order[n:]]) if self._wanted.future else None,
                 )
+
+    @property
+    def _absent_series(self) -> list[str]:
+        inputs = {column.name for column in self._wanted.future}
+        return [name for name in self._absent if name not in inputs]
 
     def _timeline(self, stamps: Frame, empty: Array) -> Timeline:
         options = self._options

@@ -18,6 +18,7 @@ from core.data.clock import Clock
 from core.data.corrections import corrected, latest_rows
 from core.data.dataset import Dataset, Kind, RowKey, category_output
 from core.data.dates import spell_date
+from core.data.future import Future
 from core.data.joining import join, join_outputs, left_out, stack
 from core.data.names import NameIndex
 from core.data.spelling import quote, tidy
@@ -182,10 +183,22 @@ def _continued(
         known = np.r_[old.times, first, new.times]
         times = known[-Y.shape[0] :] if len(known) >= Y.shape[0] else None
     table = replace(table, spellings=spellings)
-    ignored = left_out(old, new, names)
+    ignored, old = left_out(old, new, names), replace(old, future=_future(old, new, lags))
     return replace(
         old, features=table, Y=Y, output_names=names, lags=lags, ignored=ignored, times=times
     )
+
+
+def _future(old: Dataset, new: Dataset, lags: int) -> Future | None:
+    """An input that only one of them has is missing in the rows of the other."""
+    parts = [
+        (each.future or Future([], np.empty((each.Y.shape[0], 0)))).all_rows(each.lags)
+        for each in (old, new)
+    ]
+    known = NameIndex(parts[0].names)
+    names = [*parts[0].names, *(name for name in parts[1].names if name not in known)]
+    values = np.vstack([each.aligned(names) for each in parts])
+    return Future.of_all_rows(names, values, lags) if names else None
 
 
 def _series(dataset: Dataset) -> Matrix:

@@ -76,6 +76,10 @@ class ReadOptions:
     lags: int | None = _option(
         "For rows in time order: predict every column from this many rows before."
     )
+    future: str | None = _option(
+        "With lags: the columns that are known in advance, such as prices, written like targets. "
+        "With pivot, each series has its own, named price[SERIES]."
+    )
     pivot: str | None = _option(
         "For a long file: ROW,NAME,VALUE (date,store,sales) gives one column for each name, and "
         "ROW,NAME (item,tag) merges an item's lines into one row with tags."
@@ -137,6 +141,8 @@ class ReadOptions:
                 "groups does not go with lags, which takes all rows as one series; give each "
                 "group a column of its own with `pivot`, or use `time` in place of lags."
             )
+        if self.future and not (self.lags or self.pivot or self.extends or self.like):
+            raise InputError("future names the inputs of a series; give `lags` too.")
         if self.lags and self.row_id:
             raise InputError("row_id does not go with lags, whose rows are known by their order.")
         ways = [way for way in OUTPUT_FIELDS if getattr(self, way)]

@@ -66,6 +66,8 @@ class Recall:
             return {} if is_given else {name: layout[name] for name in names if name in layout}
 
         shape = {name: value for name, value in unless_given(_SHAPE).items() if value}
+        if layout.get("future") and (given.pivot or "pivot" in shape):
+            shape["future"] = layout["future"]
         text = unless_given(["delimiter"]) if layout.get("delimiter") else {}
         start = unless_given(_START)
         # Names show whether lines were rightly skipped. Without them, skipping is the last resort.

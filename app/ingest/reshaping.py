@@ -8,11 +8,12 @@ import pyarrow as pa
 from scipy import sparse
 
 from app.ingest.frame import Cells, Frame, is_spelled, spelled, string_cells, unique_names
-from app.ingest.patterns import as_field, split_patterns
+from app.ingest.patterns import as_field, select, split_patterns
 from app.ingest.quantities import Distinct
 from app.ingest.read_options import ReadLimits, ReadOptions
 from app.ingest.tags import split_tags
 from core.arrays import Array
+from core.data.future import own_name
 from core.data.names import NameIndex, list_names
 from core.data.spelling import BOOLEANS, MISSING, fold, quote, split_unit
 from core.errors import InputError
@@ -27,14 +28,17 @@ def reshape(frame: Frame, options: ReadOptions, limits: ReadLimits) -> Frame:
             f"{'pivot' if options.pivot else 'transpose'} needs a table, but this file has its "
             "own outputs; leave the field out."
         )
-    return _pivot(frame, options.pivot, limits) if options.pivot else _transpose(frame, limits)
+    if options.pivot:
+        return _pivot(frame, options.pivot, options.future, limits)
+    return _transpose(frame, limits)
 
 
-def _pivot(frame: Frame, text: str, limits: ReadLimits) -> Frame:
+def _pivot(frame: Frame, text: str, future: str | None, limits: ReadLimits) -> Frame:
     row, name, *value = chosen = _pivot_columns(frame, text)
     rows = _keys(frame, row)
     first = np.unique(rows.codes, return_index=True)[1]
-    others = _of_the_rows(frame, rows.codes, first, set(chosen))
+    inputs = [j for j in select(future, frame.names, "future") if j not in chosen]
+    others = _of_the_rows(frame, rows.codes, first, {*chosen, *inputs})
     cells = {row: frame.column(row).take(first), **others}
     names = [frame.names[j] for j in cells]
     table = replace(
@@ -48,20 +52,24 @@ def _pivot(frame: Frame, text: str, limits: ReadLimits) -> Frame:
         return table
     series = _keys(frame, name)
     n, width = len(first), len(series.values) - 1
-    limits.check_shape(n, width + len(names), "pivot")
+    limits.check_shape(n, width * (1 + len(inputs)) + len(names), "pivot")
     source = _sources(frame, rows, series, value[0])
-    flat = _whole(frame.column(value[0])).take(pa.array(source.ravel(), mask=source.ravel() < 0))
+    lines, spread = pa.array(source.ravel(), mask=source.ravel() < 0), [*value, *inputs]
+    wide = [it for j in spread for it in _columns_of(_whole(frame.column(j)).take(lines), width)]
     table.names = unique_names([*names, *series.values[:-1]], frame.warnings)
-    table.cells = dict(enumerate([*cells.values(), *_columns_of(flat, width)]))
-    table.targets = as_field(table.names[len(names) :])
+    outputs = table.names[len(names) :]
+    table.names += [own_name(frame.names[j], each) for j in inputs for each in outputs]
+    table.cells = dict(enumerate([*cells.values(), *wide]))
+    table.targets = as_field(outputs)
     if (percents := frame.percents.get(value[0])) is not None:
         table.percents = {len(names) + i: percents[source[i]] for i in range(width)}
 
     def origin(i: int, j: int) -> str:
         if j < len(names):
             return frame.place(first[i], list(cells)[j])
-        if (at := source[j - len(names), i]) >= 0:
-            return frame.place(at, value[0])
+        which, column = divmod(j - len(names), width)
+        if (at := source[column, i]) >= 0:
+            return frame.place(at, spread[which])
         return f"The pair {quote(rows.values[i])}, {quote(table.names[j])}"
 
     table.origin = origin

@@ -71,6 +71,11 @@ class PredictRequest(Strict):
         description="The times of the rows of `history`, unless those hold them. Or those of "
         "`known`, for a model trained with `time`: other rows then inform each fill-in.",
     )
+    future: SkipValidation[list[dict[str, Cell]] | None] = Field(
+        None,
+        description="With `history`, for a data set uploaded with `future`: one object of the "
+        "inputs that are known in advance for each step to forecast.",
+    )
     include: list[Include] = Field(
         # pydantic would deep-copy a plain default for every request.
         default_factory=DEFAULT_INCLUDE.copy,
@@ -85,7 +90,7 @@ class PredictRequest(Strict):
     repair: Repair = False
     exclude: Exclude | None = None
 
-    @field_validator("inputs", "known", "history")
+    @field_validator("inputs", "known", "history", "future")
     @classmethod
     def _rows(cls, rows: Any) -> Any:
         if rows is not None and not isinstance(rows, list):
@@ -97,6 +102,8 @@ class PredictRequest(Strict):
         if self.history is not None:
             if self.inputs is not None or self.known is not None:
                 raise ValueError("'history' comes in place of 'inputs' and 'known'; send it alone")
+        elif self.future is not None:
+            raise ValueError("'future' has the inputs of the steps after 'history'; send that too")
         elif self.times is not None and self.known is None:
             raise ValueError("'times' are those of the rows of 'history' or 'known'; send that too")
         elif self.inputs is None and self.known is None:

@@ -113,6 +113,10 @@ def _series(dataset: Dataset, fields: dict[str, Any]) -> Cells:
     first = dense(dataset.features.numbers[:1])[0, : dataset.lags * dataset.Y.shape[1]]
     Y = np.vstack([first.reshape(dataset.lags, -1), dense(dataset.Y)])
     cells = _outputs(replace(dataset, Y=Y))
+    if future := dataset.future and dataset.future.all_rows(dataset.lags):
+        cells |= _outputs(
+            replace(dataset, Y=future.values, output_names=future.names, task="regression")
+        )
     terms = TimeTerms.of_spellings(dataset.features.spellings)
     if dataset.times is None or (clock := Clock.fit(dataset.times, terms)) is None:
         return cells

@@ -105,7 +105,7 @@ class Scoring:
         model = self.loaded.model
         leading, reply = forecast_lines(model, self._question, batch, self.drift)
         writer.write(leading, reply.values)
-        self.n_rows += model.forecaster.horizon
+        self.n_rows += len(next(iter(leading.values())))
         writer.remark("warned_rows", list(range(self.n_rows)) if reply.warned else [])
         assert batch.step_lines is not None
         self._note(reply, batch.unit, batch.step_lines[-model.lags :])
@@ -151,9 +151,13 @@ def _batch_rows(model: Model, question: Question, max_cells: int) -> int:
 
 
 def _output(model: Model, name: str) -> Column:
+    column = _input(model, name)
+    return replace(column, kind="boolean") if model.task == "classification" else column
+
+
+def _input(model: Model, name: str) -> Column:
     column = model.encoder.other_column(name)
-    worded = model.task == "classification" or column.spelling.keys() & {"true", "false"}
-    return replace(column, kind="boolean") if worded else column
+    return replace(column, kind="boolean") if column.spelling.keys() & {"true", "false"} else column
 
 
 def _wanted(model: Model, asked: FileRequest) -> Wanted:
@@ -162,6 +166,8 @@ def _wanted(model: Model, asked: FileRequest) -> Wanted:
     encoder, categories = model.encoder, model.pipeline.kind.categories
     outputs = [_output(model, name) for name in model.output_names]
     outputs += [Column(name, "category") for name in categories.names] if categories else []
+    future = tuple(_input(model, name) for name in model.forecaster.input_names())
+    ahead = model.forecaster.horizon > 1 or bool(future)
     return Wanted(
         features=encoder.columns,
         outputs=tuple(outputs),
@@ -174,5 +180,7 @@ def _wanted(model: Model, asked: FileRequest) -> Wanted:
         known=asked.known or not encoder.columns,
         keep=asked.keep,
         time=time_column(model),
-        latest=model.forecaster.horizon > 1 if asked.forecast is None else asked.forecast,
+        latest=ahead if asked.forecast is None else asked.forecast,
+        future=future,
+        reach=model.forecaster.rows_read(model.lags),
     )

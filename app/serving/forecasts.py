@@ -26,14 +26,14 @@ def forecast_lines(
 
     The reply's `warned` rows are still those of the window.
     """
-    assert batch.inputs is not None and batch.ends is not None
+    assert batch.inputs is not None and batch.history is not None
     window = np.ascontiguousarray(dense(batch.inputs.numbers).reshape(model.lags, -1))
-    times = None if batch.times is None else batch.times[-model.lags :]
+    times = None if batch.times is None else batch.times[-len(batch.history) :]
     clock, written = model.forecaster.clock, None
     if times is not None and batch.terms and clock and clock.terms:
         written = batch.terms.spell(times)
-    reply = answer_history(model, question, window, written or times, drift)
-    values, steps = reply.values, range(1, model.forecaster.horizon + 1)
+    reply = answer_history(model, question, batch.history, written or times, drift, batch.coming)
+    values, steps = reply.values, range(1, len(reply.values["forecast"]) + 1)
     leading = {"time": values.pop("times")} if "times" in values else {"step": [*map(str, steps)]}
     forecast = values.pop("forecast")
     if "predictions" in question.include:
@@ -45,7 +45,9 @@ def forecast_lines(
     # Only a JSON reply has room for the rows that the forecast started from.
     values["history"] = window
     if times is not None:
-        values["history_times"] = written or (clock.spell if clock else spell_dates)(times)
+        values["history_times"] = (written or (clock.spell if clock else spell_dates)(times))[
+            -model.lags :
+        ]
     elif clock and clock.terms:
         reply.notices[_WITHOUT_TIMES] = None
     return leading, Reply(values, reply.warned, reply.notices)

@@ -76,12 +76,14 @@ class PredictionService:
         self._record_rows(loaded.name, drift)
         return reply
 
-    def forecast(self, loaded: Loaded, question: Question, history: Any, times: Any) -> Reply:
+    def forecast(
+        self, loaded: Loaded, question: Question, history: Any, times: Any, future: Any = None
+    ) -> Reply:
         # `forecast` is always given, and is as large as `predictions`.
         sized = replace(question, include=tuple({"predictions", *question.include}))
         self.check_size(loaded, loaded.model.forecaster.horizon, sized)
         drift = Drift()
-        reply = answer_history(loaded.model, question, history, times, drift)
+        reply = answer_history(loaded.model, question, history, times, drift, future)
         self._record_rows(loaded.name, drift)
         return reply
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from app.storage.pictures import append_pictures, attach_pictures
 from core.arrays import Array, Matrix
 from core.data.dataset import Column, Dataset, NumberedColumns, RowKey, Table
+from core.data.future import Future
 from core.data.vocabulary import Vocabulary
 from core.errors import FormatError
 
@@ -38,10 +39,13 @@ def save_dataset(dataset: Dataset, path: Path | str) -> None:
         "tags": dataset.tags,
         "ids": dataset.ids and [dataset.ids.name, dataset.ids.values.tolist()],
         "vocabulary": dataset.vocabulary and dataset.vocabulary.to_state(),
+        "future": dataset.future and dataset.future.names,
     }
     arrays: dict[str, Any] = _parts("X", table.numbers) | _parts("Y", dataset.Y)
     if dataset.times is not None:
         arrays["times"] = dataset.times
+    if dataset.future:
+        arrays["future"] = dataset.future.all_rows(dataset.lags).values
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     with open(path, "wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
@@ -70,6 +74,7 @@ def _dataset(description: dict[str, Any], arrays: Any) -> Dataset:
     columns = tuple(unlisted(description["columns"], lambda column: Column(*column)))
     strings = {name: np.array(cells, object) for name, cells in description["strings"].items()}
     spellings, layout = (description.get(key, {}) for key in ("spellings", "layout"))
+    future, lags = description.get("future"), description["lags"]
     return Dataset(
         Table(columns, _matrix("X", arrays), strings, spellings, layout),
         _matrix("Y", arrays),
@@ -84,6 +89,7 @@ def _dataset(description: dict[str, Any], arrays: Any) -> Dataset:
         tags=description.get("tags"),
         ids=_row_key(description.get("ids"), object),
         vocabulary=Vocabulary.from_state(description.get("vocabulary")),
+        future=Future.of_all_rows(future, arrays["future"], lags) if future else None,
     )
 
 

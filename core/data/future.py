@@ -11,10 +11,22 @@ from core.data.names import NameIndex
 
 @dataclass(frozen=True)
 class Future:
-    """`values` is n×p, with a row for each row of the outputs and NaN where unknown."""
+    """`values` is n×p, with a row for each row of the outputs and NaN where unknown.
+
+    `before` has the file's first rows, which only serve as history, until rows are taken out.
+    """
 
     names: list[str]
     values: Array
+    before: Array | None = None
+
+    @classmethod
+    def of_all_rows(cls, names: list[str], values: Array, lags: int) -> "Future":
+        return cls(names, values[lags:], values[:lags])
+
+    def all_rows(self, lags: int) -> "Future":
+        before = np.full((lags, len(self.names)), np.nan) if self.before is None else self.before
+        return Future(self.names, np.vstack([before, self.values]))
 
     def take(self, rows: Array | slice) -> "Future":
         return Future(self.names, self.values[rows])

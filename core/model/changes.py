@@ -37,6 +37,9 @@ class Changes:
         if was != now:
             clauses = changes.breaking if now < was else changes.others
             clauses.append(f"has horizon = {now} instead of {was}")
+        had = set(old.forecaster.input_names())
+        if needed := [name for name in new.forecaster.input_names() if name not in had]:
+            changes.breaking.append(f"needs {list_names(needed)} in `future`")
         if old.forecaster.clock and not new.forecaster.clock:
             changes.breaking.append("was trained without times, so it cannot follow or give any")
         changes._add_outputs(old.output_names, new.output_names, old.vocabulary and new.vocabulary)

@@ -17,7 +17,16 @@ from app.ingest.reshaping import reshape
 
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 # The fields of an upload that a model remembers, beside what the readers find out.
-_GIVEN = ("encoding", "header", "header_row", "skip_rows", "first_row", "pivot", "transpose")
+_GIVEN = (
+    "encoding",
+    "header",
+    "header_row",
+    "skip_rows",
+    "first_row",
+    "pivot",
+    "transpose",
+    "future",
+)
 
 
 def iter_frames(

@@ -43,7 +43,7 @@ def model():
 
 
 def backtest(dated, hide=lambda window: window):
-    starts = range(N, len(TIMES) - HORIZON, 2)
+    starts = range(N, len(TIMES) - HORIZON)
     replies = [
         model().forecast(
             hide(rows()[at - LAGS : at].copy()),
