@@ -10,8 +10,8 @@ from core.arrays import Array, known_moments
 from core.data.future import columns_by_series
 from core.model.series.effects import Effects
 
-# In rows: how firmly a series' own effects are held to those of all.
-_PULL = 10.0
+# In rows: how firmly a series' own effects are held to those of all. Later rows choose.
+_PULLS = (1.0, 10.0, 30.0, 100.0, 300.0)
 # Effects are read from departures from the mean of so many rows, or else a trend that an input
 # happens to share would pass for its effect.
 _LOCAL_ROWS = 27
@@ -33,9 +33,17 @@ def fit_effects(Y: Array, inputs: Array, names: list[str], series: Sequence[str]
     both = (both - sums / np.maximum(counts, 1e-9)) * known
     F, y = both[:, :, :-1].swapaxes(0, 1), both[:, :, -1].T
     size = np.sqrt(np.square(y).sum(axis=1) / np.maximum(known.sum(axis=(0, 2)), 1))[:, None]
-    gram = F.swapaxes(1, 2) @ F
-    cross = np.einsum("ktf,kt->kf", F, y / np.where(size > 0, size, 1))
-    unit = np.eye(F.shape[2])
+    y, cut = y / np.where(size > 0, size, 1), len(Y) * 3 // 4
+
+    def loss(pull: float) -> float:
+        guess = np.einsum("ktf,kf->kt", F[:, cut:], _ridge(F[:, :cut], y[:, :cut], pull))
+        return float(np.square(guess - y[:, cut:]).sum())
+
+    return replace(effects, coef=_ridge(F, y, min(_PULLS, key=loss)) * size)
+
+
+def _ridge(F: Array, y: Array, pull: float) -> Array:
+    """From k×rows×f and k×rows to k×f."""
+    gram, cross, unit = F.swapaxes(1, 2) @ F, np.einsum("ktf,kt->kf", F, y), np.eye(F.shape[2])
     common = np.linalg.solve(gram.sum(axis=0) + unit, cross.sum(axis=0))
-    own = np.linalg.solve(gram + _PULL * unit, (cross + _PULL * common)[:, :, None])[:, :, 0]
-    return replace(effects, coef=own * size)
+    return np.linalg.solve(gram + pull * unit, (cross + pull * common)[:, :, None])[:, :, 0]

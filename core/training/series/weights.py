@@ -16,6 +16,8 @@ _PRIOR_HORIZONS = 1.0
 _LEAST_WEIGHT = 0.03
 # An error's expected size keeps this share of the series' usual step, however calm its window.
 _LEAST_SIZE = 0.05
+# The errors are of the rows that chose the weights, and so a little smaller than later ones.
+_OPTIMISM = 1.04
 
 
 @dataclass(frozen=True)
@@ -78,4 +80,6 @@ def fit_recipe(test: Backtest, weights: Array, habit: Habit, dated: bool, rows: 
     for step in np.flatnonzero(np.isnan(ratios).all(axis=0)):
         # With no error to go by, a step is as uncertain as that of a random walk.
         sizes[step, 0], ratios[0, step] = np.sqrt(step + 1), 1.0
-    return Recipe(dated, rows, weights, sizes, Intervals.fit(np.maximum(ratios, _LEAST_SIZE)))
+    return Recipe(
+        dated, rows, weights, sizes, Intervals.fit(np.maximum(_OPTIMISM * ratios, _LEAST_SIZE))
+    )

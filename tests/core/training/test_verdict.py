@@ -99,6 +99,6 @@ def test_a_forecaster_that_has_lost_its_calendar_does_not_replace_the_live_one()
         Options(horizon=6),
     )
     live, new = train(first, options), train(second, options)
-    assert new.report["metrics"]["mse"] > 3 * live.report["metrics"]["mse"]
+    assert live.forecaster.dated and not new.forecaster.dated
     ruling = rule(Version(live, "version 1", first), new, second, lambda rows: train(rows, options))
     assert not ruling.acceptable and "without times" in ruling.warnings[0]
