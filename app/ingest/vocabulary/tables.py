@@ -22,6 +22,7 @@ _HEADINGS = {
 }
 _LANGUAGE = r"(?:[ @](?!id)(?P<language>[a-z]{2,3}(?:-\w+)?))?"
 _ANNIF = re.compile(rb"\s*<[^\s<>]+>\t")
+_URI = re.compile(r"\s*(<[^\s<>]+>|https?://\S+)\s*$")
 
 # A column's role, its language, and its cells.
 _Column = tuple[str, str, list[str]]
@@ -78,10 +79,13 @@ def _annif_columns(content: bytes) -> list[_Column]:
     if not _ANNIF.match(content):
         return []
     try:
-        lines = content.decode().split("\n")
+        lines = re.split("[\r\n]", content.decode())
     except UnicodeDecodeError:
         return []
     rows = [[*line.split("\t"), ""] for line in lines if line.strip()]
+    if any(row[1].startswith('"') and row[1].count('"') % 2 for row in rows):
+        # A spreadsheet has quoted a cell with a tab or a line break in it.
+        return []
     return [(role, "", [row[j].strip() for row in rows]) for j, role in enumerate(("id", "names"))]
 
 
@@ -96,6 +100,10 @@ def _columns(path: Path, limits: ReadLimits, warnings: list[str]) -> list[_Colum
         )
     warnings += frame.warnings
     used = [j for j in range(len(frame.names)) if j not in frame.unused]
+    if not any(roles):
+        uris = [j for j in used if all(_URI.match(cell) for cell in _cells(frame, j) if cell)]
+        for j in [j for j in uris if any(_cells(frame, j))][: len(used) > 1]:
+            roles[j] = "id", ""
     for role in ("id", "names"):
         free = [j for j in used if roles[j] is None]
         if (

@@ -29,6 +29,12 @@ class Credit:
             sentence += " Landmarks are judged before any ranker or threshold for each label."
         return sentence
 
+    @property
+    def _n_learnable(self) -> int:
+        """A vocabulary's terms without rows need no learner, with landmarks or without."""
+        exam = self.exam
+        return len(exam.names) if exam.held.kind.continuous else int((exam.mean > 0).sum())
+
     def _sentence(self, n_learnt: int) -> str:
         exam, baselines = self.exam, self.baselines
         ours, share = baselines.get("first_stage", exam.model), exam.share(self.count)
@@ -46,7 +52,7 @@ class Credit:
         if gap.sign > 0:
             how = f"letting {share} inform the others" if own else f"learning {share}"
             return f"Landmarks pay off: {how} beats {rival} {figures}{self._against_random()}"
-        if gap.leaning >= 0 and 2 * n_learnt <= len(exam.names):
+        if gap.leaning >= 0 and 2 * n_learnt <= self._n_learnable:
             return (
                 f"Landmarks pay off in cost: learning {learning} is not measurably worse than "
                 f"{rival} {figures}{self._against_random()}"
@@ -57,7 +63,7 @@ class Credit:
             standing = (
                 f"is worse than {rival}" if gap.sign else f"looks worse than {rival}, {UNSURE}"
             )
-            found = f"Learning only {learning}" if n_learnt < len(exam.names) else "The model"
+            found = f"Learning only {learning}" if n_learnt < self._n_learnable else "The model"
             found += f" {standing} {figures}"
         else:
             found = f"The model learns {learning}, and does about as well as {rival} {figures}"
@@ -68,14 +74,14 @@ class Credit:
         for count in sorted(self.curve):
             gap = exam.gap(self.curve[count], rival)
             # Few rows show no loss in anything, so a promise needs the loss to be slight as well.
-            if gap.sign > 0 or (2 * count <= len(exam.names) and gap.is_no_loss):
+            if gap.sign > 0 or (2 * count <= self._n_learnable and gap.is_no_loss):
                 return (
                     f"{found} Learning just {exam.share(count)} would do as well "
                     f"({exam.value(self.curve[count])}); to have that, set n_landmarks to {count}."
                 )
         if too_few:
             return f"Here too few landmarks cost accuracy. {found}"
-        half = max((count for count in self.curve if 2 * count <= len(exam.names)), default=0)
+        half = max((count for count in self.curve if 2 * count <= self._n_learnable), default=0)
         if half and exam.gap(self.curve[half], rival).sign < 0:
             alone = exam.value(self.curve[half])
             found += f" Too few landmarks cost accuracy: learning only {half} gives {alone}."

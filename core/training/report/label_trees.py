@@ -33,15 +33,7 @@ def tree_findings(
         baselines["first_stage"] = judged(scorer.decoded(tuning), scorer.decoded(own))
     count = len(scorer.landmarks)
     curve = {count: baselines["landmarks_only"]}
-    credit = Credit(exam, baselines, curve, count)
-
-    def fair_credit(n_learnt: int) -> str:
-        # A vocabulary's terms without rows cost no learner, which is no merit of the landmarks.
-        if scorer.share or 2 * n_learnt > len(exam.names):
-            return credit(n_learnt)
-        return "Landmarks don't help here: every output that rows have gets a learner of its own."
-
-    return Findings(baselines, fair_credit, curve)
+    return Findings(baselines, Credit(exam, baselines, curve, count), curve)
 
 
 def _decoded(scorer: TreeScorer, own: Ranked) -> Scores:

@@ -167,3 +167,17 @@ def test_a_later_file_is_split_as_the_earlier_one_was(file, first, fields, later
     earlier = read(file(f"text,tags\na b,{first}\n"), tags="tags", **fields)
     for way in ({}, {"like": "earlier"}):
         assert tags_of(read(file(f"text,tags\nc d,{later}\n"), earlier, **way))[-1] == tags
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<urn:a>\tcats\r<urn:b>\tbig dogs\r",
+        "cats\t<urn:a>\nbig dogs\t<urn:b>\n",
+        '<urn:a>\tcats\n<urn:b>\t"big\ndogs"\n',
+    ],
+)
+def test_annifs_table_as_a_spreadsheet_saves_it(file, text):
+    found = terms(file(text, "terms.tsv"))
+    assert list(found.ids) == ["urn:a", "urn:b"]
+    assert [" ".join(name.split()) for name in found.labels] == ["cats", "big dogs"]
