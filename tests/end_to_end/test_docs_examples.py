@@ -1,5 +1,6 @@
 """Every operation on /docs, executed in a real browser as the page has filled it in."""
 
+from benchmarks.machines import eventually, training_process
 from benchmarks.server import ROOT
 from tests.end_to_end.test_docs_page import browser, pytestmark  # noqa: F401
 
@@ -72,6 +73,8 @@ def test_every_example_works_as_it_is_filled_in(browser, start_server):  # noqa:
             block.choose(*variant)
             given = dict(ids)
             if name == "cancel_job":
+                # Paused, so that the job cannot end before the click.
+                eventually(lambda: training_process(server.process)).suspend()
                 body = {"dataset_id": "demo", "model": "unwanted", "effort": "best"}
                 given["job_id"] = server.client.post("/jobs", json=body).json()["id"]
             block.complete(given)
