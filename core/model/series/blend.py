@@ -116,7 +116,7 @@ class BlendedForecaster(Forecasts):
 
     def doubted(self, rows: Array) -> Array:
         low, high = self.habit.low, self.habit.high
-        span = np.where(high > low, high - low, np.nan)
+        span = np.where((high > low) & (not self.labels), high - low, np.nan)
         beyond = np.maximum(low - rows, rows - high) / span
         found = beyond > _WILD
         if found.any():
@@ -154,6 +154,9 @@ class BlendedForecaster(Forecasts):
         def half_width(coverage: float) -> Array:
             sizes = [it.sizes * it.ratios.half_width(coverage)[:, None] for it in self.recipes]
             signs = self.habit.signs(window, values)
+            # A fill-in is smoother than the values that it stands for.
+            gappy = np.isnan(rows[:, -lags:]).any(axis=1, keepdims=True)
+            signs[..., 1] = np.maximum(signs[..., 1], gappy * signs[..., 0])
             return np.asarray(np.einsum("nhks,nhs->nhk", signs, np.array(sizes)[chosen]))
 
         return Outlook(values + added, half_width, calendar is None and not self.serves_next_row())

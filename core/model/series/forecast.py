@@ -96,13 +96,14 @@ def next_rows(
         return X, estimate
     assert pipeline.with_inputs is not None
     measured, guess = ~np.isnan(known), as_dense(estimate.values)
-    informed = filled_in(kind, pipeline.with_inputs, guess, known, measured.any(axis=1))
+    told = np.asarray(measured.any(axis=1))
+    informed = filled_in(kind, pipeline.with_inputs, guess, known, told)
     if totals := forecaster.sums():
         informed = replace(informed, values=totals.around(as_dense(informed.values), measured))
 
     def bounds(coverage: float) -> tuple[Array, Array]:
         pairs = zip(informed.bounds(coverage), estimate.bounds(coverage), strict=True)
-        lower, upper = (np.where(measured.any(axis=1)[:, None], *pair) for pair in pairs)
+        lower, upper = (np.where(told[:, None], *pair) for pair in pairs)
         return lower, upper
 
     return X, replace(informed, bounds=bounds)

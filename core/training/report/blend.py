@@ -22,7 +22,7 @@ def blend_section(forecaster: BlendedForecaster, data: TrainingData) -> dict[str
     names, totals = data.output_names, []
     if found := forecaster.totals:
         totals = [
-            {"name": names[total], "parts": [names[j] for j in np.flatnonzero(marks)]}
+            {"name": names[total], "parts": [names[j] for j in np.flatnonzero(marks).tolist()]}
             for total, marks in zip(found.totals, dense(found.parts), strict=True)
         ]
     return {
@@ -42,8 +42,8 @@ def of_odd_series(data: TrainingData) -> list[str]:
     """Those that begin in the latter half of the rows, or have no value in the last `lags`."""
     lags, names = data.lags, data.output_names
     seen = ~np.isnan(np.vstack([dense(data.X[:1]).reshape(lags, -1), dense(data.Y)]))
-    late = np.flatnonzero(seen.argmax(axis=0) > len(seen) / 2)
-    ended = np.flatnonzero(seen.any(axis=0) & ~seen[-max(lags, 3) :].any(axis=0))
+    late = np.flatnonzero(seen.argmax(axis=0) > len(seen) / 2).tolist()
+    ended = np.flatnonzero(seen.any(axis=0) & ~seen[-max(lags, 3) :].any(axis=0)).tolist()
     warnings = []
     if len(late) and names:
         warnings.append(

@@ -13,14 +13,13 @@ from core.model.series.members.protocol import Member
 from core.model.series.members.related import Related
 from core.model.series.members.seasons import mean_of
 from core.model.series.shared import SharedLearner
-from core.significance import LEAST_SHARE, clearly_better
 from core.training.data import TrainingData
 from core.training.series.effects import fit_effects
 from core.training.series.members import fit_pooled, fit_smoothing, fit_theta
 from core.training.series.seasons import find_season
 from core.training.series.shared import SharedFit, SharedSettings
 from core.training.series.totals import find_totals
-from core.training.series.weights import Backtest, fit_recipe, fit_weights
+from core.training.series.weights import Backtest, fit_recipe, fit_weights, is_worse
 from core.training.series.windows import Series
 
 # The members in their order. The last two are the learner that sees other series.
@@ -64,8 +63,6 @@ class Forecasting:
         season = (clock.season if clock else find_season(self.whole)) or 1
         self.season = season if season <= min(self.reach, len(self.whole)) else 1
         self.reach = max(min(max(_SEASONS * self.season, _LEAST_REACH), self.reach), lags)
-        counts = (~np.isnan(self.whole)).sum(axis=0)
-        self.settled = counts >= min(max(_SETTLED_ROWS, lags), counts.max() / 2)
         self.calendar = None
         if clock and (times := data.times) is not None:
             around = clock.walk(times[0], -lags)[::-1], times, clock.walk(times[-1], self.horizon)
@@ -105,7 +102,7 @@ class Forecasting:
             few = fit_weights(short, allowed & (np.arange(len(MEMBERS)) != _LONG))
             recipes.append(fit_recipe(short, few, habit, dated, data.lags))
             many = fit_weights(long, allowed)
-            if least > data.lags and not _is_worse(long.errors(many), short.errors(few)):
+            if least > data.lags and not is_worse(long.errors(many), short.errors(few)):
                 recipes.append(fit_recipe(long, many, habit, dated, least))
         learners = [
             SharedFit(self._series(self._settled(n), bool(dated)), n, settings.levels).learner(
@@ -177,8 +174,9 @@ class Forecasting:
 
     def _habit(self) -> Habit:
         """Without the last row, which may hold the very fault that a forecast must notice."""
-        Y = np.where(self.settled, self.whole[:-1], np.nan)
-        move = np.where(self.settled, mean_of(np.abs(np.diff(self.Y, axis=0)), 0)[0], np.nan)
+        settled = self._settled(self.data.n_rows)
+        Y = np.where(settled, self.whole[:-1], np.nan)
+        move = np.where(settled, mean_of(np.abs(np.diff(self.Y, axis=0)), 0)[0], np.nan)
         level = mean_of(np.abs(Y), 0)[0]
         paces = move[move * level > 0] / level[move * level > 0]
         pace = float(np.median(paces)) if len(paces) else 0.01
@@ -200,9 +198,3 @@ def _joined(tests: list[Backtest]) -> Backtest:
         np.concatenate([each.window for each in tests]),
         sum(each.n_rows for each in tests),
     )
-
-
-def _is_worse(errors: Array, others: Array) -> bool:
-    """Both n×horizon×k."""
-    ours, theirs = (np.nansum(np.square(each), axis=(1, 2)) for each in (errors, others))
-    return clearly_better(ours - theirs, least=LEAST_SHARE * theirs.mean())

@@ -44,7 +44,8 @@ def _rates(Y: Array, season: int, memory: float, grid: Array) -> Array:
         rows = less_slope(adjusted.rows, drift * adjusted.slope)
         squares[alike] = smoothed(rows, grid[alike, :1], grid[alike, 1:2])[2]
     # A slope or a trend is one more parameter, which costs 1 by Akaike's criterion.
-    fit = -(~np.isnan(Y)).sum(axis=0) / 2 * np.log(squares + 1e-300) - grid[:, 1:].any(1)[:, None]
+    fit = -(~np.isnan(Y)).sum(axis=0) / 2 * np.log(squares + 1e-300)
+    fit -= grid[:, 1:].any(axis=1, keepdims=True)
     shares = likelihood = np.exp(fit - fit.max(axis=0))
     for _ in range(3):
         prior = (shares / shares.sum(axis=0)).mean(axis=1, keepdims=True) + 1e-3

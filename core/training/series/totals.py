@@ -53,12 +53,12 @@ def find_totals(Y: Array) -> Totals | None:
 
 def _by_rank(Y: Array) -> Iterator[tuple[int, Array]]:
     """With more rows than columns, a total is a column that the earlier ones span."""
-    left = np.abs(np.linalg.qr(Y, mode="r").diagonal())
+    left = np.abs(np.asarray(np.linalg.qr(Y, mode="r")).diagonal())
     spanned = left <= _TOLERANCE * np.linalg.norm(Y, axis=0)
     if spanned.any():
         coef = np.linalg.lstsq(Y[:, ~spanned], Y[:, spanned], rcond=None)[0]
         for total, shares in zip(np.flatnonzero(spanned), coef.T, strict=True):
-            yield total, np.flatnonzero(~spanned)[shares > 0.5]
+            yield int(total), np.flatnonzero(~spanned)[shares > 0.5]
 
 
 def _by_pursuit(Y: Array) -> Iterator[tuple[int, Array]]:

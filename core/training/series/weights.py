@@ -9,9 +9,12 @@ from core.arrays import Array
 from core.model.series.blend import Habit, Recipe, weighted
 from core.model.series.members.seasons import mean_of
 from core.outputs.intervals import Intervals
+from core.significance import Gap
 
 # Weights are drawn toward equal ones as by this many horizons' worth of rows.
 _PRIOR_HORIZONS = 1.0
+# A member with so many times the best one's squared error would spoil even a small share.
+_FAR_BEHIND = 3.0
 # A member with less weight than this is not worth its time.
 _LEAST_WEIGHT = 0.03
 # An error's expected size keeps this share of the series' usual step, however calm its window.
@@ -35,12 +38,21 @@ class Backtest:
         return np.asarray(weighted(self.forecasts, weights, self.window[:, -1:]) - self.truth)
 
 
+def is_worse(errors: Array, others: Array) -> bool:
+    """Whether the first errors are measurably larger. Both n×horizon×k, by origins in order."""
+    ours, theirs = (np.nansum(np.square(each), axis=(1, 2)) for each in (errors, others))
+    return Gap.of(ours - theirs, theirs.mean(), ordered=True).sign > 0
+
+
 def fit_weights(test: Backtest, allowed: Array) -> Array:
     """Members×horizon, from 0 and summing to 1, by least squares among the `allowed` members."""
     errors, horizon = test.forecasts[allowed] - test.truth, test.truth.shape[1]
-    m = len(errors)
-    # Each series counts by its own errors, and no member is judged where another has no forecast.
+    # No member is judged where another has no forecast.
     errors = np.where(np.isnan(errors).any(axis=0), np.nan, errors)
+    squares = np.nansum(np.square(errors), axis=(1, 2, 3))
+    fit, allowed = squares <= _FAR_BEHIND * squares.min(), allowed.copy()
+    allowed[allowed], errors, m = fit, errors[fit], int(fit.sum())
+    # Each series counts by its own errors.
     size = np.sqrt(mean_of(np.square(errors).reshape(-1, errors.shape[3]), 0))
     # But the errors of a series that hardly moves say little.
     size = np.maximum(size, np.median(size))
@@ -77,7 +89,7 @@ def fit_recipe(test: Backtest, weights: Array, habit: Habit, dated: bool, rows: 
             sizes[step] = nnls(signs[:, step][known], found.clip(0, np.quantile(found, 0.995)))[0]
     sizes[:, 0] = np.maximum(sizes[:, 0], _LEAST_SIZE)
     ratios = (errors / np.einsum("nhks,hs->nhk", signs, sizes)).swapaxes(1, 2).reshape(-1, horizon)
-    for step in np.flatnonzero(np.isnan(ratios).all(axis=0)):
+    for step in np.flatnonzero(np.isnan(ratios).all(axis=0)).tolist():
         # With no error to go by, a step is as uncertain as that of a random walk.
         sizes[step, 0], ratios[0, step] = np.sqrt(step + 1), 1.0
     return Recipe(

@@ -258,7 +258,9 @@ def test_a_history_gets_one_forecast_on_every_way_in(case, kind, include):
     if include not in ("predictions", "warnings"):
         (*_, next_row) = case.request()["inputs"]
         first = case.model.answer([next_row], include=[include])
-        assert_same(from_python(first), {key: reply[key][:1] for key in first})
+        # `inputs` has no room for more rows than the least.
+        least = case.predict(history=case.rows[-LAGS:], include=[include]).json()
+        assert_same(from_python(first), {key: least[key][:1] for key in first})
     steps = {key: rows for key, rows in reply.items() if key != "forecast"}
     steps |= {"predictions": reply["forecast"]} if include == "predictions" else {}
     steps |= {"warnings": [reply["warnings"][-1]] * HORIZON} if include == "warnings" else {}
@@ -308,7 +310,7 @@ def test_a_series_is_filled_in_alike_whether_blank_or_absent(case, kind):
     reply = case.predict(include=include, **case.request(absent)).json()
     for rows in absent, [row | {"north": None} for row in whole]:
         assert_same(case.score(rows=rows, include=",".join(include)).json(), reply)
-    ahead = case.predict(history=absent, include=include).json()
+    ahead = case.predict(history=absent[-LAGS:], include=include).json()
     if kind == "label-series":
         assert set(np.ravel(reply["predictions"])) <= {0, 1}
         assert_same(ahead["forecast"][0], reply["scores"][-1])

@@ -35,7 +35,8 @@ class Adjusted:
     def of(cls, rows: Array, season: int, memory: float = 1.0) -> Self:
         """Each season counts `memory` times as much as the one after it."""
         n, length, k = rows.shape
-        relative, index = ~(rows < 0).any(axis=1, keepdims=True), np.zeros((n, 1, k))
+        relative = np.asarray(~(rows < 0).any(axis=1, keepdims=True))
+        index: Array = np.zeros((n, 1, k))
         if 1 < season <= length:
             trend = _trend(rows, season)
             size = np.where(relative, np.maximum(trend, 0), 1)
