@@ -24,6 +24,8 @@ from core.data.time_terms import TimeTerms
 Cells = dict[str, list[Any]]
 
 _BLOCK_CELLS = 500_000
+# A cell of strings may be a whole document or a photograph.
+_BLOCK_ROWS_OF_STRINGS = 500
 # No reader would split such a tag, or take it for a list or for a missing value.
 _PLAIN_TAG = re.compile(r"(?!(?i:nan?|null|none|n/a)$)\w[\w./:+=-]*")
 
@@ -37,7 +39,10 @@ def export(dataset: Dataset, fields: dict[str, Any], to: Path, media: str, limit
             f"As a table, the data set has {cells:,} cells, above the limit of {limit:,}. "
             "Use the file that was uploaded, or raise LANDMARK_MAX_CELLS."
         )
-    blocks = _blocks(dataset, fields, max(_BLOCK_CELLS // width, 1))
+    size = max(_BLOCK_CELLS // width, 1)
+    if any(column.type.in_strings for column in dataset.features.columns):
+        size = min(size, _BLOCK_ROWS_OF_STRINGS)
+    blocks = _blocks(dataset, fields, size)
     return _write_csv(blocks, to) if media == CSV else _write_parquet(blocks, to)
 
 

@@ -11,7 +11,7 @@ from app.errors import Conflict, Damaged, NotFound
 from app.schemas.common import Paging, moment
 from app.schemas.models import ModelDetails, ModelList, ModelSummary, VersionList, VersionSummary
 from app.storage.database import Database
-from app.storage.encoders import Encoders
+from app.storage.encoders import Encoders, models_of
 from app.storage.ledger import Ledger, StoredFile
 from app.storage.tables import datasets, jobs, models, versions
 
@@ -70,11 +70,9 @@ class Models:
             raise
 
     def whole_artifact_path(self, ref: VersionRef) -> Path:
-        """As `artifact_path`, once the files of its text model have been checked too."""
-        from core.encoders.pretrained import Identity
-
-        if text_model := self.description(ref).get("text_model"):
-            self._encoders.locate(Identity(**text_model))
+        """As `artifact_path`, once the files of its pretrained models have been checked too."""
+        for files in models_of(self.description(ref)):
+            self._encoders.locate(files)
         return self.artifact_path(ref)
 
     def description(self, ref: VersionRef) -> dict[str, Any]:
