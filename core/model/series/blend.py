@@ -128,6 +128,23 @@ class BlendedForecaster(Forecasts):
         return np.asarray(found)
 
     def outlook(self, histories: Histories, window: Array) -> Outlook:
+        """A known series that a long history lacks has only its filled-in window to go by."""
+        whole, lags = self._outlook(histories, window), window.shape[1]
+        lacking = np.isnan(histories.rows[:, :-lags]).all(axis=1, keepdims=True)
+        lacking &= ~np.isnan(self.habit.move) & (histories.rows.shape[1] > lags)
+        if not lacking.any():
+            return whole
+        inputs = None if histories.inputs is None else histories.inputs[:, -lags - self.horizon :]
+        short = self._outlook(Histories(histories.rows[:, -lags:], histories.times, inputs), window)
+
+        def half_width(coverage: float) -> Array:
+            return np.where(lacking, short.half_width(coverage), whole.half_width(coverage))
+
+        return Outlook(
+            np.where(lacking, short.values, whole.values), half_width, whole.leaves_first
+        )
+
+    def _outlook(self, histories: Histories, window: Array) -> Outlook:
         rows, times, (n, lags, k) = histories.rows, histories.times, window.shape
         calendar, added = None, np.zeros((n, self.horizon, k))
         if self.dated and self.clock and times is not None:

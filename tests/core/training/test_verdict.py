@@ -30,7 +30,7 @@ def test_landmarks_get_no_credit_for_unrelated_series(seed):
     for t in range(1, len(noise)):
         noise[t] += 0.7 * noise[t - 1]
     verdict = verdict_of(series(noise))
-    assert verdict.startswith("The model beats") and "Landmarks don't help" in verdict
+    assert verdict.startswith("The model beats") and "Landmarks do not serve" in verdict
 
 
 def test_landmarks_get_no_credit_for_shrinking_unrelated_outputs():

@@ -177,8 +177,8 @@ def test_forecasting(page, server, tmp_path):
     page.get_by_label("Horizon").fill("3")
     finish(page)
 
-    def expect_forecast(end):
-        body = {"model": "web-roads", "history": Y[end - 6 : end], "times": times[end - 6 : end]}
+    def expect_forecast(end, n=6):
+        body = {"model": "web-roads", "history": Y[end - n : end], "times": times[end - n : end]}
         reply = server.client.post("/predict", json=body | {"include": ["intervals"]}).json()
         expect(chart).to_contain_text(times[end - 1][:16].replace("T", " "))
         expect(chart.locator(".point")).to_have_count(3)
@@ -205,7 +205,7 @@ def test_forecasting(page, server, tmp_path):
     latest = written(tmp_path / "latest.csv", header, rows[:100][::-1])
     page.get_by_label("Drop a file here").set_input_files(latest)
     assert downloaded_rows(page, "Download latest-forecast.csv")[0]["time"] == times[100]
-    expect_forecast(100)
+    expect_forecast(100, 100)
     expect(home_row(page, "web-roads")).to_contain_text("Forecasting")
 
 
