@@ -80,7 +80,8 @@ def _best_shrinkage(known: Array, targets: Array, splitter: Splitter) -> float:
 def _spectrum(A: Array) -> tuple[Array, Array]:
     """Of AᵀA, by way of the smaller product. A wide A leaves out the eigenvalues that are 0."""
     if A.shape[1] <= len(A):
-        return tuple(np.linalg.eigh(A.T @ A))
+        values, vectors = np.linalg.eigh(A.T @ A)
+        return values, vectors
     values, left = np.linalg.eigh(A @ A.T)
     kept = values > 1e-12 * max(values[-1], 1e-300)
     return values[kept], A.T @ (left[:, kept] / np.sqrt(values[kept]))

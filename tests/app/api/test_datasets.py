@@ -89,7 +89,7 @@ def test_a_file_name_is_shown_but_reaches_no_path(server, tmp_path):
         ({"files": FILE, "data": {"targets": "absent"}}, 422, "absent"),
         ({"files": {"y_file": CSV}}, 422, "no 'file'"),
         ({"files": {"file": ("empty.csv", "")}, "data": {"targets": "a"}}, 422, "empty"),
-        ({"json": {"x": [[1]]}}, 422, "'y' is required"),
+        ({"json": {"x": [[1]]}}, 422, "neither 'y' nor 'records'"),
         ({"json": {"y": [[1]], "labels": []}}, 422, "'labels' is unknown"),
         ({"json": {"y": 3}}, 422, "y"),
         ({"json": [[1]]}, 422, "JSON object"),

@@ -128,7 +128,7 @@ def test_a_predictor_of_only_some_outputs_gives_their_scores(name, columns):
     X, Y = linear_data(30, 6, k=4)
     labels = (Y > 0).astype(float)
     labels[0, 3] = np.nan
-    fitted = LEARNERS[name].build(inputs(X, Labels), 0.5).fit(labels, 1.0)
+    fitted = LEARNERS[name].build(inputs(X, Labels), LEARNERS[name].gamma).fit(labels, 1.0)
     columns = np.array(columns, int)
     for predictor in (fitted, Blend([fitted, fitted], [0.2, 0.3])):
         np.testing.assert_allclose(predictor.only(columns)(X), predictor(X)[:, columns], atol=1e-4)
