@@ -9,7 +9,8 @@ import numpy as np
 
 from core.arrays import Array
 from core.data.dataset import Table
-from core.encoders.pretrained import Locate, ModelFiles, TextNetwork
+from core.encoders.model_files import ModelFiles
+from core.encoders.pretrained import Locate, TextNetwork
 
 
 class EmbeddingEncoder:

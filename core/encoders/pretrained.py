@@ -10,7 +10,6 @@ import numpy as np
 from core.arrays import Array, unit_rows
 from core.encoders.model_files import (
     Locate,
-    ModelFiles,
     Paths,
     find_again,
     is_hub_name,
@@ -22,7 +21,7 @@ from core.encoders.runtime import library, open_session
 from core.encoders.transformer.models import TextTransformer
 from core.encoders.vectors import vectors_of
 
-__all__ = ["Identity", "Locate", "TextModel", "TextNetwork", "find_again", "is_hub_name", "obtain"]
+__all__ = ["Locate", "TextNetwork", "find_again", "is_hub_name", "obtain"]
 
 # For a model that states no length. Attention costs the square of it.
 MAX_TOKENS = 256
@@ -169,7 +168,3 @@ def _modes(pooling: dict[str, Any]) -> list[str]:
     if others := modes - _POOLINGS.keys():
         raise ValueError(f"the pooling {min(others)!r} is not supported")
     return [mode for mode in _POOLINGS if mode in modes]
-
-
-TextModel = TextNetwork
-Identity = ModelFiles

@@ -9,7 +9,8 @@ import pytest
 
 from core.data.dataset import Column, Table
 from core.encoders import DEFAULT_TEXT_MODEL, FORMER_TEXT_MODEL
-from core.encoders.pretrained import Identity, TextNetwork, find_again, obtain
+from core.encoders.model_files import ModelFiles
+from core.encoders.pretrained import TextNetwork, find_again, obtain
 from core.errors import InputError
 from core.training.text import embed_texts, foreign_texts
 
@@ -155,7 +156,9 @@ def test_what_would_be_computed_wrongly_is_refused(folder, name, settings, words
 
 def test_a_version_of_an_onnx_model_is_found_again_with_only_its_own_files(model, tmp_path):
     now = obtain(FORMER_TEXT_MODEL)[0]
-    then = Identity(now.name, now.revision, {r: now.checksums[r] for r in ("network", "tokenizer")})
+    then = ModelFiles(
+        now.name, now.revision, {r: now.checksums[r] for r in ("network", "tokenizer")}
+    )
     paths = find_again(then, tmp_path / "m.joblib")
     assert paths.keys() == then.checksums.keys()
     texts = ["my parcel is late", "I was charged twice for one order", "word " * 300]

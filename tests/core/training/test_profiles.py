@@ -8,7 +8,7 @@ from core.data.dataset import Column, Dataset, Table
 from core.encoders import DEFAULT_TEXT_MODEL
 from core.encoders.embeddings import EmbeddingEncoder
 from core.encoders.features import FeatureEncoder
-from core.encoders.pretrained import TextModel, obtain
+from core.encoders.pretrained import TextNetwork, obtain
 from core.encoders.profiles import Profiler
 from core.model.state import from_plain, to_plain
 from core.options import Options
@@ -56,7 +56,7 @@ def test_a_word_of_one_column_counts_in_the_other_and_an_unused_label_is_like_no
 
 def test_with_embeddings_a_profile_is_like_a_text_that_shares_no_word_with_it():
     table = table_of(["refund please", "late parcel"], ["reimburse me", "delayed delivery"])
-    vectors = EmbeddingEncoder.fit(table, TextModel(*obtain(DEFAULT_TEXT_MODEL)))
+    vectors = EmbeddingEncoder.fit(table, TextNetwork(*obtain(DEFAULT_TEXT_MODEL)))
     encoder = FeatureEncoder.fit(table, more=vectors)
     profiles = Profiler.of(encoder)(encoder.transform(table), np.eye(2))
     row = encoder.transform(table_of(["I want my money back"], ["the package has not arrived"]))
@@ -87,7 +87,7 @@ def test_a_stored_ranker_finds_by_profile_the_labels_that_the_first_scores_confu
 
 def test_with_embeddings_a_stored_ranker_finds_labels_that_the_first_scores_lack(small_trees):
     training, fresh = records(1500, 0, 0), records(200, 1, 0)
-    vectors = EmbeddingEncoder.fit(training.features, TextModel(*obtain(DEFAULT_TEXT_MODEL)))
+    vectors = EmbeddingEncoder.fit(training.features, TextNetwork(*obtain(DEFAULT_TEXT_MODEL)))
     encoder = FeatureEncoder.fit(training.features, more=vectors)
     data = LabelTreeTask(training_data(training, encoder, Options(effort="best"))).data
 
