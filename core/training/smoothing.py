@@ -122,8 +122,10 @@ def _fit_dynamics(Z: Array, steps: Array, max_state: int) -> Dynamics | None:
 
 def completed(Z: Array) -> Array:
     """Standardised rows (n×k) with their unknown cells filled in by row."""
-    if not np.isnan(Z).any():
-        return Z
+    gaps = np.isnan(Z)
+    # An output that never varied is unknown throughout, and nothing can be learnt of it.
+    if (gaps == gaps.all(axis=0)).all():
+        return np.nan_to_num(Z)
     return np.nan_to_num(fit_completion(Z, known_moments(Z)[0])(Z))
 
 

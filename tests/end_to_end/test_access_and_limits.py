@@ -60,7 +60,7 @@ def test_a_predict_key_only_predicts_and_reads_models(guarded):
     with caller(guarded, READER) as reader:
         assert reader.post("/predict", json=BODY).status_code == 200
         for method, path, _ in operations(guarded):
-            routes = r"POST (/predict|.*/predictions$)|\w+ /v2|GET /(models|health)"
+            routes = r"POST (/predict|.*/predictions$)|\w+ /v2|GET /(models(?!/.*/review$)|health)"
             allowed = re.match(routes, f"{method} {path}")
             assert (reader.request(method, path).status_code != 403) == bool(allowed), path
 
